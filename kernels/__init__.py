@@ -1,0 +1,1 @@
+"""The vector kernels of lagderiv. Private: nothing here is promised to stay."""

@@ -1,0 +1,1 @@
+"""The vector number type, its derivatives and elementary functions, and its translation to LLVM."""

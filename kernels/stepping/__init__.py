@@ -1,0 +1,1 @@
+"""Runge-Kutta schemes, the block loop and the compile cache."""

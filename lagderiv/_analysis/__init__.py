@@ -1,0 +1,1 @@
+"""Ridges and material curves, built on the public interface."""

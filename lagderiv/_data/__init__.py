@@ -1,0 +1,1 @@
+"""Reading velocity samples from files and arrays."""

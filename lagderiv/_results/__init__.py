@@ -1,0 +1,1 @@
+"""The table of fields, and results in memory and in HDF5."""

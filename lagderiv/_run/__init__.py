@@ -1,0 +1,1 @@
+"""From the arguments of `compute` to chunks of results."""

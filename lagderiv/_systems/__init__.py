@@ -1,0 +1,1 @@
+"""Flows and maps, from expressions, functions or gridded data."""
