@@ -1,0 +1,105 @@
+"""Recognising velocities and coordinates from CF attributes and the usual names."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from lagderiv._data.stores import Variable
+from lagderiv._errors import InputError, unknown_name
+
+_ROLE_NAMES = {
+    "lon": r"(nav_|x|g)?(lon|long|longitude)s?(_\w+|\d+)?|g\d_lon_\d",
+    "lat": r"(nav_|y|g)?(lat|latitude)s?(_\w+|\d+)?|g\d_lat_\d",
+    "x": r"x[cst]?|xx|x_?(coord\w*|pos\w*|grid|axis)|easting",
+    "y": r"y[cst]?|yy|y_?(coord\w*|pos\w*|grid|axis)|northing",
+    "z": r"z[cst]?|zz|z_?(coord\w*|pos\w*|grid|axis)|depth\w?|p?lev|level|pressure(_level)?|"
+    r"isobaric\w*|height|altitude",
+    "time": r"t|tt|mt|times?\d*|time_?(steps?|counter|centered)|(valid|ocean)_time|date|datetime|datenum|frames?",
+}
+_STANDARD_ROLES = {
+    "longitude": "lon", "latitude": "lat", "projection_x_coordinate": "x", "projection_y_coordinate": "y",
+    "depth": "z", "height": "z", "altitude": "z", "air_pressure": "z", "time": "time",
+}  # fmt: skip
+_USUAL = re.compile(
+    r"u|uo|ut|u\d+m?|ua|ugos|uwnd|u_?wind|u_?vel(ocity)?|water_u|ugrd\w*|vozocrtx|u_eastward|utotal|[uv]_?x|vel(ocity)?_?[xu]"
+)
+_PLAIN_STANDARD = re.compile(r"(surface_)?(eastward_(wind|sea_water_velocity)|x_wind|sea_water_x_velocity)")
+_NOT_VELOCITY = re.compile(r"err|std|uncert|stress|tau|flux|flag|mask|transport|variance|_qc|bnds|bounds")
+_PARTNERS = (
+    ("eastward", "northward", "upward"), ("east", "north", "up"), ("zonal", "meridional", "vertical"),
+    ("zocrtx", "mecrty", "vecrtz"), ("u_eastward", "v_northward", "w"), ("u", "v", "w"), ("x", "y", "z"),
+)  # fmt: skip
+
+
+def role_of(variable: Variable) -> str | None:
+    """Which of lon, lat, x, y, z and time a coordinate is, if that can be told."""
+    units = variable.units.lower()
+    if role := _STANDARD_ROLES.get(variable.text("standard_name")):
+        return role
+    if direction := re.fullmatch(r"degrees?[_ ]?(e|east|n|north)", units):
+        return "lon" if direction[1][0] == "e" else "lat"
+    role = next((role for role, names in _ROLE_NAMES.items() if re.fullmatch(names, variable.name.lower())), None)
+    role = role or {"X": "x", "Y": "y", "Z": "z", "T": "time"}.get(variable.text("axis").upper())
+    if role in ("x", "y") and units.startswith("deg"):
+        return "lon" if role == "x" else "lat"
+    return role or ("time" if " since " in units else "z" if variable.text("positive") else None)
+
+
+def _partners(name: str, names: Mapping[str, str]) -> list[str | None]:
+    """The variables whose names in `names` are to y and z what `name` is to x."""
+    for first, *others in _PARTNERS:
+        for match in re.finditer(first, name):
+            found = [names.get(name[: match.start()] + other + name[match.end() :]) for other in others]
+            if found[0] or (found[1] and name == "u"):
+                return found
+    return [None, None]
+
+
+def _candidates(variables: Mapping[str, Variable]) -> dict[tuple[str | None, ...], int]:
+    """Each (u, v, w) that might be the velocity, and its rank: 0 is the likeliest."""
+    fields = {name: v for name, v in variables.items() if len(v.dims) >= 2 and not role_of(Variable(name, (), ()))}
+    by_name = {name.lower(): name for name in fields}
+    by_standard = {v.text("standard_name"): name for name, v in reversed(fields.items())}
+    found: dict[tuple[str | None, ...], int] = {}
+    for name, variable in fields.items():
+        standard, lower = variable.text("standard_name"), name.lower()
+        if _NOT_VELOCITY.search(f"{lower} {standard}"):
+            continue
+        v, w = _partners(lower, by_name)
+        if re.search("velocity|wind", standard):
+            standard_v, standard_w = _partners(standard, by_standard)
+            v, w = v or standard_v, w or standard_w
+        hint = f"{lower} {standard} {variable.text('long_name').lower()}"
+        if v or w:
+            if _USUAL.fullmatch(lower) or _PLAIN_STANDARD.fullmatch(standard):
+                found[name, v, w] = 0
+            elif re.search(r"^u|[_ ]u\b|_u_|vel|wind|curr", hint) or re.search(r"/|-1|per ", variable.units):
+                found[name, v, w] = 1
+    return found
+
+
+def find_velocity(
+    variables: Mapping[str, Variable], given: Sequence[str], label: str
+) -> tuple[tuple[str | None, ...], list[str]]:
+    """The names of the components along x, y and z (None for one that is absent), and notes on the choice."""
+    fields = [name for name, variable in variables.items() if len(variable.dims) >= 2]
+    for name in given:
+        if name not in fields:
+            raise unknown_name("variable in velocity (--velocity)", name, fields)
+    if given:
+        return (*given, None)[:3], []
+    found = _candidates(variables)
+    if not found:
+        raise InputError(
+            f"Found no pair of velocity components in {label}, among: {', '.join(fields) or 'no 2D or 3D variables'}. "
+            'Name them with velocity=("u", "v") (--velocity u,v); if each has its own files, give all the files.'
+        )
+    best = [names for names, rank in found.items() if rank == min(found.values())]
+    listed = {names: ",".join(filter(None, names)) for names in found}
+    if len(best) > 1:
+        pair = tuple(filter(None, best[0]))
+        raise InputError(
+            f"There is more than one velocity in {label}: {' or '.join(listed.values())}. "
+            f"Choose one, as in velocity={pair} (--velocity {listed[best[0]]})."
+        )
+    others = [text for names, text in listed.items() if names != best[0]]
+    return best[0], [f"other velocities, for velocity= (--velocity): {' or '.join(others)}"] if others else []

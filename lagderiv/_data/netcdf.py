@@ -1,0 +1,79 @@
+"""NetCDF files, Zarr stores and xarray Datasets."""
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lagderiv._data.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._errors import InputError, require
+
+_LIBRARY_LOCK = threading.RLock()  # the NetCDF and HDF5 libraries are not thread-safe
+
+
+def _contents(dataset: Any, label: str) -> tuple[dict[str, Variable], Reader]:
+    arrays = {str(name): array for name, array in dataset.variables.items()}
+    variables = {
+        name: Variable(
+            name, tuple(map(str, array.dims)), array.shape, {str(k).lower(): v for k, v in array.attrs.items()}
+        )
+        for name, array in arrays.items()
+    }
+
+    def read(variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
+        try:
+            return np.asarray(arrays[variable.name][key].values)
+        except (OSError, RuntimeError, ValueError) as error:
+            raise unreadable(label, error) from error
+
+    return variables, read
+
+
+class DatasetStore(Store):
+    """An xarray.Dataset that the caller opened or built."""
+
+    label = "the Dataset"
+
+    def __init__(self, dataset: Any) -> None:
+        self.dataset = dataset
+        self.lazy = any(not getattr(array.variable, "_in_memory", False) for array in dataset.data_vars.values())
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+        with _LIBRARY_LOCK if self.lazy else nullcontext():
+            yield _contents(self.dataset, self.label)
+
+
+class NetcdfStore(Store):
+    """A NetCDF file or a Zarr store. Nothing is decoded by xarray, so one odd variable cannot spoil the rest."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.label, self.stamp = path, str(path), file_stamp(path)
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+        xarray = require("xarray", "data")
+        zarr = self.path.is_dir()
+        require("zarr" if zarr else "netCDF4", "data")
+        options = {"engine": "zarr", "consolidated": False} if zarr else {"engine": "netcdf4"}
+        with _LIBRARY_LOCK:
+            try:
+                dataset = xarray.open_dataset(self.path, decode_cf=False, cache=False, **options)
+            except (OSError, RuntimeError, ValueError, KeyError) as error:
+                raise unreadable(self.label, error) from error
+            with dataset:
+                if not zarr:
+                    self._check_length(dataset)
+                yield _contents(dataset, self.label)
+
+    def _check_length(self, dataset: Any) -> None:
+        """The NetCDF library reads the lost end of a classic file as zeros, without complaint."""
+        with self.path.open("rb") as file:
+            classic = file.read(3) == b"CDF"
+        needed = sum(math.prod(array.shape) * array.dtype.itemsize for array in dataset.variables.values())
+        if classic and self.path.stat().st_size < needed:
+            raise InputError(f"{self.label} is cut short: its variables need {needed} bytes. Download it again.")

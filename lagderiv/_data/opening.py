@@ -1,0 +1,117 @@
+"""The two ways in: files or a Dataset, and plain arrays."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lagderiv._data.assembly import assemble
+from lagderiv._data.matlab import MatlabStore
+from lagderiv._data.names import role_of
+from lagderiv._data.netcdf import DatasetStore, NetcdfStore
+from lagderiv._data.options import Options
+from lagderiv._data.piv import TableGrid, TableStore
+from lagderiv._data.samples import Samples
+from lagderiv._data.sources import expand, kind_of, natural_key
+from lagderiv._data.stores import ArrayStore, Store, Variable
+from lagderiv._errors import InputError, unknown_name
+
+
+def open_samples(
+    source: Any,
+    *,
+    velocity: Any = None,
+    axes: Any = None,
+    select: Any = None,
+    units: Any = None,
+    periodic: Any = None,
+    times: Any = None,
+    spherical: bool | None = None,
+    fill_value: float | str | None = None,
+) -> Samples:
+    """Recognise the velocity in a path, pattern, folder, list of those, or xarray.Dataset, without reading it."""
+    options = Options.parse(
+        velocity=velocity,
+        axes=axes,
+        select=select,
+        units=units,
+        periodic=periodic,
+        times=times,
+        spherical=spherical,
+        fill_value=fill_value,
+    )
+    single = isinstance(source, str | os.PathLike) or hasattr(source, "dims") or not np.iterable(source)
+    items = [source] if single else list(source)
+    if items and all(hasattr(item, "data_vars") for item in items):
+        return assemble([DatasetStore(item) for item in items], options, "the Dataset", None)
+    if not items or not all(isinstance(item, str | os.PathLike) for item in items):
+        got = f"a {type(source).__name__}" if items else "an empty list"
+        raise InputError(
+            f"The data (--data) must be a path, a pattern, a list of paths or an xarray.Dataset, not {got}. "
+            "For arrays, use Flow.from_arrays."
+        )
+    found = [expand(item) for item in items]
+    paths = list(dict.fromkeys(path for each, _ in found for path in each))
+    if not isinstance(options.times, list) and [str(path) for path in paths] == sorted(map(str, paths)):
+        # A shell expands *.vec in this order, which puts frame10 before frame2.
+        paths.sort(key=natural_key)
+    recipe = {"source": found[0][1] if len(found) == 1 else [text for _, text in found], **options.recipe()}
+    label = str(items[0]) + (f" and {len(items) - 1} more" if len(items) > 1 else "")
+    kinds = {kind_of(path): path for path in reversed(paths)}
+    if len(kinds) > 1:
+        raise InputError(
+            f"The files are of different kinds: {' and '.join(map(str, kinds.values()))}. "
+            'Narrow the pattern, as in "*.nc" (--data).'
+        )
+    stores: list[Store]
+    if "table" in kinds:
+        grid = TableGrid(paths[0], options)
+        stores, options = [TableStore(path, grid) for path in paths], grid.remaining()
+    else:
+        stores = [MatlabStore(path, options) if "matlab" in kinds else NetcdfStore(path) for path in paths]
+    return assemble(stores, options, label, recipe)
+
+
+def samples_from_arrays(
+    components: Any, axes: Mapping[str, Any], *, units: Any = None, periodic: Any = None, spherical: bool | None = None
+) -> Samples:
+    """Samples from (u, v[, w]), whose dimensions are `axes` in that order. The arrays are not copied."""
+    example = 'as in Flow.from_arrays((u, v), axes={"t": t, "y": y, "x": x})'
+    if not isinstance(axes, Mapping):
+        raise InputError(f"axes must map each dimension's name to its values, in the arrays' order, {example}.")
+    try:
+        fields = [np.asanyarray(component) for component in components]
+    except (TypeError, ValueError):
+        fields = []
+    if len(fields) not in (2, 3) or any(field.dtype.kind not in "iuf" for field in fields):
+        raise InputError(f"The velocity must be two or three arrays of real numbers, {example}.")
+    dims = tuple(map(str, axes))
+    roles = [role_of(Variable(dim, (), ())) for dim in dims]
+    arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
+    for dim, role, given in zip(dims, roles, axes.values()):
+        values = np.asarray(given)
+        if role is None:
+            raise unknown_name("axis", dim, ("t", "x", "y", "z", "lon", "lat"))
+        if values.ndim != 1 or (role != "time" and values.dtype.kind not in "iuf"):
+            raise InputError(
+                f"The axis {dim!r} must be a 1D array of numbers, not {values.dtype} of shape {values.shape}. "
+                "Give the vector that went into meshgrid; curvilinear grids are not supported."
+            )
+        arrays[dim] = ((dim,), values)
+    shape = tuple(len(values) for _, values in arrays.values())
+    for name, field in zip("uvw", fields):
+        if field.shape != shape:
+            raise InputError(
+                f"{name} has shape {field.shape} but the axes ({', '.join(dims)}) have lengths {shape}. "
+                f"List the axes in the arrays' order, {example}. Staggered grids are not supported."
+            )
+        arrays[name] = (dims, field)
+    space = [dim for dim, role, n in zip(dims, roles, shape) if role != "time" and n > 1]
+    if len(space) != len(fields):
+        raise InputError(
+            f"There are {len(fields)} velocity components but {len(space)} space axes with more than one node "
+            f"({', '.join(space)}). Give one component for each, slicing the arrays if need be."
+        )
+    options = Options.parse(velocity=list("uvw"[: len(fields)]), units=units, periodic=periodic, spherical=spherical)
+    return assemble([ArrayStore(arrays)], options, "the arrays", None)

@@ -1,0 +1,210 @@
+"""Text tables of x, y, u, v, one file a frame, as PIV programs write them."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lagderiv._data.names import find_velocity, role_of
+from lagderiv._data.options import Options
+from lagderiv._data.stores import Reader, Store, Variable, file_stamp
+from lagderiv._errors import InputError, unknown_name
+from lagderiv._text import Table, read_table, split_heading
+
+# Insight, PIVlab and DaVis mark the good vectors; OpenPIV marks the bad ones.
+_VALID_IF_POSITIVE = re.compile(r"chc|vector ?type|typevector|is_?valid|valid")
+_VALID_IF_ZERO = re.compile(r"flags?|mask|invalid|outlier")
+
+
+def _short(name: str) -> str:
+    """The plain u for the "Velocity u" or "u component" that some programs write."""
+    match = re.fullmatch(
+        r"(?:velocity|position) ([xyzuvw]|v[xyz])|([xyzuvw])[- ](?:component|position|velocity)", name, re.I
+    )
+    letter = match and (match[1] or match[2])
+    return name if not letter else f"v{letter}" if letter.lower() in "xyz" and "velocity" in name.lower() else letter
+
+
+def _is_known(name: str) -> bool:
+    name = _short(name).lower()
+    return name in ("u", "v", "w", "vx", "vy", "vz") or role_of(Variable(name, (), ())) is not None
+
+
+def _read(path: Path, options: Options) -> Table:
+    stated = {*options.velocity, *options.axes.values()}
+    table = read_table(path, lambda name: name in stated or _is_known(name))
+    preamble = "\n".join(table.preamble)
+    if tecplot := re.search(r'\bVARIABLES\s*=\s*((?:"[^"]*"[\s,]*)+|.*)', preamble, re.I):
+        if re.search(r"(F|DATAPACKING)\s*=\s*BLOCK", preamble, re.I):
+            raise InputError(f"{path} is in Tecplot's BLOCK format. Export it in POINT format, with one node a line.")
+        headings = re.findall(r'"([^"]*)"', tecplot[1]) or re.findall(r"[^\s,;]+", tecplot[1])
+        table = replace(table, headings=[heading.strip() for heading in headings], width=len(headings))
+    elif preamble.startswith("#DaVis") and not table.headings and table.width == 4:
+        units = re.findall(r'"([^"]*)"', table.preamble[0])[1::2]
+        if len(units) == 3:
+            table.headings = [f"{name} [{unit}]" for name, unit in zip("xyuv", [*units, units[2]])]
+    sizes = re.findall(r"\b[IJK]\s*=\s*(\d+)", preamble[preamble.upper().rfind("ZONE") :]) if tecplot else []
+    if len(sizes) > 1 and len(table.rows) != (count := math.prod(map(int, sizes))):
+        raise InputError(
+            f"{path} has {len(table.rows)} rows but its header promises {count}. Export it again, one frame a file."
+        )
+    return table
+
+
+def _nodes(values: np.ndarray) -> np.ndarray:
+    """The distinct positions, counting as one those that differ only in their last printed digits."""
+    nodes = np.unique(values)
+    return nodes[np.diff(nodes, prepend=-np.inf) > 1e-5 * np.ptp(nodes)]
+
+
+class TableGrid:
+    """The columns and nodes of a series of tables, taken from its first, so that the others stay unread."""
+
+    def __init__(self, path: Path, options: Options) -> None:
+        self.path, self.options, self.notes = path, options, list[str]()
+        table = _read(path, options)
+        columns = self._columns(table)
+        self.names, self.headings = list(columns), table.headings
+        stated = {name: role for role, name in options.axes.items()}
+        for name in set(stated) - set(columns):
+            raise unknown_name("column in axes (--axes)", name, columns)
+        roles = {name: stated.get(name) or role_of(column) for name, column in columns.items()}
+        positions = {
+            role: name
+            for name, role in sorted(list(roles.items())[::-1], key=lambda pair: pair[0] in stated)
+            if role and role != "time"
+        }
+        self.nodes = {name: _nodes(table.column(self.names.index(name))) for name in positions.values()}
+        dims, shape = tuple(self.nodes), tuple(len(nodes) for nodes in self.nodes.values())
+        if len(dims) < 2:
+            raise InputError(
+                f"Cannot tell which columns of {path} are the positions, among: {', '.join(columns)}. "
+                "Name them with axes={'x': 'NAME', 'y': 'NAME'} (--axes x=NAME --axes y=NAME)."
+            )
+        if math.prod(shape) > 4 * len(table.rows):
+            raise InputError(
+                f"The {len(table.rows)} rows of {path} do not lie on a rectilinear grid. Interpolate them to one first."
+            )
+        fields = {n: replace(c, dims=dims, shape=shape) for n, c in columns.items() if n not in dims and not roles[n]}
+        self.velocity = [name for name in find_velocity(fields, options.velocity, str(path))[0] if name]
+        self.variables = {name: fields[name] for name in self.velocity}
+        self.variables |= {name: replace(columns[name], dims=(name,), shape=(n,)) for name, n in zip(dims, shape)}
+        self.zero_is_gap = any(line.startswith("#DaVis") for line in table.preamble)
+        if self.zero_is_gap:
+            self.notes.append("vectors that are exactly zero are gaps, as DaVis writes them")
+        self.rules = self._rules(table, [name for name in fields if name not in self.velocity])
+        self.arrange(table)
+
+    def _columns(self, table: Table) -> dict[str, Variable]:
+        headings = table.headings
+        if not headings:
+            if table.width < 4:
+                raise InputError(f"{table.path} has {table.width} columns, but a velocity table needs x, y, u and v.")
+            plane = np.column_stack([table.column(0), table.column(1)])
+            solid = table.width >= 6 and len(np.unique(plane, axis=0)) <= len(plane) / 2
+            # A stereo table's constant z would otherwise pass for u.
+            solid = solid or (table.width >= 6 and np.ptp(table.column(2, finite=False)) == 0)
+            headings = list("xyzuvw" if solid else "xyuv")
+            self.notes.append(f"the tables have no header; their first columns were taken as {' '.join(headings)}")
+            headings += [f"column{i + 1}" for i in range(len(headings), table.width)]
+        columns: dict[str, Variable] = {}
+        for i, (name, unit) in enumerate(map(split_heading, headings)):
+            name = _short(name)
+            name = f"column{i + 1}" if name in columns or not name else name
+            columns[name] = Variable(name, (), (), {"units": unit})
+        return columns
+
+    def _rules(self, table: Table, spare: Sequence[str]) -> dict[str, float | str]:
+        """For each column of flags, the value of a valid vector, or "positive"."""
+        rules: dict[str, float | str] = {}
+        for name in spare:
+            if isinstance(wanted := self.options.select.get(name), float):
+                rules[name] = wanted
+            elif _VALID_IF_POSITIVE.fullmatch(name.lower()):
+                rules[name] = "positive"
+            elif _VALID_IF_ZERO.fullmatch(name.lower()) or not table.headings:
+                flags = table.column(self.names.index(name), finite=False)
+                values = np.unique(flags)
+                if len(values) > 8 or np.any(values != np.rint(values)):
+                    continue  # a signal-to-noise ratio
+                if values[0] < 0 < values[-1]:
+                    rules[name] = "positive"
+                elif table.headings and np.mean(flags == 0) >= 0.5:
+                    rules[name] = 0.0
+                elif len(values) > 1 or table.headings:
+                    common = max(values, key=lambda value: np.sum(flags == value))
+                    raise InputError(
+                        f"{name} of {table.path} looks like a flag (values {', '.join(f'{v:g}' for v in values)}), but "
+                        f"programs differ on what flags mean. Give the value that marks a valid vector, probably "
+                        f"select={{{name!r}: {common:g}}} (--select {name}={common:g})."
+                    )
+                elif values[0] in (0, 1):
+                    rules[name] = float(values[0])
+        for name, rule in rules.items():
+            self.notes.append(f"vectors are valid where {name} is {rule if isinstance(rule, str) else f'{rule:g}'}")
+        return rules
+
+    def arrange(self, table: Table) -> dict[str, np.ndarray]:
+        """The velocity columns on the grid, NaN where a row is absent or flagged."""
+        if table.width != len(self.names):
+            raise InputError(f"{table.path} has other columns than {self.path}. Export all the frames in the same way.")
+        indices = []
+        for name, nodes in self.nodes.items():
+            values = table.column(self.names.index(name))
+            index = np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)
+            for row in np.flatnonzero(np.abs(nodes[index] - values) > 0.01 * np.diff(nodes).min(initial=np.inf)):
+                raise InputError(
+                    f"{table.path}, line {table.rows[row][0]}: {name} = {values[row]:g} is not on the grid of "
+                    f"{self.path}. Give frames that share one grid."
+                )
+            indices.append(index)
+        shape = tuple(len(nodes) for nodes in self.nodes.values())
+        flat = np.ravel_multi_index(indices, shape)
+        for row in np.setdiff1d(np.arange(len(flat)), np.unique(flat, return_index=True)[1]):
+            raise InputError(
+                f"{table.path}, line {table.rows[row][0]}: this position has come before. "
+                "Keep one row for each node, and one frame in each file."
+            )
+        columns = {name: table.column(self.names.index(name), finite=False) for name in (*self.velocity, *self.rules)}
+        valid = np.ones(len(flat), dtype=bool)
+        for name, rule in self.rules.items():
+            valid &= columns[name] > 0 if rule == "positive" else columns[name] == rule
+        if self.zero_is_gap:
+            valid &= np.any([columns[name] != 0 for name in self.velocity], axis=0)
+        arrays = {name: np.full(shape, np.nan) for name in self.velocity}
+        for name, array in arrays.items():
+            array.flat[flat[valid]] = columns[name][valid]
+        return arrays
+
+    def load(self, path: Path) -> dict[str, np.ndarray]:
+        table = _read(path, self.options)
+        if table.headings != self.headings:
+            raise InputError(f"{path} has other columns or units than {self.path}. Export all frames in the same way.")
+        return self.arrange(table)
+
+    def remaining(self) -> Options:
+        """The options without those that chose flags."""
+        return replace(self.options, select={k: v for k, v in self.options.select.items() if k not in self.rules})
+
+
+class TableStore(Store):
+    has_flags = True
+
+    def __init__(self, path: Path, grid: TableGrid) -> None:
+        self.path, self.label, self.grid, self.notes = path, str(path), grid, grid.notes
+        self.stamp = file_stamp(path) + repr(grid.rules)
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+        arrays = dict(self.grid.nodes)
+
+        def read(variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
+            if variable.name not in arrays:
+                arrays.update(self.grid.load(self.path))
+            return arrays[variable.name][key]
+
+        yield self.grid.variables, read

@@ -1,0 +1,218 @@
+"""The time of every frame, and the frames in order of time."""
+
+import datetime as dt
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lagderiv._clock import SECONDS, STANDARD_CALENDARS, Clock, as_date, days_between, seconds_in, time_unit
+from lagderiv._data.layout import Coordinate, Layout
+from lagderiv._data.options import Needs, Options, role_named
+from lagderiv._data.units import TIMES, parse_unit
+from lagderiv._errors import InputError, require
+
+_GIVE_TIMES = "or give the times with times= (--times)"
+
+
+@dataclass
+class Stamps:
+    """The times of some frames: dates in `calendar`, or else numbers in `unit`."""
+
+    values: list[Any]
+    calendar: str | None = None
+    unit: str | None = None  # None where nothing says
+    as_written: bool = True  # whether the caller thinks in `unit`; a timedelta has no unit of its own
+
+
+def _tidy(values: np.ndarray, unit: str | None) -> np.ndarray:
+    """Undo the rounding of stored times: float32 days since 1950 are only good to three minutes."""
+    single = np.array_equal(values.astype(np.float32), values)
+    # A MATLAB date number has lost its offset by now, but not the rounding that came with it.
+    error = np.spacing(np.abs(values).astype(np.float32)) / 2 if single else np.full(values.shape, 2e-10)
+    for whole in (86400, 3600, 60, 1) if unit else ():
+        step = whole / SECONDS[str(unit)]
+        rounded = np.rint(values / step) * step
+        if np.all(np.abs(rounded - values) <= error):
+            return rounded
+    return values
+
+
+def _decode(values: np.ndarray, units: str, calendar: str, name: str) -> Stamps:
+    word, origin = re.split(r"\s+since\s+", units, maxsplit=1, flags=re.I)
+    unit = time_unit(word)
+    values = _tidy(values, unit)
+    try:
+        if unit and (start := as_date(origin, calendar)) is not None:
+            dates = [start + dt.timedelta(seconds=value * SECONDS[unit]) for value in values]
+        else:
+            dates = list(require("cftime", "data").num2date(values, units.lower(), calendar))
+    except (ValueError, OverflowError, TypeError) as error:
+        if isinstance(error, ImportError):
+            raise
+        raise InputError(
+            f"Cannot turn {name} into dates from {units!r} in the {calendar} calendar. Correct that with "
+            f"units={{'time': 'days since 2000-01-01'}} (--units \"time=days since 2000-01-01\"), {_GIVE_TIMES}."
+        ) from error
+    return Stamps(dates, calendar)
+
+
+def _stamps(values: np.ndarray, units: str | None, calendar: str, name: str) -> Stamps:
+    if values.dtype.kind == "f":
+        if not np.isfinite(values).all():
+            raise InputError(f"Some values of {name} are missing. Remove those frames, {_GIVE_TIMES}.")
+        if units and re.search(r"\ssince\s", units, re.I):
+            return _decode(values, units, calendar, name)
+        return Stamps(values.tolist(), unit=units)
+    items = list(values.astype(str) if values.dtype.kind == "S" else values)
+    spans = [seconds_in(item) for item in items]
+    if None not in spans:
+        return Stamps(spans, unit="s", as_written=False)
+    calendar = getattr(items[0], "calendar", None) or calendar
+    dates = [as_date(item, calendar) for item in items]
+    for item, date in zip(items, dates):
+        if date is None:
+            raise InputError(
+                f"Cannot read {str(item)!r} in {name} as a time. Use all numbers, all dates such as "
+                f"2002-01-04T06:00, or all lengths of time such as 6h, in the data or in times= (--times)."
+            )
+    return Stamps(dates, calendar)
+
+
+def _stated_unit(time: Coordinate | None, options: Options) -> str | None:
+    name = time.variable.name if time else None
+    return next((unit for key, unit in options.units.items() if key == name or role_named(key) == "time"), None)
+
+
+def _given(layouts: Sequence[Layout], options: Options) -> Stamps:
+    """The caller's times, for the frames in the order in which they are stored."""
+    times, count = options.times, sum(layout.frames for layout in layouts)
+    units = _stated_unit(layouts[0].time, options)
+    if isinstance(times, list) and len(times) == 1 < count:
+        times = times[0]
+    if isinstance(times, list):
+        if len(times) != count:
+            raise InputError(
+                f"times (--times) has {len(times)} values but the data has {count} frames. "
+                "Give one for each frame, or a single interval."
+            )
+        numeric = all(isinstance(each, float) for each in times)
+        return _stamps(np.array(times, dtype=float if numeric else object), units, "standard", "times")
+    interval = times if isinstance(times, float) else seconds_in(times)
+    if interval is None or interval <= 0:
+        raise InputError(
+            f"times (--times) must be a positive interval between frames, such as 0.01 or 6h, or a list "
+            f"with the time of each frame; got {times!r}."
+        )
+    values = interval * np.arange(count)
+    if isinstance(times, float):
+        return _stamps(values, units, "standard", "times")
+    return Stamps(values.tolist(), unit="s", as_written=False)
+
+
+def _stored(layouts: Sequence[Layout], options: Options, needs: Needs) -> Stamps:
+    count = sum(layout.frames for layout in layouts)
+    parts = []
+    for layout in layouts:
+        if layout.time is None:
+            if count > 1:
+                some = f" in {layout.store.label}" if any(each.time for each in layouts) else ""
+                needs.add(
+                    f"the {count} frames have no times{some}, so give the interval between them", "times", "0.01s"
+                )
+            return Stamps(list(range(count)), unit="s" if count > 1 else None, as_written=False)
+        variable = layout.time.variable
+        stated = _stated_unit(layout.time, options)
+        units = variable.units or None if stated is None else stated
+        try:
+            parts.append(
+                _stamps(layout.time.values, units, variable.text("calendar").lower() or "standard", variable.name)
+            )
+        except InputError:
+            if count > 1:
+                raise
+            return Stamps([0.0], as_written=False)  # a climatology's "months since 0000": one frame needs no time
+    kinds = {("standard" if part.calendar in STANDARD_CALENDARS else part.calendar, part.unit) for part in parts}
+    if len(kinds) > 1:
+        raise InputError(
+            f"The files count time in different ways ({', '.join(sorted(str(c or u) for c, u in kinds))}). "
+            f"Use files from one product, {_GIVE_TIMES}."
+        )
+    return Stamps(
+        [value for part in parts for value in part.values], parts[0].calendar, parts[0].unit, parts[0].as_written
+    )
+
+
+def _clock(stamps: Sequence[Stamps], natural: str | None, options: Options, needs: Needs) -> tuple[Clock, list[Any]]:
+    """The clock, and each component's times as its numbers."""
+    first = stamps[0]
+    if any((each.calendar is None, each.unit) != (first.calendar is None, first.unit) for each in stamps):
+        raise InputError(f"The components count time in different ways. Use files from one product, {_GIVE_TIMES}.")
+    if calendar := first.calendar:
+        dates = [[as_date(value, calendar) for value in each.values] for each in stamps]
+        epoch = min(dates[0], key=lambda date: days_between(dates[0][0], date, calendar))
+        days = [np.array([days_between(epoch, date, calendar) for date in each]) for each in dates]
+        modern = calendar in STANDARD_CALENDARS and epoch.year > 1582
+        return Clock("day", epoch.isoformat(), "standard" if modern else calendar), days
+    numbers = [np.array(each.values, dtype=np.float64) for each in stamps]
+    if not first.as_written and first.unit:
+        name = natural if natural in SECONDS else "s"
+        return Clock(name), [each / SECONDS[name] for each in numbers]
+    unit = parse_unit(first.unit or "")
+    if unit is not None and unit.kind in TIMES:
+        return Clock(time_unit(str(first.unit)) or ("frame" if unit.kind == "frame" else str(first.unit))), numbers
+    steady = len(first.values) == 1
+    if steady or (first.unit is None and options.times is not None and natural != "day"):
+        return Clock(natural or ""), numbers
+    if natural or unit is None or unit.kind != "":
+        cause = f"the unit of time {first.unit!r} is not understood" if first.unit else "the unit of time is not stated"
+        needs.add(cause, "units", {"time": "hours" if natural == "day" else natural or "s"})
+    return Clock(natural or ""), numbers
+
+
+def order_frames(
+    components: Sequence[Sequence[Layout]], natural: str | None, options: Options, needs: Needs
+) -> tuple[Clock, np.ndarray, list[list[tuple[Layout, int]]]]:
+    """The clock, the ascending times, and for each frame and component its layout and position in it.
+
+    `natural` is the unit of time that suits the velocity, for where the data has none of its own.
+    """
+    stamps = [_stored(each, options, needs) if options.times is None else _given(each, options) for each in components]
+    clock, numbers = _clock(stamps, natural, options, needs)
+    ordered = []
+    for layouts, times in zip(components, numbers):
+        places = [(layout, i) for layout in layouts for i in range(layout.frames)]
+        order = np.argsort(times, kind="stable")
+        times, places = times[order], [places[i] for i in order]
+        for i in np.flatnonzero(np.diff(times) == 0):
+            where = " and ".join(dict.fromkeys(layout.store.label for layout, _ in places[i : i + 2]))
+            raise InputError(
+                f"The time {clock.text(times[i])} comes twice, in {where}. Leave out the repeat, {_GIVE_TIMES}."
+            )
+        ordered.append((times, places))
+    times = ordered[0][0]
+    for (others, _), layouts in zip(ordered, components):
+        if len(others) != len(times) or not np.allclose(others, times, rtol=0, atol=1e-9 * np.ptp(times)):
+            odd = np.setxor1d(times, others)[0]
+            has, lacks = (components[0], layouts) if odd in times else (layouts, components[0])
+            raise InputError(
+                f"{has[0].variable.name} has a frame at {clock.text(odd)} but {lacks[0].variable.name} does not. "
+                "Give files with the same times for every component."
+            )
+    frames = [list(frame) for frame in zip(*(places for _, places in ordered))]
+    first = components[0][0]
+    names = (first.time_dim, first.time.variable.name if first.time else None)
+    for key, wanted in options.select.items():
+        if key not in first.selected and (key in names or role_named(key) == "time"):
+            first.selected.add(key)
+            gaps = np.abs(times - clock.instant(wanted))
+            i = np.argmin(gaps)
+            if gaps[i] > 1e-3 * np.diff(times).min(initial=1.0):
+                raise InputError(
+                    f"There is no frame at {key} {wanted}. In select (--select {key}=TIME), give the time of a "
+                    f"frame: the nearest is {clock.text(times[i])}."
+                )
+            return clock, times[i : i + 1], frames[i : i + 1]
+    return clock, times, frames
