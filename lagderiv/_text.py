@@ -19,7 +19,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with UTF-16's
 )
 _NUMBER = re.compile(r"[-+]?(?:(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[ed][-+]?[0-9]+)?|nan|inf(?:inity)?)", re.I)
 # A spreadsheet's error value at the start of a row must not pass for a comment.
-_COMMENT = re.compile(r"#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|#+ *[,;\t])|%|!|//")
+_COMMENT = re.compile(r"#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|#+ *[,;\t])|%|!|//|```")
+_NO_VALUE = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|none|missing|\?+", re.I)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
 _TOTALS = ("total", "totals", "sum", "mean", "average")
 _ALIASES = {"longitude": "lon", "long": "lon", "lng": "lon", "latitude": "lat"}
@@ -172,7 +173,8 @@ def _find_headings(above: list[str], delimiter: str | None, known: Callable[[str
         return candidates[-1][0] if fits else []
     headings, *below = (cells for cells, _, _ in candidates[named[-1] :])
     if below and len(below[0]) == len(headings):  # a row of units
-        return [f"{name} [{unit.strip('[]()')}]" if unit else name for name, unit in zip(headings, below[0])]
+        units = ["" if split_heading(name)[1] else unit.strip("[]()") for name, unit in zip(headings, below[0])]
+        return [f"{name} [{unit}]" if unit else name for name, unit in zip(headings, units)]
     return headings
 
 
@@ -202,6 +204,8 @@ def read_table(path: str | os.PathLike[str], known: Callable[[str], bool]) -> Ta
             return _count_numbers(cells) >= numbers and len(cells) <= 2 * width
         if any(known(split_heading(cell)[0]) for cell in cells):
             return False
+        if any(_NO_VALUE.fullmatch(cell) for cell in cells):
+            return True
         return bool(re.match(r'\s*"?[-+]?\.?\d', line) or (len(cells) == width and _count_numbers(cells)))
 
     start = next((i for i, (_, line) in enumerate(lines) if is_row(line, False)), len(lines) - 1)

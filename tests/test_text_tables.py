@@ -36,6 +36,7 @@ def test_encodings_and_line_ends(tmp_path, encoding, newline):
         "1,5 -2,25\n3 4\n0,5 6\n",
         '"x","y"\n"1,5","-2,25"\n"3","4"\n"0,5","6"\n',
         "Seeds of 3 May\n\nx (m),y (m),\n1.5,\u22122.25,\n3,4,\n0.5,6,\n",
+        "```csv\nx [m],y [m]\nm,m\n1.5,-2.25\n3,4\n0.5,6\n```\n",
         "y,x\nm,m\n-2.25,1.5\n4,3\n6,0.5\n",
         ",x,y\n0,1.5,-2.25\n1,3,4\n2,0.5,6\n",
         ",0,1\n0,1.5,-2.25\n1,3,4\n2,0.5,6\n",
@@ -69,6 +70,7 @@ def test_single_rows_and_columns(tmp_path):
         ("1,5,2,5\n3,5,4,5\n", "4 columns"),
         ("x\ty\n1,250\t2\n3,500\t4\n", "line 2.*thousands"),
         ("x;y\n1.250,5;2\n3;4\n", "line 2"),
+        ("x,y\nNA,NA\n3,4\n", "line 2.*'NA'"),
         ("x,z\n1,2\n", "no column 'y'"),
         ("north,east\n1,2\n", "no column 'x'"),
         ("x,y,x\n1,2,3\n", "more than one column 'x'"),
@@ -130,6 +132,12 @@ def test_an_unnamed_flag_is_asked_about(tmp_path):
     assert np.isnan(open_samples(tmp_path, times=1, select={"column5": "0"}).frame(0)).sum() == 2
 
 
+def test_a_constant_third_column_is_not_guessed_at(tmp_path):
+    (tmp_path / "a.txt").write_text("".join(f"{x} {y} 1 0 0.5 0\n" for x in X for y in Y))
+    with pytest.raises(InputError, match="could be z or u"):
+        open_samples(tmp_path)
+
+
 def test_pixels(tmp_path):
     write_frames(tmp_path, "x [px],y [px],u [px/frame],v [px/frame]", ",", [], [])
     assert open_samples(tmp_path, times=1).clock.unit == "frame"
@@ -144,6 +152,7 @@ def test_a_later_frame_is_checked_when_it_is_read(tmp_path):
     samples = open_samples(tmp_path, times=1)
     for changed, message in (
         (lines[:-1], "promises 12"),
+        ([lines[0], *(line.rpartition(",")[0] for line in lines[1:])], "CHC is empty"),
         ([*lines[:-1], lines[1]], "line 13.*come before"),
         ([*lines[:-1], "9, 9, 0, 0, 1"], "line 13.*not on the grid"),
         ([lines[0].replace("U m/s", "U mm/s"), *lines[1:]], "other columns or units"),

@@ -13,7 +13,7 @@ from lagderiv._data.names import find_velocity, role_of
 from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._data.samples import STILL_SHARE, Axis, Samples
 from lagderiv._data.scaling import Scaling
-from lagderiv._data.stores import Slab, Store, Variable
+from lagderiv._data.stores import ArrayStore, Slab, Store, Variable
 from lagderiv._data.timeline import order_frames
 from lagderiv._errors import InputError, unknown_name
 
@@ -67,8 +67,9 @@ def _components(
     """The layouts of the components that the flow has, in the order of its axes."""
     present = [name for name in names if name]
     u, v = (variables[name] for name in present[:2])
-    # A dimension that only one of them has, and that has no coordinates of its own, as in ROMS.
-    if sorted(u.shape) != sorted(v.shape) and set(u.dims) != set(v.dims):
+    # Dimensions may differ in name alone, if they have coordinates to show that by. Those of ROMS have none.
+    unshared = set(u.dims) ^ set(v.dims)
+    if unshared and (sorted(u.shape) != sorted(v.shape) or not unshared & set(variables)):
         raise _staggered(u, v)
     components = _layouts(stores, present[:2], options, needs)
     first = components[0][0]
@@ -211,7 +212,7 @@ def assemble(stores: Sequence[Store], options: Options, label: str, recipe: dict
         ]
         for frame in frames
     ]
-    if needs.causes and scaling.angular and options.fill_value is None:
+    if needs.causes and scaling.angular and options.fill_value is None and not isinstance(first.store, ArrayStore):
         _ask_about_zeros(slabs[0], needs)
     needs.check(label)
     axes, orders = _axes(first, scaling, slabs[0], options, notes)

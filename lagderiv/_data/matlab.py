@@ -101,6 +101,7 @@ class MatlabStore(Store):
         for name in days:
             variables[name].attrs = {"units": "days since 1970-01-01", "add_offset": -_DATENUM_OF_1970}
         self.notes = [f"{name!r} was taken for MATLAB date numbers" for name in days]
+        self.has_flags = any(name.startswith("typevector") for name in shapes)  # PIVlab
         return variables, read
 
     def _ambiguous(self, peers: dict[str, str], shape: tuple[int, ...]) -> InputError:

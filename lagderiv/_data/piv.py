@@ -73,11 +73,8 @@ class TableGrid:
         for name in set(stated) - set(columns):
             raise unknown_name("column in axes (--axes)", name, columns)
         roles = {name: stated.get(name) or role_of(column) for name, column in columns.items()}
-        positions = {
-            role: name
-            for name, role in sorted(list(roles.items())[::-1], key=lambda pair: pair[0] in stated)
-            if role and role != "time"
-        }
+        positions = {role: name for name, role in reversed(roles.items()) if role} | options.axes
+        positions.pop("time", None)
         self.nodes = {name: _nodes(table.column(self.names.index(name))) for name in positions.values()}
         dims, shape = tuple(self.nodes), tuple(len(nodes) for nodes in self.nodes.values())
         if len(dims) < 2:
@@ -106,8 +103,11 @@ class TableGrid:
                 raise InputError(f"{table.path} has {table.width} columns, but a velocity table needs x, y, u and v.")
             plane = np.column_stack([table.column(0), table.column(1)])
             solid = table.width >= 6 and len(np.unique(plane, axis=0)) <= len(plane) / 2
-            # A stereo table's constant z would otherwise pass for u.
-            solid = solid or (table.width >= 6 and np.ptp(table.column(2, finite=False)) == 0)
+            if not solid and table.width >= 6 and np.ptp(table.column(2, finite=False)) == 0:
+                raise InputError(
+                    f"The third column of {table.path} is constant, so it could be z or u. "
+                    "Add a header line that names the columns, such as: x y z u v w."
+                )
             headings = list("xyzuvw" if solid else "xyuv")
             self.notes.append(f"the tables have no header; their first columns were taken as {' '.join(headings)}")
             headings += [f"column{i + 1}" for i in range(len(headings), table.width)]
@@ -115,7 +115,7 @@ class TableGrid:
         for i, (name, unit) in enumerate(map(split_heading, headings)):
             name = _short(name)
             name = f"column{i + 1}" if name in columns or not name else name
-            columns[name] = Variable(name, (), (), {"units": unit})
+            columns[name] = Variable(name, (), (), {"units": unit.lower() if unit.isupper() else unit})
         return columns
 
     def _rules(self, table: Table, spare: Sequence[str]) -> dict[str, float | str]:
@@ -172,6 +172,8 @@ class TableGrid:
         columns = {name: table.column(self.names.index(name), finite=False) for name in (*self.velocity, *self.rules)}
         valid = np.ones(len(flat), dtype=bool)
         for name, rule in self.rules.items():
+            if np.isnan(columns[name]).all():
+                raise InputError(f"{table.path}: the flag column {name} is empty. Fill it in, or remove its heading.")
             valid &= columns[name] > 0 if rule == "positive" else columns[name] == rule
         if self.zero_is_gap:
             valid &= np.any([columns[name] != 0 for name in self.velocity], axis=0)

@@ -93,7 +93,7 @@ class Samples:
     def describe(self) -> str:
         """What was recognised, for people. Reads the first frame."""
         names = ", ".join(slab.variable.name for slab in self.slabs[0])
-        length = "km" if self.spherical else self.axes[0].units
+        length = "km" if self.spherical else self.axes[0].units.removesuffix("s_east")
         unit = f"{length or 1}/{self.clock.unit}" if self.clock.unit else length
         stores = list(dict.fromkeys(slab.store for frame in self.slabs for slab in frame))
         lines = [
@@ -118,7 +118,8 @@ class Samples:
         notes = list(self.notes)
         if still > STILL_SHARE:
             notes.append(
-                f"{still:.1%} of the nodes are exactly still; if that is land, pass fill_value=0 (--fill-value 0)"
+                f"{still:.1%} of the nodes are exactly still; if that is land, "
+                "make it NaN or open the data with fill_value=0 (--fill-value 0)"
             )
         return "\n".join(lines + [f"note: {note}" for note in notes])
 
