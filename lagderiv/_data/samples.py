@@ -10,8 +10,8 @@ import numpy as np
 from lagderiv._clock import Clock
 from lagderiv._data.stores import Slab
 from lagderiv._errors import InputError
+from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
-EARTH_RADIUS = 6371.0  # km
 STILL_SHARE = 0.02  # more nodes than this with no velocity at all suggest land stored as zeros
 _LAZY_HASH_BYTES = 2**29  # beyond this, a lazy Dataset is told apart by a few of its frames
 

@@ -1,0 +1,44 @@
+"""The direct method: M and K themselves (Thiffeault 2002, section 3)."""
+
+import numpy as np
+
+from ..lanes.graph import Number
+from .matrices import Array, factor_qr, pairs, symmetric_from_upper, zeros
+from .states import DirectState
+
+# A window ends when the product of (mean Lambda^2)/Lambda_mu^2 passes this: a condition number of
+# 300 to 2000, at which round-off in the smallest component of K is near 1e-12.
+WINDOW_DISTORTION = 1e6
+WINDOW_SCALE = 1e12  # on Lambda^2, against overflow where all directions stretch alike
+
+
+def rates(s: DirectState, G: Array, X: Array) -> DirectState:
+    n = len(G)
+    K_dot = zeros(*s.K.shape)
+    if len(s.K):
+        K_dot = np.tensordot(G, s.K, 1)
+        # Products of rows of M serve every component, and are formed only where X has an entry.
+        for j in range(n):
+            K_dot += X[:, j, j, None, None] * np.outer(s.M[j], s.M[j])
+        for j, m in pairs(n):
+            K_dot += X[:, j, m, None, None] * (np.outer(s.M[j], s.M[m]) + np.outer(s.M[m], s.M[j]))
+    return DirectState(G @ s.M, symmetric_from_upper(K_dot))
+
+
+def window_is_full(M: Array) -> Number:
+    n = len(M)
+    mean_square = (M * M).sum() * (1 / n)
+    volume = _determinant(M)
+    distorted = np.prod([mean_square] * n) > WINDOW_DISTORTION * (volume * volume)
+    scale = WINDOW_SCALE ** min(1.0, 12 / n)
+    return distorted | (mean_square > scale) | (mean_square < 1 / scale)
+
+
+def _determinant(M: Array) -> Number:
+    """Up to its sign."""
+    n = len(M)
+    if n > 4:
+        return np.diag(factor_qr(M)[1]).prod()
+    if n == 1:
+        return M[0, 0]
+    return sum((-1) ** j * M[0, j] * _determinant(np.delete(M[1:], j, axis=1)) for j in range(n))

@@ -1,0 +1,67 @@
+"""Composing the QR state with a map: one iteration of a discrete map, or one window of a flow."""
+
+import numpy as np
+
+from ..lanes.functions import exp, log
+from . import qr
+from .matrices import (
+    Array,
+    array,
+    factor_qr,
+    givens,
+    identity,
+    pairs,
+    plane_rotation,
+    project_hessian,
+    stretch_ratios,
+    turn_directions,
+    zeros,
+)
+from .states import QRState
+
+
+def fold(s: QRState, M: Array, K: Array) -> QRState:
+    """The state after a map with Jacobian M and Hessian K."""
+    n = len(M)
+    Q, T = factor_qr(M @ s.Q)
+    ratios = stretch_ratios(s.log_delta)
+    inverse = 1 / np.diag(T)
+    weights = ratios * inverse[:, None]
+    N = np.triu(T * weights, 1) + identity(n)
+    log_delta = s.log_delta + array([log(entry) for entry in np.diag(T)])
+    new = QRState(Q, log_delta, N @ s.r, s.psi.copy(), s.phi.copy(), s.xi.copy())
+    if not len(s.psi):
+        return new
+
+    formulas = qr.formulas(n)
+    _, L = formulas.gram_schmidt(s.r)
+    delta = exp(s.log_delta[0]) * ratios[0]
+    for k, Y in enumerate(formulas.driving_terms(project_hessian(K, Q, s.Q), delta, L)):
+        # T, not Q^T M Q: its exact zeros keep the larger entries of phi out of the smaller ones.
+        new.phi[k], dT = _split_variation(T @ s.phi[k] + Y, T, inverse)
+        new.psi[k] = s.psi[k] + np.diag(dT) * inverse
+        dN = np.triu(dT * weights + N * (s.psi[k][None, :] - new.psi[k][:, None]), 1)
+        new.xi[k] = N @ s.xi[k] + dN @ s.r
+    turn = _frame_turn(N @ L)
+    new.psi, new.phi, new.xi = (turn_directions(turn, z) for z in (new.psi, new.phi, new.xi))
+    return new
+
+
+def _split_variation(B: Array, T: Array, inverse: Array) -> tuple[Array, Array]:
+    """Solve B = phi T + dT for skew phi and upper triangular dT."""
+    phi = zeros(*B.shape)
+    for j, i in pairs(len(B)):
+        phi[i, j] = (B[i, j] - sum(phi[i, m] * T[m, j] for m in range(j))) * inverse[j]
+        phi[j, i] = -phi[i, j]
+    return phi, np.triu(B - phi @ T)
+
+
+def _frame_turn(B: Array) -> Array:
+    """W^T W_new, by rotations that make B lower triangular; they keep tiny entries to full relative accuracy."""
+    n = len(B)
+    turn = identity(n)
+    for p, q in pairs(n):
+        J = plane_rotation(n, p, q, *givens(B[p, p], B[p, q]))
+        B, turn = B @ J, turn @ J
+        B[p, q] = 0.0
+    return turn

@@ -1,0 +1,284 @@
+"""LLVM vector instructions for a routine.
+
+No fast-math flag is set. Products are fused into sums here, alike for every lane, so a trajectory's
+arithmetic does not depend on where in a block it sits.
+"""
+
+import struct
+from collections import Counter
+from collections.abc import Callable
+from itertools import count
+
+from .graph import Node
+from .routine import Call, Pointer, Routine, Segment
+
+SELF = "@self"  # stands for the routine's name, which is derived from this text
+
+_BINARY = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv", "lt": "fcmp olt", "le": "fcmp ole",
+           "eq": "fcmp oeq"}  # fmt: skip
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "copysign": "copysign", "fma": "fma"}
+
+
+def emit(routine: Routine, width: int, symbol_of: Callable[[Routine], str]) -> str:
+    """A module with one function, for vectors of `width` lanes."""
+    out = _Writer(width)
+    for statement in routine.body:
+        if isinstance(statement, Call):
+            out.call("void", symbol_of(statement.routine), [f"ptr {out.address(p)}" for p in statement.arguments])
+        elif statement.stores or statement.condition is not None:
+            _SegmentWriter(out, statement, routine.vectors).write()
+    signature = ", ".join(f"ptr noalias %p{pointer.argument}" for pointer in routine.arguments)
+    constants = ", ".join(f"{out.doubles} splat (double 0x{bits:016X})" for bits in out.constants)
+    return "\n".join([
+        f"define void {SELF}({signature}) #0 {{", "entry:", "%constants = load ptr, ptr @constants_at, !dereferenceable !2",
+        "br label %top", "top:", *out.lines,
+        f"br label %{'top' if routine.loops else 'leave'}", "leave:", "ret void", "}", *out.declarations.values(),
+        f"@constants = internal global [{len(out.constants)} x {out.doubles}] [{constants}], align 64",
+        "@constants_at = internal global ptr @constants",
+        f'attributes #0 = {{ nounwind "min-legal-vector-width"="{64 * width}" }}',
+        '!0 = !{!"branch_weights", i32 1, i32 100000}', "!1 = !{}",
+        f"!2 = !{{i64 {8 * width * len(out.constants)}}}",
+    ])  # fmt: skip
+
+
+class _Writer:
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.doubles, self.integers, self.flags = (f"<{width} x {kind}>" for kind in ("double", "i64", "i1"))
+        self.lines: list[str] = []
+        self.declarations: dict[str, str] = {}
+        self.constants: dict[int, int] = {}
+        self.block = "top"
+        self._numbers = count()
+
+    def name(self) -> str:
+        return f"v{next(self._numbers)}"
+
+    def assign(self, instruction: str) -> str:
+        name = f"%{self.name()}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def begin_block(self, jump: str, label: str) -> None:
+        self.lines += [jump, f"{label}:"]
+        self.block = label
+
+    def call(self, result: str, function: str, arguments: list[str]) -> str:
+        types = ", ".join(a[: a.index(">") + 1] if a[0] == "<" else a.split()[0] for a in arguments)
+        self.declarations.setdefault(function, f"declare {result} @{function}({types})")
+        instruction = f"call {result} @{function}({', '.join(arguments)})"
+        if result != "void":
+            return self.assign(instruction)
+        self.lines.append(instruction)
+        return ""
+
+    def intrinsic(self, name: str, *operands: str, lanes: int = 0) -> str:
+        kind = f"<{lanes or self.width} x double>"
+        return self.call(kind, f"llvm.{name}.v{lanes or self.width}f64", [f"{kind} {x}" for x in operands])
+
+    def address(self, pointer: Pointer, vector: int = 0, moved: str = "") -> str:
+        base = f"%p{pointer.argument}"
+        if moved and not pointer.is_table:
+            base = self.assign(f"getelementptr double, ptr {base}, i64 {moved}")
+        offset = pointer.row if pointer.is_table else (pointer.row + vector * pointer.stride) * self.width
+        return self.assign(f"getelementptr inbounds double, ptr {base}, i64 {offset}")
+
+    def constant(self, bits: int) -> str:
+        """From a table behind one register: LLVM's own constants would each cost a 64-bit address in JIT code."""
+        if bits < 64:  # zero, or the count of a shift
+            return f"splat (double 0x{bits:016X})"
+        row = self.constants.setdefault(bits, len(self.constants))
+        address = self.assign(f"getelementptr inbounds {self.doubles}, ptr %constants, i64 {row}")
+        return self.assign(f"load {self.doubles}, ptr {address}, !invariant.load !1")
+
+    def shuffle(self, lanes: int, first: str, second: str, places: list[int]) -> str:
+        kind, mask = f"<{lanes} x double>", ", ".join(f"i32 {place}" for place in places)
+        return self.assign(f"shufflevector {kind} {first}, {kind} {second}, <{len(places)} x i32> <{mask}>")
+
+    def any_lane(self, masks: list[str]) -> str:
+        merged = masks[0]
+        for mask in masks[1:]:
+            merged = self.assign(f"or {self.flags} {merged}, {mask}")
+        return self.call("i1", f"llvm.vector.reduce.or.v{self.width}i1", [f"{self.flags} {merged}"])
+
+    def libm_loop(self, function: str) -> str:
+        """Define a function that applies libm to one lane after another."""
+        V = self.doubles
+        self.declarations[function] = f"declare double @{function}(double)"
+        self.declarations[f"each_{function}"] = f"""define internal {V} @each_{function}({V} %x) cold noinline #0 {{
+            entry: br label %next
+            next: %i = phi i32 [0, %entry], [%j, %next]
+            %old = phi {V} [%x, %entry], [%new, %next]
+            %a = extractelement {V} %x, i32 %i
+            %f = call double @{function}(double %a)
+            %new = insertelement {V} %old, double %f, i32 %i
+            %j = add i32 %i, 1
+            %more = icmp ult i32 %j, {self.width}
+            br i1 %more, label %next, label %done
+            done: ret {V} %new }}"""
+        return f"each_{function}"
+
+
+class _SegmentWriter:
+    def __init__(self, out: _Writer, segment: Segment, vectors: int) -> None:
+        self.out, self.segment, self.vectors = out, segment, range(vectors)
+        self.nodes = segment.graph.nodes
+        self.names: dict[int, list[str]] = {}  # of each node, one for each vector
+        self.runs: dict[str, list[str]] = {}
+        self.moved = ""
+        roots = [*segment.stores.values(), *([] if segment.condition is None else [segment.condition])]
+        self.order = segment.graph.ancestors(roots)
+        uses = Counter([*roots, *(operand for index in self.order for operand in self.nodes[index].operands)])
+        self.fused: dict[int, int] = {}  # a sum, and the product that it absorbs
+        for index in self.order:
+            if self.nodes[index].operation in ("add", "sub"):
+                products = [i for i in self.nodes[index].operands if self.nodes[i].operation == "mul" and uses[i] == 1]
+                if products:
+                    self.fused[index] = max(products)
+        absorbed = set(self.fused.values())
+        self.order = [index for index in self.order if index not in absorbed]
+
+    def write(self) -> None:
+        out, segment = self.out, self.segment
+        if segment.repeats > 1:
+            self._write_invariants()
+            before, body, after, following = out.block, out.name(), out.name(), out.name()
+            out.begin_block(f"br label %{body}", body)
+            self.moved = out.assign(f"phi i64 [0, %{before}], [%{following}, %{body}]")
+        self._write_body()
+        if segment.repeats > 1:
+            step = segment.advance * out.width
+            out.lines.append(f"%{following} = add i64 {self.moved}, {step}")
+            more = out.assign(f"icmp ne i64 %{following}, {step * segment.repeats}")
+            out.begin_block(f"br i1 {more}, label %{body}, label %{after}", after)
+        if segment.condition is not None:
+            onward = out.name()
+            out.begin_block(f"br i1 {out.any_lane(self.names[segment.condition])}, label %{onward}, label %leave", onward)
+
+    def _write_invariants(self) -> None:
+        for index in self.order:
+            operation, operands, detail = self.nodes[index]
+            if (operation != "load" or detail.is_table) and all(operand in self.names for operand in operands):
+                self._define(index)
+
+    def _write_body(self) -> None:
+        out = self.out
+        loads = {self.nodes[index].detail: index for index in self.order if self.nodes[index].operation == "load"}
+        targets: dict[int, list[Pointer]] = {}
+        for pointer, index in self.segment.stores.items():
+            targets.setdefault(index, []).append(pointer)
+        for index in self.order:
+            self._define(index)
+            for pointer in targets.get(index, ()):
+                if pointer in loads:
+                    self._define(loads[pointer])  # the old value, before it is lost
+                for vector in self.vectors:
+                    address = out.address(pointer, vector, self.moved)
+                    out.lines.append(f"store {out.doubles} {self.names[index][vector]}, ptr {address}, align 8")
+
+    def _define(self, index: int) -> None:
+        if index in self.names:
+            return
+        node = self.nodes[index]
+        if node.operation == "libm":
+            self.names[index] = self._libm(node)
+        elif index in self.fused:
+            self.names[index] = [self._fused_sum(node, self.fused[index], vector) for vector in self.vectors]
+        else:
+            self.names[index] = [self._instruction(node, vector) for vector in self.vectors]
+
+    def _fused_sum(self, node: Node, product: int, vector: int) -> str:
+        a, b = (self.names[factor][vector] for factor in self.nodes[product].operands)
+        product_first = node.operands[0] == product
+        c = self.names[node.operands[product_first]][vector]
+        if node.operation == "sub" and product_first:
+            c = self.out.assign(f"fneg {self.out.doubles} {c}")
+        elif node.operation == "sub":
+            a = self.out.assign(f"fneg {self.out.doubles} {a}")
+        return self.out.intrinsic("fmuladd", a, b, c)
+
+    def _instruction(self, node: Node, vector: int) -> str:
+        out, (operation, operands, detail) = self.out, node
+        V, N, B = out.doubles, out.integers, out.flags
+        x = [self.names[operand][vector] for operand in operands]
+        match operation:
+            case "constant":
+                return out.constant(struct.unpack("<Q", struct.pack("<d", float.fromhex(detail)))[0])
+            case "bits":
+                return out.constant(detail)
+            case "load" if detail.is_table:
+                number = out.assign(f"load <1 x double>, ptr {out.address(detail)}, align 8")
+                return out.shuffle(1, number, "poison", [0] * out.width)
+            case "load":
+                return out.assign(f"load {V}, ptr {out.address(detail, vector, self.moved)}, align 8")
+            case "neg":
+                return out.assign(f"fneg {V} {x[0]}")
+            case "and" | "or":
+                return out.assign(f"{operation} {B} {x[0]}, {x[1]}")
+            case "not":
+                return out.assign(f"xor {B} {x[0]}, splat (i1 true)")
+            case "select":
+                return out.assign(f"select {B} {x[0]}, {V} {x[1]}, {V} {x[2]}")
+            case "sign_bit":
+                return out.assign(f"icmp slt {N} {out.assign(f'bitcast {V} {x[0]} to {N}')}, zeroinitializer")
+            case "bitwise":
+                a, b = (out.assign(f"bitcast {V} {operand} to {N}") for operand in x)
+                return out.assign(f"bitcast {N} {out.assign(f'{detail} {N} {a}, {b}')} to {V}")
+            case "run":
+                return self._run(x[0], x[1 : len(x) // 2 + 1], x[len(x) // 2 + 1 :], detail)
+            case "pick":
+                return self._pick(self.runs[x[0]], *detail)
+            case "byte":
+                return self._byte(*x)
+        if operation in _BINARY:
+            return out.assign(f"{_BINARY[operation]} {V} {x[0]}, {x[1]}")
+        return out.intrinsic(_INTRINSICS[operation], *x)
+
+    def _libm(self, node: Node) -> list[str]:
+        out, V = self.out, self.out.doubles
+        rare, argument, usual = (self.names[operand] for operand in node.operands)
+        before, detour, after = out.block, out.name(), out.name()
+        out.begin_block(f"br i1 {out.any_lane(rare)}, label %{detour}, label %{after}, !prof !0", detour)
+        mended = []
+        for vector in self.vectors:
+            exact = out.call(V, out.libm_loop(node.detail), [f"{V} {argument[vector]}"])
+            mended.append(out.assign(f"select {out.flags} {rare[vector]}, {V} {exact}, {V} {usual[vector]}"))
+        out.begin_block(f"br label %{after}", after)
+        return [out.assign(f"phi {V} [{usual[v]}, %{before}], [{mended[v]}, %{detour}]") for v in self.vectors]
+
+    def _lane_addresses(self, base: str, index: str, element: str) -> list[str]:
+        """`base` holds a pointer's bits, and `index` a whole number below 2^31, for each lane."""
+        out = self.out
+        bits = out.assign(f"bitcast double {out.assign(f'extractelement {out.doubles} {base}, i32 0')} to i64")
+        start = out.assign(f"inttoptr i64 {bits} to ptr")
+        whole = out.assign(f"fptosi {out.doubles} {index} to <{out.width} x i32>")
+        offsets = [out.assign(f"extractelement <{out.width} x i32> {whole}, i32 {lane}") for lane in range(out.width)]
+        return [out.assign(f"getelementptr {element}, ptr {start}, i32 {offset}") for offset in offsets]
+
+    def _run(self, index: str, bases: list[str], weights: list[str], length: int) -> str:
+        """Each lane's run is contiguous, so it is loaded and blended whole, and transposed only then."""
+        out, kind = self.out, f"<{length} x double>"
+        totals: list[str] = []
+        for base, weight in zip(bases, weights):
+            factor = out.shuffle(out.width, weight, "poison", [0] * length)
+            runs = [out.assign(f"load {kind}, ptr {p}, align 8") for p in self._lane_addresses(base, index, "double")]
+            if totals:
+                totals = [out.intrinsic("fmuladd", run, factor, total, lanes=length) for run, total in zip(runs, totals)]
+            else:
+                totals = [out.assign(f"fmul {kind} {run}, {factor}") for run in runs]
+        self.runs[totals[0]] = totals
+        return totals[0]
+
+    def _pick(self, runs: list[str], place: int, length: int) -> str:
+        parts, lanes = [self.out.shuffle(length, run, "poison", [place]) for run in runs], 1
+        while len(parts) > 1:
+            parts = [self.out.shuffle(lanes, a, b, list(range(2 * lanes))) for a, b in zip(parts[::2], parts[1::2])]
+            lanes *= 2
+        return parts[0]
+
+    def _byte(self, index: str, base: str) -> str:
+        out, kind, gathered = self.out, f"<{self.out.width} x i32>", "poison"
+        for lane, address in enumerate(self._lane_addresses(base, index, "i8")):
+            byte = out.assign(f"zext i8 {out.assign(f'load i8, ptr {address}')} to i32")
+            gathered = out.assign(f"insertelement {kind} {gathered}, i32 {byte}, i32 {lane}")
+        return out.assign(f"sitofp {kind} {gathered} to {out.doubles}")

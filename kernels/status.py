@@ -1,0 +1,47 @@
+"""Why a point's values are NaN."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The `status` of a point. Anything but `OK` means that some of the requested values are NaN there."""
+
+    OK = 0
+    BLOW_UP = 1
+    OVERFLOW = 2
+    EQUAL_STRETCHING = 3
+    LEFT_DATA = 4
+    ON_LAND = 5
+    BEACHED = 6
+    NEAR_POLE = 7
+    ROUND_OFF = 8
+    SVD_SINGULAR = 9
+    NOT_COMPUTED = 255
+
+    @property
+    def message(self) -> str:
+        """The cause, and what to do about it."""
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "Every requested value is there.",
+    Status.BLOW_UP: (
+        "The trajectory blew up, met a singularity, or changed too fast for the step. Try a smaller dt or an earlier t."
+    ),
+    Status.OVERFLOW: (
+        "Some values are too large to store; derivatives overflow near log Lambda_1 = 709. "
+        "Use an earlier t, or ask for exponents and directions only, with method qr or windowed."
+    ),
+    Status.EQUAL_STRETCHING: (
+        "Two directions stretch equally, so they and their derivatives are undefined. "
+        "The exponents are right; use those, or another t."
+    ),
+    Status.LEFT_DATA: "The trajectory is outside the data, or in a gap in it. Use wider data or an earlier t.",
+    Status.ON_LAND: "The point starts on land, where the data has no velocity. Mask it, or start elsewhere.",
+    Status.BEACHED: "The trajectory ran aground. Use an earlier t, or missing='fill' if the gaps are not land.",
+    Status.NEAR_POLE: "The trajectory came within 5 degrees of a pole. Use data on a polar projection there.",
+    Status.ROUND_OFF: "Round-off has taken all but the leading direction. Use method qr or windowed.",
+    Status.SVD_SINGULAR: "Two stretching factors met, where the SVD equations are singular. Use method qr.",
+    Status.NOT_COMPUTED: "The run has not reached this point. Resume it.",
+}

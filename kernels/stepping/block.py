@@ -1,0 +1,91 @@
+"""What a kernel is built from, and where things lie in a block of trajectories."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..formulas.matrices import Array, array
+from ..formulas.states import Jet
+from ..formulas.stretching import Stretching
+from ..lanes.graph import Graph, Number, Value, split_sign
+from ..lanes.routine import Pointer, Routine
+
+# The first rows of each vector. Its position, its starting point, the method's state and the jets follow.
+STATUS, STEP_ERROR, POSITION = 0, 1, 2
+
+
+class Dynamics(Protocol):
+    """A flow or a map, as kernels see it. Equal ones share a kernel, so parameter values are no part of it."""
+
+    @property
+    def dim(self) -> int: ...
+    @property
+    def discrete(self) -> bool: ...
+    @property
+    def spherical(self) -> bool: ...
+    @property
+    def vectors(self) -> int:
+        """How many vectors to interleave in a block: more hide latency, but multiply the code."""
+
+    @property
+    def columns(self) -> int:
+        """How many numbers, the same for all trajectories, each stage takes from the table."""
+
+    def jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet: ...
+
+
+class Output(NamedTuple):
+    formula: Callable[[Stretching], Number]
+    logarithmic: bool = False  # minus infinity is then a value
+
+
+@dataclass(frozen=True)
+class Options:
+    dynamics: Dynamics
+    method: str
+    scheme: str
+    outputs: tuple[Output, ...]
+    derivatives: bool
+    estimate: bool = False
+    exact: bool = True
+    eulerian: bool = False
+    mask_round_off: bool = True
+    width: int = 0  # lanes in a vector, and vectors in a block; 0 leaves them to the CPU and the dynamics
+    vectors: int = 0
+
+
+class JetRows:
+    """The rows that hold one stage's v, G and X: constants take none, and entries equal up to sign share one."""
+
+    def __init__(self, dynamics: Dynamics, derivatives: bool) -> None:
+        self.n, self.derivatives = dynamics.dim, derivatives
+        graph = Graph()
+        inputs = [graph.add("input", detail=i) for i in range(self.n + dynamics.columns)]
+        rows: dict[int, int] = {}
+        self._sources: list[float | tuple[int, bool]] = []
+        for entry in self._entries(dynamics.jet(inputs[: self.n], inputs[self.n :])):
+            magnitude, negative = split_sign(entry)
+            if isinstance(magnitude, Value):
+                self._sources.append((rows.setdefault(magnitude.index, self.n + len(rows)), negative))
+            else:
+                self._sources.append(float(entry))
+        self.size = self.n + len(rows)
+
+    def _entries(self, jet: Jet) -> list[Number]:
+        return [*jet.G.flat, *(jet.X.flat if self.derivatives else [0.0] * self.n**3)]
+
+    def write(self, code: Routine, at: Pointer, jet: Jet) -> None:
+        code.write(at, jet.v)
+        for source, entry in zip(self._sources, self._entries(jet)):
+            if isinstance(source, tuple):
+                code.store(at + source[0], split_sign(entry)[0])
+
+    def read(self, code: Routine, at: Pointer) -> tuple[Array, Array]:
+        entries = array([
+            (-1.0 if source[1] else 1.0) * code.load(at + source[0]) if isinstance(source, tuple) else source
+            for source in self._sources
+        ])  # fmt: skip
+        G, X = np.split(entries, [self.n**2])
+        return G.reshape(self.n, self.n), X.reshape(self.n, self.n, self.n)

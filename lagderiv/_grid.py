@@ -1,0 +1,87 @@
+"""Starting points on a rectilinear grid, made only as they are needed."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError
+from ._systems.parsing import number
+
+LONGEST_AXIS = 10**8
+
+
+class Grid:
+    """For each coordinate: a tuple (first, last, count), an array of values, or one number.
+
+    `Grid(x=(0, 2, 201), y=(0, 1, 101))`. A result's shape follows the order of the system's
+    coordinates, without those given as one number.
+    """
+
+    def __init__(self, /, **axes: Any) -> None:
+        if not axes:
+            raise InputError("A Grid needs an axis for each coordinate, such as Grid(x=(0, 2, 201), y=(0, 1, 101)).")
+        self._specs = {name: _spec(name, axis) for name, axis in axes.items()}
+        self._values = {
+            name: np.linspace(*spec) if isinstance(spec, tuple) else np.array(spec) for name, spec in self._specs.items()
+        }
+
+    @property
+    def axes(self) -> dict[str, NDArray[np.float64]]:
+        """The values along each axis. A coordinate given as one number has no dimensions."""
+        return {name: values.copy() for name, values in self._values.items()}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The lengths of the axes, without the coordinates given as one number."""
+        return tuple(len(values) for values in self._values.values() if values.ndim)
+
+    def __repr__(self) -> str:
+        parts = (f"{k}={f'<{len(v)} values>' if isinstance(v, list) else v}" for k, v in self._specs.items())
+        return f"Grid({', '.join(parts)})"
+
+    def _ordered(self, coordinates: Sequence[str]) -> "Grid":
+        if set(coordinates) != set(self._specs):
+            raise InputError(
+                f"The grid has {', '.join(self._specs)}, but the system's coordinates are {', '.join(coordinates)}. "
+                "Give each of those an axis or one number."
+            )
+        return Grid(**{name: self._specs[name] for name in coordinates})
+
+    def _job(self) -> dict[str, Any]:
+        return {k: ":".join(map(repr, v)) if isinstance(v, tuple) else v for k, v in self._specs.items()}
+
+    def _points(self, indices: NDArray[np.int64]) -> NDArray[np.float64]:
+        points = np.empty((len(indices), len(self._values)))
+        for column, values in reversed(list(enumerate(self._values.values()))):
+            outer = indices // values.size
+            points[:, column] = values.reshape(-1)[indices - outer * values.size]
+            indices = outer
+        return points
+
+
+def _spec(name: str, axis: Any) -> tuple[float, float, int] | list[float] | float:
+    what = f"Grid axis {name}"
+    if isinstance(axis, str) and ":" in axis:
+        axis = tuple(axis.split(":"))
+    if isinstance(axis, tuple):
+        if len(axis) != 3:
+            raise InputError(f"{what} must be (first, last, count), or first:last:count. Give other values as a list.")
+        first, last, count = (number(value, f"Each entry of grid axis {name}") for value in axis)
+        if count != math.floor(count) or not 1 <= count <= LONGEST_AXIS:
+            raise InputError(
+                f"{what} is (first, last, count), and its count must be a whole number from 1 to {LONGEST_AXIS}, "
+                f"not {count:g}."
+            )
+        return first, last, int(count)
+    if isinstance(axis, str) or not np.iterable(axis):
+        return number(axis, what)
+    try:
+        values = np.ma.filled(np.ma.asarray(axis).astype(float, casting="same_kind"), np.nan)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+        raise InputError(f"{what} must be a flat, non-empty array of finite numbers, with no NaN.")
+    return list(values.tolist())

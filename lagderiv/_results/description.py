@@ -1,0 +1,155 @@
+"""What a result is of: enough to shape, label, compare and repeat it, without its system at hand."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._clock import Clock
+from .._grid import Grid
+from .._systems.model import Space
+from .fields import FIELDS, TRAILING_DIMS
+
+Times = float | list[float]
+
+_RESERVED = {*FIELDS, *TRAILING_DIMS, "status", "time", "t0", "duration", "points", "state", "row", "done", "chunk",
+             "curves", "point"}  # fmt: skip
+
+
+class Case(NamedTuple):
+    """One pass over all the points."""
+
+    params: dict[str, float]
+    t0: float
+    times: list[float]
+
+
+@dataclass(frozen=True)
+class Description:
+    system: dict[str, Any]  # entries of a job file
+    space: Space
+    clock: Clock
+    discrete: bool
+    grid_job: dict[str, Any] | None
+    point_shape: tuple[int, ...]
+    sweep: dict[str, list[float]]
+    t0: Times
+    t: Times | None
+    duration: Times | None
+    dt: float
+    tol: float | None  # None if dt was given
+    method: str
+    scheme: str
+    fields: tuple[str, ...]
+    exact: bool
+    eulerian: bool
+    keep_state: bool
+    float32: bool
+    compression: bool
+    data_fingerprint: str = ""
+    points_fingerprint: str = ""
+    step_check: float = 0.0  # the error that a pilot run found at dt
+    state_rows: int = 0
+
+    @property
+    def dim(self) -> int:
+        return len(self.space.coordinates)
+
+    @property
+    def point_count(self) -> int:
+        return math.prod(self.point_shape)
+
+    @cached_property
+    def grid(self) -> Grid | None:
+        return None if self.grid_job is None else Grid(**self.grid_job)
+
+    @cached_property
+    def end_times(self) -> NDArray[np.float64]:
+        """Over the axes of start and end times that there are."""
+        if self.duration is not None:
+            return np.add.outer(self.t0, self.duration)
+        return np.add.outer(np.zeros(np.shape(self.t0)), np.array(self.t))
+
+    @cached_property
+    def cases(self) -> list[Case]:
+        starts = np.ravel(self.t0).tolist()
+        windows = list(zip(starts, np.reshape(self.end_times, (len(starts), -1)).tolist()))
+        return [Case(dict(zip(self.sweep, values)), *w) for values in product(*self.sweep.values()) for w in windows]
+
+    @property
+    def time_count(self) -> int:
+        return int(np.size(self.t if self.duration is None else self.duration))
+
+    @property
+    def time_dims(self) -> dict[str, list[float]]:
+        dims = {"t0": self.t0} if isinstance(self.t0, list) else {}
+        ends = self.t if self.duration is None else self.duration
+        if isinstance(ends, list):
+            if not dims or self.duration is None:
+                dims["time"] = np.reshape(self.end_times, (-1, len(ends)))[0].tolist()
+            else:
+                dims["duration"] = ends
+        return dims
+
+    @property
+    def series_dims(self) -> dict[str, list[float]]:
+        """The axes before those of the points."""
+        return {**{dim_name(name): values for name, values in self.sweep.items()}, **self.time_dims}
+
+    @property
+    def point_dims(self) -> tuple[str, ...]:
+        if self.grid is not None:
+            return tuple(dim_name(name) for name, values in self.grid.axes.items() if values.ndim)
+        return ("point",) if len(self.point_shape) == 1 else tuple(f"point_{i}" for i in range(len(self.point_shape)))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*map(len, self.series_dims.values()), *self.point_shape)
+
+    def units(self, name: str) -> str:
+        if name == "position":
+            return "degree" if self.space.spherical else self.space.length_unit or "1"
+        return FIELDS[name].units(self.clock.unit, self.space.length_unit)
+
+    def job(self) -> dict[str, Any]:
+        """The entries of a job file, but for an array of points and the output."""
+
+        def written(times: Any) -> Any:
+            if not self.clock.dated or times is None:
+                return times
+            if isinstance(times, list):
+                return [written(time) for time in times]
+            text = self.clock.text(times)
+            return text if self.clock.instant(text) == times else times
+
+        entries = {
+            **self.system, "grid": self.grid_job, "sweep": self.sweep, "t0": written(self.t0), "t": written(self.t),
+            "duration": self.duration, "fields": list(self.fields), "exact": self.exact, "eulerian": self.eulerian,
+            "keep_state": self.keep_state, "float32": self.float32, "compression": self.compression,
+        }  # fmt: skip
+        if not self.discrete:
+            entries |= {"dt": self.dt, "method": self.method, "scheme": self.scheme}
+        return {key: value for key, value in entries.items() if value not in (None, [], {})}
+
+    def to_json(self) -> str:
+        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        return json.dumps({**plain, "space": self.space._asdict(), "clock": asdict(self.clock)})
+
+    @classmethod
+    def from_json(cls, text: str) -> "Description":
+        def tupled(entries: dict[str, Any], *keys: str) -> dict[str, Any]:
+            return {**entries, **{key: tuple(entries[key]) for key in keys}}
+
+        plain = tupled(json.loads(text), "point_shape", "fields")
+        space = Space(**tupled(plain["space"], "coordinates", "units"))
+        return cls(**{**plain, "space": space, "clock": Clock(**plain["clock"])})
+
+
+def dim_name(name: str) -> str:
+    """A coordinate or parameter may share its name with a field or an index, but its axis may not."""
+    return f"{name}_" if name in _RESERVED else name

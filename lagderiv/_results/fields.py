@@ -1,0 +1,137 @@
+"""The table of fields. It drives the kernels' outputs, memory, HDF5, xarray, plots and the command line."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+
+from lagderiv_kernels.formulas import quantities as q
+from lagderiv_kernels.formulas.matrices import array, pairs
+from lagderiv_kernels.formulas.stretching import Stretching
+from lagderiv_kernels.lanes.graph import Number
+from lagderiv_kernels.stepping.block import Output
+
+from .._errors import InputError, unknown_name
+
+MODES = ("kappa", "mu", "nu")
+TRAILING_DIMS = ("component", *MODES, "pair", "triple")
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    long_name: str
+    formula: Callable[[Stretching], Number]
+    dims: tuple[str, ...] = ()
+    per_time: bool = False
+    per_length: bool = False
+    derivatives: bool = False
+    default: bool = False
+    inverts: bool = False  # changes sign with log Lambda in the Eulerian picture
+    logarithmic: bool = False
+    scale: Literal["linear", "signed", "wide", "magnitude"] = "wide"  # for plots; wide is signed and logarithmic
+
+    def shape(self, n: int) -> tuple[int, ...]:
+        return tuple(dim_size(dim, n) for dim in self.dims)
+
+    def units(self, time_unit: str, length_unit: str) -> str:
+        below = [unit for unit, used in ((time_unit, self.per_time), (length_unit, self.per_length)) if used and unit]
+        return " ".join(f"{unit}-1" for unit in below) or "1"
+
+
+def _derived(name: str, long_name: str, formula: Callable[[Stretching], Number], *dims: str, **options: Any) -> Field:
+    return Field(name, long_name, formula, dims, derivatives=True, **{"per_length": True, **options})
+
+
+# fmt: off
+FIELDS = {field.name: field for field in (
+    Field("position", "position at the end time", lambda s: s.position, ("component",), default=True, scale="linear"),
+    Field("ftle", "finite-time Lyapunov exponent", lambda s: s.leading_log_stretch * s.per_time,
+          per_time=True, default=True, scale="linear"),
+    Field("exponents", "finite-time exponents", lambda s: s.log_stretch * s.per_time, ("mu",),
+          per_time=True, default=True, inverts=True, scale="linear"),
+    Field("log_stretch", "logarithm of the stretching factor", lambda s: s.log_stretch, ("mu",),
+          inverts=True, scale="linear"),
+    Field("directions", "characteristic directions", lambda s: s.V, ("component", "mu"), default=True, scale="signed"),
+    Field("final_directions", "characteristic directions at the end time", lambda s: s.U, ("component", "mu"),
+          scale="signed"),
+    _derived("ftle_gradient", "gradient of the FTLE", lambda s: s.leading_gradient * s.per_time, "component",
+             per_time=True, default=True),
+    _derived("stretch_derivatives", "derivatives of log stretching (Psi)", lambda s: s.Psi, "kappa", "nu",
+             default=True, inverts=True),
+    _derived("direction_derivatives", "derivatives of the directions (Theta)", lambda s: s.Theta, *MODES, default=True),
+    _derived("final_direction_derivatives", "derivatives of the final directions (Phi)", lambda s: s.Phi, *MODES),
+    _derived("curvature", "curvature of the direction fields", q.curvature, "mu", scale="magnitude"),
+    _derived("constraint_type1", "type I constraints", q.type1, "pair", default=True, scale="magnitude"),
+    _derived("constraint_type2", "type II constraints", q.type2, "triple", default=True, scale="magnitude"),
+    _derived("constraint_divergence", "divergence constraint", q.divergence, scale="magnitude"),
+    Field("constraint_type1_size", "predicted size of the type I constraints", q.type1_size, ("pair",),
+          scale="magnitude"),
+    Field("constraint_type2_size", "predicted size of the type II constraints", q.type2_size, ("triple",),
+          scale="magnitude"),
+    Field("constraint_divergence_size", "predicted size of the divergence constraint", q.divergence_size,
+          scale="magnitude"),
+    Field("constraint_type1_applies", "1 where a type I value is a constraint", q.type1_applies, ("pair",),
+          scale="linear"),
+    Field("constraint_type2_applies", "1 where a type II value is a constraint", q.type2_applies, ("triple",),
+          scale="linear"),
+    Field("constraint_divergence_applies", "1 where the divergence value is a constraint", q.divergence_applies,
+          scale="linear"),
+    _derived("hessian", "projected Hessian", q.hessian, *MODES),
+    _derived("generalised_exponents", "generalised Lyapunov exponents", lambda s: q.log_hessian(s) * s.per_time, *MODES,
+             per_time=True, per_length=False, logarithmic=True, scale="linear"),
+    _derived("volume_derivatives", "derivatives of log volume (Omega)", lambda s: s.Psi.sum(axis=1), "kappa",
+             inverts=True),
+    _derived("ricci_rotation", "Ricci rotation coefficients", q.ricci_rotation, *MODES),
+    _derived("symmetry_residual1", "residual of the first Hessian symmetry", q.symmetry_residual1, "mu", "nu",
+             scale="magnitude"),
+    _derived("symmetry_residual2", "residual of the second Hessian symmetry", q.symmetry_residual2, *MODES,
+             scale="magnitude"),
+    Field("step_error", "largest embedded error estimate", lambda s: s.step_error, scale="magnitude"),
+)}
+# fmt: on
+
+
+def index_sets(dim: str, n: int) -> list[tuple[int, ...]]:
+    """The modes that each entry of a list of constraints concerns."""
+    return list(pairs(n)) if dim == "pair" else list(q.triples(n))
+
+
+def dim_size(dim: str, n: int) -> int:
+    return len(index_sets(dim, n)) if dim in ("pair", "triple") else n
+
+
+def field_names(requested: Iterable[str] | str | None) -> tuple[str, ...]:
+    """Checked, and in the order of the table. "default" and "all" stand for several."""
+    if isinstance(requested, str):
+        requested = [name.strip() for name in requested.split(",") if name.strip()]
+    if requested is not None and not isinstance(requested, Iterable):
+        raise InputError(f"fields must be a list of names, such as ['ftle', 'ftle_gradient'], not {requested!r}.")
+    names = ["default"] if requested is None else list(requested)
+    for name in names:
+        if name not in (*FIELDS, "default", "all", "status", "time"):
+            raise unknown_name("field", name, FIELDS)
+    chosen = tuple(n for n, f in FIELDS.items() if n in names or "all" in names or (f.default and "default" in names))
+    if not chosen:
+        raise InputError("No field is requested. Name at least one, such as ftle, or leave fields out.")
+    return chosen
+
+
+@cache
+def kernel_output(name: str, eulerian: bool) -> Output:
+    field = FIELDS[name]
+    return Output((lambda s: _forward_order(field, s)) if eulerian else field.formula, field.logarithmic)
+
+
+def _forward_order(field: Field, s: Stretching) -> Number:
+    """The Eulerian picture integrates backward: its most stretched mode is the forward flow's most contracted."""
+    values, n = array(field.formula(s)), len(s.V)
+    for axis, dim in enumerate(field.dims):
+        if dim in MODES:
+            values = np.flip(values, axis)
+        elif dim != "component":
+            sets = index_sets(dim, n)
+            values = array([values[sets.index(tuple(n - 1 - i for i in reversed(modes)))] for modes in sets])
+    return -values if field.inverts else values

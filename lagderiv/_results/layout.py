@@ -1,0 +1,102 @@
+"""The labelled variables of a result, alike in memory, in HDF5 and in xarray."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagderiv_kernels.status import Status
+
+from .description import Description, dim_name
+from .fields import FIELDS, dim_size
+
+
+class Variable(NamedTuple):
+    """Stored as (case, time, point, column), whatever shape it shows."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    attributes: dict[str, Any]
+    times: int
+    columns: int
+
+    @property
+    def blank(self) -> float:
+        return Status.NOT_COMPUTED.value if self.dtype == np.uint8 else math.nan
+
+
+class Coordinate(NamedTuple):
+    dims: tuple[str, ...]
+    values: NDArray[Any]
+    attributes: dict[str, Any]
+
+
+class Chunk(NamedTuple):
+    number: int
+    case: int
+    start: int
+    stop: int
+
+
+def variables(d: Description) -> dict[str, Variable]:
+    dims, shape, found = (*d.series_dims, *d.point_dims), d.shape, {}
+    for name in d.fields:
+        field, labels = FIELDS[name], {"long_name": FIELDS[name].long_name, "units": d.units(name)}
+        tail, dtype = field.shape(d.dim), np.dtype("<f4" if d.float32 else "<f8")
+        found[name] = Variable(dims + field.dims, shape + tail, dtype, labels, d.time_count, math.prod(tail))
+    if d.keep_state:
+        kept = [axis for axis, dim in enumerate(dims) if dim not in ("time", "duration")]
+        found["state"] = Variable(
+            (*(dims[axis] for axis in kept), "row"), (*(shape[axis] for axis in kept), d.state_rows), np.dtype("<f8"),
+            {"long_name": "integrator state at the last time", "units": "1"}, 1, d.state_rows,
+        )  # fmt: skip
+    flags = {
+        "long_name": "why values are NaN", "units": "1", "flag_values": np.array(list(Status), np.uint8),
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    }  # fmt: skip
+    found["status"] = Variable(dims, shape, np.dtype(np.uint8), flags, d.time_count, 1)
+    return found
+
+
+def bytes_per_point(d: Description) -> int:
+    """For one case."""
+    return sum(v.times * v.columns * v.dtype.itemsize for v in variables(d).values())
+
+
+def coordinates(d: Description) -> dict[str, Coordinate]:
+    """Times are numbers here, with CF attributes."""
+    found: dict[str, Coordinate] = {}
+
+    def add(name: str, values: Any, long_name: str, units: str = "", **more: Any) -> None:
+        dims = (name,) * np.ndim(values)
+        found[name] = Coordinate(dims, np.asarray(values), {"long_name": long_name, "units": units or "1", **more})
+
+    for name, values in d.sweep.items():
+        add(dim_name(name), values, f"parameter {name}")
+    clock = {"units": d.clock.unit, **d.clock.attributes()}
+    add("t0", d.t0, "final time" if d.eulerian else "start time", **clock)
+    if "duration" in d.time_dims:
+        add("duration", d.duration, "length of the window", d.clock.unit)
+    add("time", d.time_dims.get("time", 0.0), "start time" if d.eulerian else "end time", **clock)
+    if "time" not in d.time_dims:
+        found["time"] = Coordinate(tuple(d.time_dims), np.asarray(d.end_times), found["time"].attributes)
+    if d.grid is not None:
+        for (name, axis), units in zip(d.grid.axes.items(), d.space.units):
+            add(dim_name(name), axis, name, units)
+    trailing = {dim for name in d.fields for dim in FIELDS[name].dims}
+    if d.grid is None or "component" in trailing:
+        add("component", np.array(d.space.coordinates, dtype=object), "coordinate")
+    for dim in sorted(trailing - {"component"}):
+        add(dim, np.arange(dim_size(dim, d.dim)), f"index {dim}")
+    return found
+
+
+def chunk_count(d: Description, chunk_points: int) -> int:
+    return len(d.cases) * -(-d.point_count // chunk_points)
+
+
+def chunk_at(d: Description, chunk_points: int, number: int) -> Chunk:
+    case, within = divmod(number, -(-d.point_count // chunk_points))
+    return Chunk(number, case, within * chunk_points, min((within + 1) * chunk_points, d.point_count))

@@ -1,0 +1,222 @@
+"""`Result`: the fields of a run, in memory or in a file."""
+
+from __future__ import annotations
+
+import math
+import operator
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from lagderiv_kernels.status import Status
+
+from .._errors import InputError, require, unknown_name
+from .._grid import Grid
+from .._slabs import read_rows
+from .._systems.jobs import system_from_job
+from .._systems.system import System
+from .description import Description, dim_name
+from .fields import FIELDS
+from .layout import coordinates, variables
+from .reading import LazyArray, ResultFile
+
+if TYPE_CHECKING:
+    import xarray
+
+LONG_STEP_ERROR = 1e-2  # in a pilot run, the error beyond which a given dt draws a warning
+_STATUS_SLAB = 2**20
+
+
+class Result:
+    """What `compute` and `open` return. Each field is an attribute, shaped (*series, *points, *indices).
+
+    Fields in a file are read only as far as they are indexed, and otherwise act as arrays.
+    """
+
+    def __init__(
+        self,
+        description: Description,
+        arrays: Mapping[str, Any],
+        system: System | None = None,
+        file: ResultFile | None = None,
+    ) -> None:
+        self._description, self._arrays, self._system, self._file = description, dict(arrays), system, file
+
+    def __getattr__(self, name: str) -> Any:
+        if name in FIELDS:
+            if name in self._arrays:
+                return self._arrays[name]
+            raise AttributeError(f"{name} was not computed. Add it to fields; this result has {', '.join(self.fields)}.")
+        raise AttributeError(f"A Result has no attribute {name!r}.")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.fields]
+
+    def __repr__(self) -> str:
+        where = f" in {self.path}" if self.path else ""
+        return f"<Result {self._description.shape}{where}: {', '.join(self.fields)}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the file, if there is one."""
+        if self._file is not None:
+            self._file.close()
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of the fields that were computed."""
+        return self._description.fields
+
+    @property
+    def status(self) -> Any:
+        """A `Status` code for each time and point; 0 is fine."""
+        return self._arrays["status"]
+
+    @property
+    def time(self) -> Any:
+        """The end times; dates for dated data."""
+        return self._shown(self._description.end_times)
+
+    @property
+    def t0(self) -> Any:
+        """The start time, or the series of them."""
+        return self._shown(self._description.t0)
+
+    @property
+    def dt(self) -> float:
+        """The longest step, as given or chosen."""
+        return self._description.dt
+
+    @property
+    def grid(self) -> Grid | None:
+        """The starting grid, in the system's order of coordinates; None for an array of points."""
+        return self._description.grid
+
+    @property
+    def points(self) -> Any:
+        """The starting points, (*points, n). Those of a grid are made anew at each call."""
+        d = self._description
+        if d.grid is None:
+            return self._arrays["points"]
+        return d.grid._points(np.arange(d.point_count)).reshape(*d.point_shape, d.dim)
+
+    @property
+    def system(self) -> System:
+        """The flow or map. For a file it is made again from the stored equations, or from the data's paths."""
+        if self._system is None:
+            if self._description.system.get("data") == "":
+                raise InputError("This result's flow came from arrays, which the file does not hold. Pass it as system.")
+            system = system_from_job(self._description.system)
+            if system._model.fingerprint != self._description.data_fingerprint:
+                raise InputError("The velocity data has changed since this run. Pass the flow as system, or run again.")
+            self._system = system
+        return self._system
+
+    @property
+    def path(self) -> Path | None:
+        """The file, if there is one."""
+        return None if self._file is None else self._file.path
+
+    @property
+    def complete(self) -> bool:
+        """False if the run that writes the file was stopped, or was still going when the file was opened."""
+        return self._file is None or bool(self._file.done.all())
+
+    def isel(self, /, **indices: int) -> Result:
+        """The result at one index of series axes: `time`, `t0`, `duration` or a swept parameter. Nothing is read."""
+        d = self._description
+        dims, chosen = d.series_dims, {}
+        for name, index in indices.items():
+            dim = name if name in dims else dim_name(name)
+            if dim not in dims:
+                raise unknown_name("series axis", name, dims)
+            if not isinstance(index, int | np.integer) or not -len(dims[dim]) <= index < len(dims[dim]):
+                raise InputError(f"{name} takes an index from 0 to {len(dims[dim]) - 1}, or from the end, not {index}.")
+            chosen[dim] = operator.index(index) % len(dims[dim])
+        picks = tuple(chosen.get(dim, slice(None)) for dim in dims)
+
+        def narrowed(times: Any, *names: str) -> Any:
+            return next((times[chosen[name]] for name in names if name in chosen and times is not None), times)
+
+        params = {name: values[chosen[dim_name(name)]] for name, values in d.sweep.items() if dim_name(name) in chosen}
+        description = replace(
+            d, sweep={name: values for name, values in d.sweep.items() if name not in params}, keep_state=False,
+            system={**d.system, "param": {**d.system["param"], **params}} if params else d.system,
+            t0=narrowed(d.t0, "t0"), t=narrowed(d.t, "time"), duration=narrowed(d.duration, "time", "duration"),
+        )  # fmt: skip
+        arrays = {name: array for name, array in self._arrays.items() if name == "points"}
+        for name in (*d.fields, "status"):
+            array = self._arrays[name]
+            arrays[name] = array.picked(picks) if isinstance(array, LazyArray) else array[(*picks, ...)]
+        return Result(description, arrays, self._system and self._system.with_params(**params), self._file)
+
+    def to_xarray(self) -> xarray.Dataset:
+        """All fields with their axes, units and long names, read into memory."""
+        xr, d = require("xarray", "data"), self._description
+        labels: dict[str, Any] = {name: tuple(label) for name, label in coordinates(d).items()}
+        if d.clock.dated:
+            for name in ("t0", "time"):
+                dims, values, attributes = labels[name]
+                labels[name] = dims, d.clock.dates(values), {"long_name": attributes["long_name"]}
+        data = {n: (v.dims, np.asarray(self._arrays[n]), v.attributes) for n, v in variables(d).items() if n != "state"}
+        if d.grid is None:
+            data["points"] = (*d.point_dims, "component"), np.asarray(self.points), {"long_name": "starting point"}
+        dataset: xarray.Dataset = xr.Dataset(data, labels, {"method": d.method, "scheme": d.scheme, "dt": d.dt})
+        return dataset
+
+    def summary(self) -> str:
+        """What was computed, how many points failed and why, and whether the step looks too long."""
+        d = self._description
+        series = "".join(f" x {len(values)} {dim}" for dim, values in d.series_dims.items())
+        how = "" if d.discrete else f", method {d.method}, scheme {d.scheme}, dt = {d.dt:.6g}"
+        chosen = f" (chosen for tol = {d.tol:g})" if d.tol and not d.discrete else ""
+        notes = self._status_notes() or ["Every point is fine."]
+        return "\n".join([f"{d.point_count:,} points{series}{how}{chosen}.", *notes, *self._step_notes()])
+
+    def _status_notes(self) -> list[str]:
+        shape, counts = self._description.shape, np.zeros(256, np.int64)
+        total = math.prod(shape)
+        for start in range(0, total, _STATUS_SLAB):
+            codes = read_rows(self.status, len(shape), start, min(total, start + _STATUS_SLAB)).ravel()
+            if codes.any():
+                counts += np.bincount(codes, minlength=256)
+        return [
+            f"Warning: {counts[status]:,} of {total:,} results ({100 * counts[status] / total:.3g}%) have status "
+            f"{status.name}. {status.message}"
+            for status in Status
+            if status and counts[status]
+        ]
+
+    def _step_notes(self) -> list[str]:
+        d = self._description
+        if d.step_check <= (LONG_STEP_ERROR if d.tol is None else 0):
+            return []
+        effect = f"changes results by {d.step_check:.1g}" if math.isfinite(d.step_check) else "changes which points fail"
+        remedy = "Use a smaller dt, or leave dt out." if d.tol is None else "tol was not reached: give dt, or a larger tol."
+        return [f"Warning: the step dt = {d.dt:.6g} looks too long; on a sample, halving it {effect}. {remedy}"]
+
+    def _shown(self, times: Any) -> Any:
+        clock, values = self._description.clock, np.array(times, float)
+        return np.asarray(clock.dates(values) if clock.dated else values)[()]
+
+
+def open_result(path: str | os.PathLike[str], system: System | None = None) -> Result:
+    """Open a file that `compute` wrote, finished or not. Fields are read as they are used.
+
+    `system` is needed only to go on computing with a flow that the file cannot make again, such as one from arrays.
+    """
+    file = ResultFile(Path(path).expanduser())
+    d = file.description
+    arrays = {name: LazyArray(file, name, v.shape, v.dtype) for name, v in variables(d).items()}
+    if d.grid is None:
+        arrays["points"] = LazyArray(file, "points", (*d.point_shape, d.dim), np.float64)
+    return Result(d, arrays, system, file)

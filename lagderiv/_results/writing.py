@@ -1,0 +1,201 @@
+"""Writing a result file so that it survives a kill at any instant.
+
+HDF5 is not crash-safe while its metadata changes. So a file is laid out whole under another name,
+with every value NaN, and then moved into place. From then on only raw bytes change, at known
+offsets: first a chunk's fields, then its statuses, then its mark in `done`, each after the last is on disk.
+"""
+
+import os
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from .._version import __version__
+from .description import Description
+from .layout import Chunk, bytes_per_point, chunk_count, coordinates, variables
+
+FORMAT_VERSION = 1
+SLAB_BYTES = 2**23  # copied at a time
+
+_NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable."  # NetCDF-4's own marker
+_sync = getattr(os, "fdatasync", os.fsync)
+
+
+@contextmanager
+def sole_writer(path: Path) -> Iterator[None]:
+    """The system frees the lock when its process dies, so a killed run never blocks the next."""
+    import filelock
+
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it, or write elsewhere.")
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give a file name, such as {path / 'run.h5'}.")
+    lock = filelock.FileLock(f"{path}.lock")
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"Another run is writing {path}. Wait for it, stop it, or write to another file.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write in {path.parent} ({error.strerror}). Write elsewhere.") from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.unlink(lock.lock_file)
+        lock.release()
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft that takes the file's place only once it is whole and on disk."""
+    draft = path.with_name(f"{path.name}.lagderiv-draft")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_disk(path: Path, d: Description) -> None:
+    needed = d.point_count * (bytes_per_point(d) * len(d.cases) + (8 * d.dim if d.grid is None else 0))
+    if needed > (free := shutil.disk_usage(path.parent).free):
+        raise InputError(
+            f"The result would take {needed / 1e9:,.3g} GB, and {path.parent} has {free / 1e9:,.3g} GB free. "
+            "Free some space, use float32, or ask for fewer points, times or fields."
+        )
+
+
+def lay_out(path: Path, d: Description, chunk_points: int, points: Iterable[NDArray[np.float64]]) -> None:
+    """`points` are the starting points in pieces, unless they are a grid."""
+    with replacing(path) as draft:
+        with h5py.File(draft, "w", locking=False) as file:
+            _describe(file, d, chunk_points, compress=False)
+            blanks = {name: v.blank for name, v in variables(d).items()} | {"done": 0}
+            spans = {name: (file[name].id.get_offset(), file[name].size, file[name].dtype) for name in blanks}
+            points_offset = file["points"].id.get_offset() if d.grid is None else None
+        # Writing every byte now also claims the space, so the disk cannot fill in mid-run.
+        with draft.open("rb+") as raw:
+            for name, (offset, size, dtype) in spans.items():
+                slab = np.full(min(size, SLAB_BYTES // 8), blanks[name], dtype)
+                raw.seek(offset or 0)
+                for start in range(0, size, SLAB_BYTES // 8):
+                    raw.write(slab[: size - start].data)
+            if points_offset is not None:
+                raw.seek(points_offset)
+                for piece in points:
+                    raw.write(np.ascontiguousarray(piece, "<f8").data)
+
+
+def compress(path: Path, d: Description) -> None:
+    """Compressed chunks move as they are written, which is not crash-safe: so a finished file is copied."""
+    with replacing(path) as draft, path.open("rb") as raw, h5py.File(raw) as old:
+        with h5py.File(draft, "w", locking=False) as new:
+            _describe(new, d, int(old.attrs["chunk_points"]), compress=True)
+            for name in (*variables(d), "done", *["points"] * (d.grid is None)):
+                for piece in new[name].iter_chunks() if new[name].chunks else [()] * bool(new[name].size):
+                    new[name][piece] = old[name][piece]
+
+
+def _describe(file: h5py.File, d: Description, chunk_points: int, *, compress: bool) -> None:
+    file.attrs.update(
+        format_version=FORMAT_VERSION, lagderiv_version=__version__, title="lagderiv result", description=d.to_json(),
+        method=d.method, scheme=d.scheme, dt=d.dt, chunk_points=chunk_points, compressed=int(compress),
+    )  # fmt: skip
+
+    def attach(dataset: h5py.Dataset, dims: tuple[str, ...]) -> None:
+        for axis, dim in enumerate(dims):
+            if dim not in file:
+                size = dataset.shape[axis]
+                file.create_dataset(dim, (size,), "f4").make_scale(f"{_NO_VARIABLE}{size:10d}")
+            dataset.dims[axis].attach_scale(file[dim])
+
+    def reserve(name: str, dims: tuple[str, ...], shape: tuple[int, ...], dtype: Any, labels: dict[str, Any]) -> None:
+        if compress and shape and all(shape):
+            storage = {"chunks": _chunk_shape(shape), "compression": "gzip", "compression_opts": 1, "shuffle": True}
+        else:
+            storage = {"dcpl": h5py.h5p.create(h5py.h5p.DATASET_CREATE), "fill_time": "never"}
+            storage["dcpl"].set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)  # type: ignore[attr-defined]
+        dataset = file.create_dataset(name, shape, dtype, **storage)
+        dataset.attrs.update(labels)
+        attach(dataset, dims)
+
+    labels = coordinates(d)
+    for name, (dims, values, attributes) in labels.items():
+        dataset = file.create_dataset(name, data=values, dtype=h5py.string_dtype() if values.dtype == object else None)
+        dataset.attrs.update(attributes)
+        if dims == (name,):
+            dataset.make_scale(name)
+    auxiliary = [name for name, label in labels.items() if label.dims != (name,)]
+    for name in auxiliary:
+        attach(file[name], labels[name].dims)
+    for name, v in variables(d).items():
+        linked = {"coordinates": " ".join(auxiliary)} if auxiliary and name != "state" else {}
+        reserve(name, v.dims, v.shape, v.dtype, v.attributes | linked)
+    if d.grid is None:
+        attributes = {"long_name": "starting point", "units": d.units("position")}
+        reserve("points", (*d.point_dims, "component"), (*d.point_shape, d.dim), "<f8", attributes)
+    attributes = {"long_name": "1 for each finished chunk of points", "units": "1"}
+    reserve("done", ("chunk",), (chunk_count(d, chunk_points),), np.uint8, attributes)
+
+
+def _chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Whole trailing axes, up to half a megabyte."""
+    room, sizes = 2**16, []
+    for size in reversed(shape):
+        sizes.append(max(1, min(size, room)))
+        room //= size
+    return tuple(reversed(sizes))
+
+
+class FileStore:
+    """Writes chunks into a laid-out file from a thread of its own, while the next chunk is computed."""
+
+    def __init__(self, path: Path, d: Description) -> None:
+        self._variables, self._points = variables(d), d.point_count
+        self._file = path.open("rb+", buffering=0)
+        with h5py.File(self._file, "r") as file:
+            self._offsets = {name: file[name].id.get_offset() for name in (*self._variables, "done")}
+        self._thread = ThreadPoolExecutor(1)
+        self._pending: Future[None] | None = None
+
+    def write(self, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
+        self._wait()
+        self._pending = self._thread.submit(self._write, chunk, values)
+
+    def close(self) -> None:
+        try:
+            self._wait()
+            _sync(self._file.fileno())
+        finally:
+            self._thread.shutdown()
+            self._file.close()
+
+    def _wait(self) -> None:
+        if self._pending is not None:
+            self._pending.result()
+
+    def _write(self, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
+        for name, v in self._variables.items():
+            if name == "status":  # the last of them
+                _sync(self._file.fileno())
+            for time, block in enumerate(values[name] if v.columns else ()):
+                row = (chunk.case * v.times + time) * self._points + chunk.start
+                self._put(self._offsets[name] + row * v.columns * v.dtype.itemsize, np.ascontiguousarray(block, v.dtype))
+        _sync(self._file.fileno())
+        self._put(self._offsets["done"] + chunk.number, np.ones(1, np.uint8))
+
+    def _put(self, offset: int, block: NDArray[Any]) -> None:
+        self._file.seek(offset)
+        rest = block.data.cast("B")
+        while rest:
+            rest = rest[self._file.write(rest) :]

@@ -1,0 +1,153 @@
+"""The two ways to start work: `compute` and `extend`."""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import AccuracyWarning, InputError
+from .._results.result import Result, open_result
+from .._results.writing import sole_writer
+from .._systems.system import System
+from . import validation
+from .cluster import check_client
+from .execution import Execution
+from .points import as_points
+
+PathLike = str | os.PathLike[str]
+
+
+def compute(
+    system: System,
+    points: Any,
+    t: Any = None,
+    *,
+    t0: Any = None,
+    duration: Any = None,
+    dt: Any = None,
+    tol: float = 1e-6,
+    method: str = "qr",
+    scheme: str = "rk45",
+    fields: Iterable[str] | str | None = None,
+    exact: bool = True,
+    eulerian: bool = False,
+    sweep: Mapping[str, Iterable[float]] | None = None,
+    out: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    keep_state: bool = False,
+    float32: bool = False,
+    compression: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+) -> Result:
+    """Finite-time Lyapunov exponents, directions of stretching and their derivatives, for many starting points.
+
+    Parameters
+    ----------
+    system : a `Flow` or a `Map`.
+    points : a `Grid`, an array (..., n), or the path of a .npy, HDF5 or text file.
+    t : the end time, or several moving away from `t0`; t < t0 is backward time. For a map, iterations.
+    t0 : the start time, or a series of them. By default 0, or the first time of the data.
+    duration : in place of `t`, the signed time from each `t0`, or several.
+    dt : the longest step, shortened evenly to land on each `t`. By default chosen for `tol`.
+    tol : the error of log Lambda, and the relative error of its derivatives, at nine in ten of a sample.
+    method : "qr", "windowed" (as stable, and faster), "direct" or "svd".
+    scheme : "rk4", "rk45" or "dop853", all with a fixed step.
+    fields : names of the fields to compute; "default" and "all" stand for several.
+    exact : False gives the paper's asymptotic formulas in place of the exact decomposition.
+    eulerian : the points are final positions at `t0`, `t` recedes, and modes have their forward-time order.
+    sweep : for each parameter to vary, its values. Each adds a leading axis.
+    out : an HDF5 file to stream to. If it exists, one of `resume` and `overwrite` is needed.
+    keep_state : keep what `extend` needs.
+    float32, compression : store fields in single precision; compress the file when the run ends.
+    threads : by default all cores.
+    progress : show a bar; by default on a terminal or in a notebook.
+    client : a Dask client, whose workers then do the computing.
+
+    Bad arguments raise `InputError`. Failed points, or a step that looks too long, give an `AccuracyWarning`.
+    """
+    system = validation.check_system(system)
+    source = as_points(points, system._model.space)
+    description = validation.describe(
+        system, source, t=t, t0=t0, duration=duration, dt=dt, tol=tol, method=method, scheme=scheme, fields=fields,
+        sweep=sweep, exact=exact, eulerian=eulerian, keep_state=keep_state, float32=float32, compression=compression,
+    )  # fmt: skip
+    execution = Execution(system, source, *_resources(threads, progress, client))
+    resume, overwrite = validation.check_switch("resume", resume), validation.check_switch("overwrite", overwrite)
+    if out is not None:
+        return _with_warnings(execution.to_file(description, _path(out), resume=resume, overwrite=overwrite))
+    if resume or compression:
+        raise InputError("resume and compression concern a file. Give its path as out.")
+    return _with_warnings(execution.in_memory(description))
+
+
+def extend(
+    result: Result | PathLike,
+    t: Any = None,
+    *,
+    duration: Any = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: bool | None = None,
+    client: Any = None,
+) -> Result:
+    """Add later times to a finished run that has `keep_state`, going on from where it stopped.
+
+    The result holds the old times and the new, exactly as if one run had asked for them all. Without `out`, a
+    file is replaced once its extension is complete. If that is interrupted, the same call takes it up again.
+    """
+    earlier = result if isinstance(result, Result) else open_result(result)
+    old = earlier._description
+    if not old.keep_state:
+        raise InputError("This run did not keep its state. Compute it with keep_state=True (--keep-state) to extend it.")
+    if not earlier.complete:
+        raise InputError(f"{earlier.path} is not finished. Resume it first.")
+    if (t is None) == (duration is None):
+        raise InputError("Give either the new end time t, or the new duration counted from t0.")
+    key = "t" if old.duration is None else "duration"
+    later = validation.spans(old.clock, duration, "duration") if t is None else validation.instants(old.clock, t, "t")
+    if (t is None) == (key == "t"):
+        if isinstance(old.t0, list):
+            raise InputError(f"This series of start times was run with {key}. Extend it with {key} too.")
+        later = (np.array(later) + (old.t0 if t is None else -old.t0)).tolist()
+    description = replace(old, **{key: [*np.ravel(getattr(old, key)).tolist(), *np.ravel(later).tolist()]})
+    system = earlier.system
+    validation.check_times(system, description)
+    source = as_points(earlier.grid or earlier.points, old.space)
+    execution = Execution(system, source, *_resources(threads, progress, client), earlier=earlier)
+
+    if out is not None and _path(out) != earlier.path:
+        return _with_warnings(execution.to_file(description, _path(out), resume=not overwrite, overwrite=overwrite))
+    if earlier.path is None:
+        return _with_warnings(execution.in_memory(description))
+    with sole_writer(earlier.path):
+        draft = earlier.path.with_name(f"{earlier.path.name}.extending")
+        execution.to_file(description, draft, resume=not overwrite, overwrite=overwrite).close()
+        draft.replace(earlier.path)
+    return _with_warnings(open_result(earlier.path, system))
+
+
+def _resources(threads: Any, progress: Any, client: Any) -> tuple[int, bool | None, Any]:
+    if client is not None:
+        check_client(client)
+    shown = None if progress is None else validation.check_switch("progress", progress)
+    return validation.check_threads(threads), shown, client
+
+
+def _path(out: Any) -> Path:
+    if not isinstance(out, str | os.PathLike):
+        raise InputError(f"out must be a path, such as 'run.h5', not {out!r}.")
+    return Path(out).expanduser().resolve()
+
+
+def _with_warnings(result: Result) -> Result:
+    if notes := [*result._status_notes(), *result._step_notes()]:
+        warnings.warn("\n".join(note.removeprefix("Warning: ") for note in notes), AccuracyWarning, stacklevel=3)
+    return result

@@ -1,0 +1,47 @@
+"""Whether a file holds the run that is being asked for."""
+
+from typing import Any
+
+from .._errors import InputError
+from .._results.description import Description
+from .._results.reading import ResultFile
+
+
+def check_same_run(file: ResultFile, asked: Description) -> None:
+    held = file.description
+    old, new = _settings(held), _settings(asked)
+    if asked.tol is not None and held.tol is not None:
+        old["dt"], new["dt"], old["tol"], new["tol"] = None, None, held.tol, asked.tol
+    elif asked.tol is not None:
+        new["dt"] = "chosen from tol"
+    differences = [
+        f"{key} is {_short(old.get(key))} in the file but {_short(new.get(key))} here"
+        for key in {**old, **new}
+        if old.get(key) != new.get(key)
+    ]
+    if held.grid is None and (held.points_fingerprint, held.point_shape) != (asked.points_fingerprint, asked.point_shape):
+        differences.append("the starting points differ")
+    if held.data_fingerprint != asked.data_fingerprint:
+        differences.append("the velocity data differs")
+    if differences:
+        later = " To go on to later times, use extend." if old.get("t") != new.get("t") and held.keep_state else ""
+        raise InputError(
+            f"Cannot resume {file.path.name}: {'; '.join(differences)}. "
+            f"Give the same settings (lagderiv info shows them), or overwrite it.{later}"
+        )
+
+
+def _settings(d: Description) -> dict[str, Any]:
+    """Flat, so that a difference is named exactly. Data may move: its fingerprint speaks for it."""
+    flat: dict[str, Any] = {"order of the sweep": list(d.sweep) if len(d.sweep) > 1 else None}
+    for key, value in d.job().items():
+        if isinstance(value, dict):
+            flat |= {f"{key} {name}": entry for name, entry in value.items()}
+        elif key != "data":
+            flat[key] = list(value) if isinstance(value, tuple) else value
+    return flat
+
+
+def _short(value: Any) -> str:
+    text = "not set" if value is None else str(value)
+    return text if len(text) <= 200 else f"{text[:95]} ... {text[-95:]}"

@@ -1,0 +1,150 @@
+"""Checking the arguments of a run, before any work."""
+
+import datetime
+import os
+from collections.abc import Callable, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lagderiv_kernels.stepping.methods import METHODS
+from lagderiv_kernels.stepping.tableaux import SCHEMES
+
+from .._clock import Clock
+from .._errors import InputError, unknown_name
+from .._results.description import Description, Times
+from .._results.fields import field_names
+from .._systems.parsing import number
+from .._systems.system import System
+from .points import Points
+
+MOST_STEPS = 10**10  # for one trajectory: more is a mistake in dt or t
+MOST_CASES = 10**6
+SMALLEST_TOL = 1e-14
+
+
+def check_system(system: Any) -> System:
+    if not isinstance(system, System):
+        raise InputError(
+            f"The first argument must be a Flow or a Map, not {type(system).__name__}. "
+            "Make one with Flow.from_expressions, Flow.from_function or a call such as lagderiv.flows.abc()."
+        )
+    return system
+
+
+def describe(
+    system: System, points: Points, *, t: Any, t0: Any, duration: Any, dt: Any, tol: Any, method: Any, scheme: Any,
+    fields: Any, sweep: Any, **switches: Any,
+) -> Description:  # fmt: skip
+    """If the step is still to be chosen, `dt` is 0."""
+    model = system._model
+    discrete, clock = model.dynamics.discrete, model.clock
+    for kind, name, known in (("method", method, METHODS), ("scheme", scheme, SCHEMES)):
+        if not isinstance(name, str) or name not in known:
+            raise unknown_name(kind, name, known)
+    flags = {name: check_switch(name, value) for name, value in switches.items()}
+    if not flags["exact"] and method in ("direct", "svd"):
+        raise InputError(f"exact=False is the QR method's asymptotic formulas; use method qr or windowed, not {method}.")
+    if (t is None) == (duration is None):
+        raise InputError("Give either the end time t, or a duration counted from t0, but not both.")
+    tolerance = number(tol, "tol")
+    if not SMALLEST_TOL <= tolerance < 1:
+        raise InputError(f"tol must lie between {SMALLEST_TOL:g} and 1, not {tolerance:g}. The default is 1e-6.")
+    step = 0.0 if dt is None else _span(clock, dt, "dt")
+    if dt is not None and step <= 0:
+        raise InputError(f"dt must be positive, not {step:g}. For backward time give t < t0; or leave dt out.")
+    if discrete and (step not in (0, 1) or method not in ("qr", "windowed") or flags["eulerian"]):
+        raise InputError("A map goes forward one iteration at a time, by the QR method. Leave out dt, method and eulerian.")
+
+    d = Description(
+        system=model.job(), space=model.space, clock=clock, discrete=discrete,
+        grid_job=None if points.grid is None else points.grid._job(), point_shape=points.shape,
+        sweep=_sweep(system, sweep), t0=model.first_time if t0 is None else instants(clock, t0, "t0"),
+        t=None if t is None else instants(clock, t, "t"),
+        duration=None if duration is None else spans(clock, duration, "duration"),
+        dt=1.0 if discrete else step, tol=tolerance if dt is None and not discrete else None,
+        method=method, scheme=scheme, fields=field_names(fields), data_fingerprint=model.fingerprint, **flags,
+    )  # fmt: skip
+    if np.prod([float(len(values)) for values in d.sweep.values()]) * np.size(d.t0) > MOST_CASES:
+        raise InputError(f"The sweep and start times make more than {MOST_CASES:,} cases. Split the run.")
+    check_times(system, d)
+    return d
+
+
+def check_switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def check_times(system: System, d: Description) -> None:
+    for start, *times in dict.fromkeys((case.t0, *case.times) for case in d.cases):
+        gaps = [b - a for a, b in pairwise([start, *times])]
+        if start in times:
+            raise InputError(f"t equals t0 ({d.clock.text(start)}), so no time passes. Give a later or earlier t.")
+        if not (all(gap > 0 for gap in gaps) or all(gap < 0 for gap in gaps)):
+            raise InputError(f"The end times must move away from t0 = {d.clock.text(start)} in one direction. Sort them.")
+        if d.discrete and (gaps[0] < 0 or any(time % 1 for time in (start, *times))):
+            raise InputError("For a map, t counts iterations: give whole numbers above t0. To go back, write its inverse.")
+        if d.eulerian and gaps[0] > 0:
+            raise InputError("With eulerian, t0 is the fixed final time and t the start times receding: give t < t0.")
+        if d.dt and abs(times[-1] - start) / d.dt > MOST_STEPS:
+            raise InputError(f"dt = {d.dt:g} means over {MOST_STEPS:.0e} steps a point. Give a larger dt or a nearer t.")
+        system._model.check_window(*sorted((start, times[-1])))
+
+
+def check_threads(threads: Any) -> int:
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if isinstance(threads, bool) or not isinstance(threads, int | np.integer) or threads < 1:
+        raise InputError(f"threads must be a whole number from 1 up, not {threads!r}. Leave it out to use all cores.")
+    return int(threads)
+
+
+def instants(clock: Clock, values: Any, what: str) -> Times:
+    return _one_or_many(values, what, clock.instant if clock.dated else lambda value: _plain_time(value, what))
+
+
+def spans(clock: Clock, values: Any, what: str) -> Times:
+    return _one_or_many(values, what, lambda value: _span(clock, value, what))
+
+
+def _plain_time(value: Any, what: str) -> float:
+    is_date_text = isinstance(value, str) and value[:4].isdigit() and value.count("-") >= 2  # not 2002 - 1 - 18
+    if is_date_text or isinstance(value, datetime.date | np.datetime64):
+        raise InputError(f"{what} is the date {value}, but this system's times are plain numbers. Give a number.")
+    return number(value, what)
+
+
+def _span(clock: Clock, value: Any, what: str) -> float:
+    try:
+        if not isinstance(value, np.timedelta64):
+            return number(value, what)
+    except InputError:
+        if not clock.unit:
+            raise
+    return clock.span(value)
+
+
+def _one_or_many(values: Any, what: str, convert: Callable[[Any], float]) -> Times:
+    if hasattr(values, "__array__") and not isinstance(values, np.generic):
+        values = np.asarray(values)[()]
+    if isinstance(values, str) or not np.iterable(values):
+        return convert(values)
+    converted = [convert(value) for value in values]
+    if not converted:
+        raise InputError(f"{what} is empty. Give at least one value.")
+    return converted
+
+
+def _sweep(system: System, sweep: Any) -> dict[str, list[float]]:
+    if sweep is not None and not isinstance(sweep, Mapping):
+        raise InputError("sweep must be a dict from parameter names to their values, such as {'A': [1, 2, 3]}.")
+    checked = {}
+    for name, values in (sweep or {}).items():
+        if name not in system.params:
+            raise unknown_name("parameter", name, system.params)
+        numbers = _one_or_many(values, f"The sweep of {name}", lambda value: number(value, "Each value of a sweep"))
+        checked[name] = numbers if isinstance(numbers, list) else [numbers]
+    return checked

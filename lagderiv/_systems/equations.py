@@ -1,0 +1,198 @@
+"""Systems given by formulas: parsed, checked, differentiated, and split into what varies with x and what does not."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagderiv_kernels.formulas.matrices import array, symmetric_from_upper
+from lagderiv_kernels.formulas.states import Jet
+from lagderiv_kernels.lanes.calculus import differentiate, evaluate
+from lagderiv_kernels.lanes.graph import Graph, Number
+
+from .._clock import Clock
+from .._errors import InputError
+from .model import Space
+from .parsing import NAME, parse
+from .vocabulary import SMOOTH_INSTEAD
+
+MOST_COORDINATES = 12  # the kernel's size grows as n^4
+MOST_OPERATIONS = 20_000  # in the equations; their derivatives may have ten times as many
+
+_COMPARISONS = ("lt", "le", "eq")
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The text of a system, which is also its `Dynamics`."""
+
+    coordinates: tuple[str, ...]
+    expressions: tuple[str, ...]
+    definitions: tuple[tuple[str, str], ...]
+    parameters: tuple[str, ...]
+    discrete: bool = False
+    spherical = False
+
+    @property
+    def dim(self) -> int:
+        return len(self.coordinates)
+
+    @property
+    def vectors(self) -> int:
+        return 4 if len(_differentiated(self).graph.nodes) < 500 else 1
+
+    @property
+    def columns(self) -> int:
+        return len(_differentiated(self).shared)
+
+    def jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
+        d, n = _differentiated(self), self.dim
+        given = {**{d.inputs[name]: value for name, value in zip(self.coordinates, x)}, **dict(zip(d.shared, shared))}
+        with np.errstate(all="ignore"):
+            v, G, X = np.split(array(evaluate(d.graph, d.jet, given)), [n, n + n * n])
+        return Jet(v, G.reshape(n, n), X.reshape(n, n, n))
+
+    def read(self) -> tuple[Graph, dict[str, Number], list[Number]]:
+        """A new graph, its names, and the expressions in it."""
+        check_names([*self.coordinates, *self.parameters, *(name for name, _ in self.definitions)])
+        if not 1 <= self.dim <= MOST_COORDINATES:
+            raise InputError(f"A system needs 1 to {MOST_COORDINATES} coordinates, not {self.dim}.")
+        graph = Graph(symbolic=True)
+        names: dict[str, Number] = {n: graph.add("input", detail=n) for n in (*self.coordinates, "t", *self.parameters)}
+        for name, text in self.definitions:
+            names[name] = parse(text, names)
+            _check_size(graph, MOST_OPERATIONS)
+        values = [parse(text, names) for text in self.expressions]
+        _check_size(graph, MOST_OPERATIONS)
+        if not self.discrete:
+            _check_smooth(graph, [graph.index(value) for value in values], self.dim)
+        return graph, names, values
+
+
+def check_names(names: Iterable[object]) -> None:
+    seen = set()
+    for name in names:
+        if not isinstance(name, str) or not NAME.fullmatch(name):
+            raise InputError(f"{name!r} cannot name a coordinate or parameter. Use letters, digits and _.")
+        if name == "t":
+            raise InputError("The name 't' is time. Give the coordinate or parameter another name.")
+        if name in seen:
+            raise InputError(f"The name {name!r} is used twice among coordinates, parameters and definitions.")
+        seen.add(name)
+
+
+def _check_size(graph: Graph, limit: int) -> None:
+    if len(graph.nodes) > limit:
+        raise InputError(
+            f"The equations are too large to compile (the limit is {MOST_OPERATIONS} operations, and ten times that "
+            "with their derivatives). Simplify them, or sample the field and use Flow.from_arrays."
+        )
+
+
+def _varying(graph: Graph, dim: int) -> set[int]:
+    """The nodes that depend on the coordinates, which are the graph's first."""
+    varying = set(range(dim))
+    for index, node in enumerate(graph.nodes):
+        if not varying.isdisjoint(node.operands):
+            varying.add(index)
+    return varying
+
+
+def _check_smooth(graph: Graph, roots: list[int], dim: int) -> None:
+    varying = _varying(graph, dim)
+    if any(graph.nodes[i].operation in ("abs", "floor", *_COMPARISONS) for i in graph.ancestors(roots) if i in varying):
+        raise InputError(
+            "The velocity has a kink or a jump in space (abs, sign, min, max, mod, floor or a comparison of a "
+            f"coordinate), so it cannot be differentiated twice. {SMOOTH_INSTEAD}"
+        )
+
+
+class _Differentiated(NamedTuple):
+    graph: Graph
+    inputs: dict[str, int]
+    jet: list[int]  # v, G and X, flattened
+    shared: list[int]  # the largest terms in t and the parameters alone
+
+
+@lru_cache(maxsize=256)
+def _differentiated(equations: Equations) -> _Differentiated:
+    graph, names, v = equations.read()
+    n, x = equations.dim, [names[name] for name in equations.coordinates]
+    with np.errstate(all="ignore"):
+        G = array([differentiate(v, x_j) for x_j in x]).T
+        _check_size(graph, 10 * MOST_OPERATIONS)
+        X = np.zeros((n, n, n), dtype=object)
+        for m in range(n):
+            X[:, : m + 1, m] = array(differentiate(list(G[:, : m + 1].flat), x[m])).reshape(n, m + 1)
+            _check_size(graph, 10 * MOST_OPERATIONS)
+    roots = [graph.index(entry) for entry in (*v, *G.flat, *symmetric_from_upper(X).flat)]
+
+    varying, shared, seen, stack = _varying(graph, n), set(), set(), list(roots)
+    while stack:
+        index = stack.pop()
+        operation, operands, _ = graph.nodes[index]
+        if index in seen or operation == "constant":
+            continue
+        seen.add(index)
+        if index in varying or operation in ("neg", *_COMPARISONS):
+            stack.extend(operands)
+        else:
+            shared.add(index)
+    inputs = {name: names[name].index for name in (*equations.coordinates, "t", *equations.parameters)}
+    return _Differentiated(graph, inputs, roots, sorted(shared))
+
+
+@dataclass(frozen=True)
+class FormulaModel:
+    dynamics: Equations
+    params: Mapping[str, float]
+    builtin: str = ""
+    clock = Clock()
+    first_time = 0.0
+    length_scale = 1.0
+    fingerprint = ""
+
+    def __post_init__(self) -> None:
+        _differentiated(self.dynamics)
+
+    @property
+    def space(self) -> Space:
+        return Space(self.dynamics.coordinates, ("",) * self.dynamics.dim)
+
+    def job(self) -> dict[str, Any]:
+        equations = self.dynamics
+        if self.builtin:
+            return {"flow": self.builtin, "param": dict(self.params)}
+        return {
+            "map": equations.discrete,
+            "equation": [f"{name} = {text}" for name, text in zip(equations.coordinates, equations.expressions)],
+            "define": [f"{name} = {text}" for name, text in equations.definitions],
+            "param": dict(self.params),
+        }
+
+    def with_params(self, values: Mapping[str, float]) -> "FormulaModel":
+        return replace(self, params={**self.params, **values})
+
+    def check_window(self, start: float, end: float) -> None:
+        """Formulas hold at all times."""
+
+    def breaks(self, start: float, end: float) -> list[float]:
+        return []
+
+    def crossing_time(self, start: float) -> float:
+        return 0.0
+
+    def rereads(self, start: float, end: float) -> bool:
+        return False
+
+    def shared(self, times: NDArray[np.float64], starting: bool) -> tuple[NDArray[np.float64], None]:
+        d = _differentiated(self.dynamics)
+        given = {d.inputs["t"]: times, **{d.inputs[name]: np.float64(value) for name, value in self.params.items()}}
+        table = np.empty((*times.shape, len(d.shared)))
+        with np.errstate(all="ignore"):
+            for column, values in enumerate(evaluate(d.graph, d.shared, given)):
+                table[..., column] = values
+        return table, None

@@ -1,0 +1,58 @@
+"""The one protocol behind flows, maps and gridded data."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagderiv_kernels.stepping.block import Dynamics
+
+from .._clock import Clock
+
+
+class Space(NamedTuple):
+    coordinates: tuple[str, ...]
+    units: tuple[str, ...]
+    length_unit: str = ""
+    spherical: bool = False
+
+
+class Model(Protocol):
+    @property
+    def dynamics(self) -> Dynamics: ...
+    @property
+    def space(self) -> Space: ...
+    @property
+    def clock(self) -> Clock: ...
+    @property
+    def params(self) -> Mapping[str, float]: ...
+    @property
+    def first_time(self) -> float: ...
+    @property
+    def length_scale(self) -> float:
+        """The length below which the field has no detail."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Stands for whatever defines the field and is not in `job`."""
+
+    def job(self) -> dict[str, Any]:
+        """The entries of a job file that make this model again."""
+
+    def with_params(self, values: Mapping[str, float]) -> "Model": ...
+
+    def check_window(self, start: float, end: float) -> None:
+        """Refuse times at which the field is not known."""
+
+    def breaks(self, start: float, end: float) -> list[float]:
+        """Times strictly between the two, in order from the start, on which steps must land."""
+
+    def crossing_time(self, start: float) -> float:
+        """The least time to cross `length_scale`; 0 if the field is exact."""
+
+    def rereads(self, start: float, end: float) -> bool:
+        """Whether each pass over these times has to read its data again."""
+
+    def shared(self, times: NDArray[np.float64], starting: bool) -> tuple[NDArray[np.float64], object]:
+        """The dynamics' numbers for (step, stage) times between two breaks, and the owner of any memory they name."""

@@ -1,0 +1,142 @@
+"""Expression text, read by a grammar of arithmetic alone. Nothing in it is ever executed."""
+
+import math
+import operator
+import re
+from collections.abc import Callable, Mapping
+from typing import NoReturn
+
+import numpy as np
+
+from lagderiv_kernels.lanes.graph import Number, Value
+
+from .._errors import InputError, unknown_name
+from .vocabulary import CALLS, COMPARISONS, SYNONYMS
+
+LONGEST_EXPRESSION = 20_000  # characters
+DEEPEST_NESTING = 100
+
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(
+    r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)(?P<times_pi>(?:pi|π)\b)?"
+    rf"|(?:(?:np|numpy|math)\.)?(?P<name>{NAME.pattern})|(?P<sign>\*\*|[<>=!]=|\S))"
+)
+_TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "²": "^2", "³": "^3"})
+
+# How tightly each operator binds.
+_UNARY = 4
+_BINARY: dict[str, tuple[int, Callable[[Number, Number], Number]]] = {
+    **{sign: (1, compare) for sign, compare in COMPARISONS.items()},
+    "+": (2, operator.add), "-": (2, operator.sub),
+    "*": (3, operator.mul), "/": (3, operator.truediv), "%": (3, CALLS["mod"][1]),
+    "^": (5, CALLS["pow"][1]), "**": (5, CALLS["pow"][1]),
+}  # fmt: skip
+
+
+def parse(text: str, names: Mapping[str, Number]) -> Number:
+    if len(text) > LONGEST_EXPRESSION:
+        raise InputError(
+            f"An expression has {len(text)} characters; the limit is {LONGEST_EXPRESSION}. Split it into definitions."
+        )
+    with np.errstate(all="ignore"):
+        return _Parser(text, names).whole()
+
+
+def number(value: object, what: str) -> float:
+    """A finite number, which as text may be written like 2pi or 8/3."""
+    try:
+        if isinstance(value, bool | np.bool_ | complex | np.complexfloating) or np.ndim(value):  # type: ignore[arg-type]
+            raise TypeError
+        result = float(parse(value, {}) if isinstance(value, str) else value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        result = math.nan
+    if not math.isfinite(result):
+        raise InputError(f"{what} must be a finite number, such as 0.5, -3 or 2pi, not {_short(repr(value))}.")
+    return result
+
+
+def _short(text: str) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+class _Parser:
+    def __init__(self, text: str, names: Mapping[str, Number]) -> None:
+        self.text, self.names = text, {"pi": math.pi, "π": math.pi, **names}
+        self.tokens = list(_TOKEN.finditer(text.translate(_TYPOGRAPHY).rstrip()))[::-1]
+
+    def fail(self, problem: str) -> NoReturn:
+        raise InputError(f"Cannot read {_short(self.text)!r}: {problem}")
+
+    def next_sign(self) -> str | None:
+        return self.tokens[-1]["sign"] if self.tokens else None
+
+    def take(self, sign: str) -> bool:
+        return self.next_sign() == sign and bool(self.tokens.pop())
+
+    def unexpected(self, wanted: str) -> NoReturn:
+        if not self.tokens:
+            self.fail(f"it ends where {wanted} should follow.")
+        found = self.tokens[-1][0].strip()
+        hint = " Write products with *." if self.next_sign() in (None, "(") else " Only arithmetic is allowed."
+        self.fail(f"found {_short(found)!r} in place of {wanted}.{hint}")
+
+    def whole(self) -> Number:
+        value = self.expression(0, 0)
+        if self.tokens:
+            self.unexpected("an operator")
+        return value
+
+    def expression(self, binding: int, depth: int) -> Number:
+        if depth > 2 * DEEPEST_NESTING:
+            self.fail(f"it is nested more than {DEEPEST_NESTING} deep. Split it into definitions.")
+        value = self.operand(depth)
+        while (sign := self.next_sign()) in _BINARY and _BINARY[sign][0] > binding:
+            self.tokens.pop()
+            strength, operation = _BINARY[sign]
+            # Powers group from the right, and only they can nest without brackets.
+            right = self.expression(_UNARY, depth + 2) if strength > _UNARY else self.expression(strength, depth)
+            if sign in "/%" and not isinstance(right, Value) and right == 0:
+                self.fail("it divides by zero.")
+            value = self.checked(operation(value, right))
+        return value
+
+    def operand(self, depth: int) -> Number:
+        if self.take("-"):
+            return -self.expression(_UNARY, depth + 2)
+        if self.take("+"):
+            return self.expression(_UNARY, depth + 2)
+        if self.take("("):
+            return self.bracketed(depth, 1, "a bracket")[0]
+        if not self.tokens or self.next_sign():
+            self.unexpected("a number or a name")
+        token = self.tokens.pop()
+        if token["number"]:
+            return self.checked(float(token["number"]) * (math.pi if token["times_pi"] else 1))
+        name = token["name"]
+        function = SYNONYMS.get(name, name)
+        if name in self.names and not (function in CALLS and self.next_sign() == "("):
+            return self.names[name]
+        if not self.take("("):
+            self.fail(f"{unknown_name('name', name, self.names)} A parameter needs a value (params, or --param).")
+        if function not in CALLS:
+            self.fail(str(unknown_name("function", name, sorted(CALLS))))
+        count, call = CALLS[function]
+        return self.checked(call(*self.bracketed(depth, count, name)))
+
+    def bracketed(self, depth: int, count: int, owner: str) -> list[Number]:
+        values = [self.expression(0, depth + 2)]
+        while self.take(","):
+            values.append(self.expression(0, depth + 2))
+        if not self.take(")"):
+            self.unexpected("')'")
+        if len(values) != count:
+            self.fail(f"{owner} takes {count} argument{'s' * (count > 1)}, not {len(values)}.")
+        return values
+
+    def checked(self, value: Number) -> Number:
+        if isinstance(value, Value):
+            return value
+        if not np.isfinite(value):
+            self.fail("a constant in it is infinite or undefined.")
+        return np.float64(value)

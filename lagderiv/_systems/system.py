@@ -1,0 +1,232 @@
+"""`Flow` and `Map`: the ways to say what moves the points."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from lagderiv_kernels.lanes.calculus import differentiate
+from lagderiv_kernels.lanes.graph import Graph
+
+from .._errors import InputError, unknown_name
+from .equations import MOST_COORDINATES, Equations, FormulaModel, check_names
+from .model import Model
+from .parsing import number
+from .printing import as_text
+from .tracing import positional_params, trace
+
+
+class System:
+    _discrete: ClassVar[bool]
+
+    def __init__(self, model: Model) -> None:
+        if not hasattr(model, "dynamics"):
+            name = type(self).__name__
+            raise InputError(f"Make a {name} with {name}.from_expressions, {name}.from_function or lagderiv.flows.")
+        self._model = model
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """The names of the coordinates, in the order of every vector."""
+        return self._model.space.coordinates
+
+    @property
+    def dim(self) -> int:
+        """The number of coordinates."""
+        return len(self.coordinates)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameters' values."""
+        return dict(self._model.params)
+
+    def with_params(self, /, **values: float) -> Self:
+        """The same system with other parameter values. It needs no compiling."""
+        for name in values.keys() - self._model.params.keys():
+            raise unknown_name("parameter", name, self._model.params)
+        return type(self)(self._model.with_params(_numbers(values)))
+
+    def __repr__(self) -> str:
+        job = self._model.job()
+        what = job.get("flow") or "; ".join(job.get("equation", [])) or f"data in {', '.join(self.coordinates)}"
+        return f"<{type(self).__name__} {what}{''.join(f', {k}={v:g}' for k, v in self.params.items())}>"
+
+    @classmethod
+    def from_expressions(
+        cls,
+        equations: Mapping[str, str],
+        params: Mapping[str, float] | None = None,
+        *,
+        definitions: Mapping[str, str] | None = None,
+    ) -> Self:
+        """From text: for each coordinate, its rate of change (of a flow) or its next value (of a map).
+
+        Expressions may use the coordinates, `t`, `pi`, the `params`, and the `definitions`, which name
+        shared terms and may each use those before it.
+        """
+        texts, values = _texts(equations, "equations"), _numbers(params)
+        shared = tuple(_texts(definitions or {}, "definitions").items())
+        return cls(FormulaModel(Equations(tuple(texts), tuple(texts.values()), shared, tuple(values), cls._discrete), values))
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[..., Any],
+        dim: int | None = None,
+        *,
+        coordinates: Sequence[str] | None = None,
+        args: Sequence[Any] = (),
+        params: Mapping[str, float] | None = None,
+    ) -> Self:
+        """From `function(t, x, *args, **params)`, written with NumPy as for `solve_ivp`. A map's may leave out `t`.
+
+        It is called now, with symbols, and never again. Coordinates are x, y, z, or x1, x2, ... beyond
+        three, unless named. Numbers in `args` and `params` become parameters.
+        """
+        names = _coordinate_names(dim, coordinates)
+        texts, definitions, values = _traced(function, names, args, params, len(names), cls._discrete)
+        return cls.from_expressions(dict(zip(names, texts)), values, definitions=definitions)
+
+
+class Map(System):
+    """A discrete map, x -> f(x). In its equations `t` counts the iterations done."""
+
+    _discrete = True
+
+
+class Flow(System):
+    """A velocity field, dx/dt = v(x, t)."""
+
+    _discrete = False
+
+    @classmethod
+    def from_stream_function(
+        cls,
+        psi: str | Callable[..., Any],
+        params: Mapping[str, float] | None = None,
+        *,
+        definitions: Mapping[str, str] | None = None,
+    ) -> Self:
+        """The flow dx/dt = -dpsi/dy, dy/dt = dpsi/dx, from text in x, y and t, or from `psi(t, x, **params)`."""
+        if callable(psi):
+            (psi,), definitions, params = _traced(psi, ("x", "y"), (), params, 1, False)
+        values, shared = _numbers(params), tuple(_texts(definitions or {}, "definitions").items())
+        text = _texts({"psi": psi}, "the stream function")["psi"]
+        graph, names, stream = Equations(("x", "y"), (text,), shared, tuple(values)).read()
+        with np.errstate(all="ignore"):
+            u, v = -differentiate(stream, names["y"])[0], differentiate(stream, names["x"])[0]
+        texts, derived = as_text(graph, [graph.index(u), graph.index(v)], values)
+        return cls.from_expressions(dict(zip("xy", texts)), values, definitions=derived)
+
+    @classmethod
+    def from_data(
+        cls,
+        source: Any,
+        *,
+        velocity: Sequence[str] | None = None,
+        axes: Mapping[str, str] | None = None,
+        select: Mapping[str, Any] | None = None,
+        units: Mapping[str, str] | None = None,
+        periodic: Any = None,
+        times: Any = None,
+        spherical: bool | None = None,
+        fill_value: float | None = None,
+        order: int = 3,
+        missing: str | None = None,
+    ) -> Self:
+        """From gridded velocities: a path, a glob, a list of paths, a Zarr store or an `xarray.Dataset`.
+
+        Most files need no other argument; an error says which one would settle a doubt. `order` is that of
+        the splines, 3 or 5. `missing` says what absent values are: "land", a "gap", or holes to "fill".
+        """
+        from .._data.opening import open_samples
+        from .gridded import GriddedModel, check_options
+
+        check_options(order, missing)
+        samples = open_samples(
+            source, velocity=velocity, axes=axes, select=select, units=units, periodic=periodic, times=times,
+            spherical=spherical, fill_value=fill_value,
+        )  # fmt: skip
+        return cls(GriddedModel(samples, order, missing))
+
+    @classmethod
+    def from_arrays(
+        cls,
+        components: Sequence[Any],
+        axes: Mapping[str, Any],
+        *,
+        units: Mapping[str, str] | None = None,
+        periodic: Any = None,
+        spherical: bool | None = None,
+        order: int = 3,
+        missing: str | None = None,
+    ) -> Self:
+        """From the arrays (u, v) or (u, v, w), with `axes` such as {"t": t, "y": y, "x": x} in the arrays' order."""
+        from .._data.opening import samples_from_arrays
+        from .gridded import GriddedModel, check_options
+
+        check_options(order, missing)
+        samples = samples_from_arrays(components, axes, units=units, periodic=periodic, spherical=spherical)
+        return cls(GriddedModel(samples, order, missing))
+
+
+def _texts(expressions: Any, what: str) -> dict[str, str]:
+    if not isinstance(expressions, Mapping):
+        raise InputError(f"Give {what} as a dict from names to expressions, such as {{'x': 'y', 'y': '-sin(x)'}}.")
+    return {
+        name: text.strip() if isinstance(text, str) else repr(number(text, f"If not text, the expression for {name}"))
+        for name, text in expressions.items()
+    }
+
+
+def _numbers(params: Any) -> dict[str, float]:
+    if params is not None and not isinstance(params, Mapping):
+        raise InputError("Give params as a dict from names to numbers, such as {'F': 0.3}.")
+    return {name: number(value, f"Parameter {name}") for name, value in (params or {}).items()}
+
+
+def _coordinate_names(dim: Any, coordinates: Sequence[str] | None) -> tuple[str, ...]:
+    if coordinates is not None:
+        if dim not in (None, len(coordinates)):
+            raise InputError(f"dim is {dim}, but {len(coordinates)} coordinates are named. Leave dim out.")
+        check_names(coordinates)
+        return tuple(coordinates)
+    if not isinstance(dim, Integral) or not 1 <= int(dim) <= MOST_COORDINATES:
+        raise InputError(f"dim must be the number of coordinates, from 1 to {MOST_COORDINATES}, not {dim!r}.")
+    return tuple("xyz"[: int(dim)]) if int(dim) <= 3 else tuple(f"x{i + 1}" for i in range(int(dim)))
+
+
+def _traced(
+    function: Any, names: Sequence[str], args: Sequence[Any], params: Any, results: int, discrete: bool
+) -> tuple[list[str], dict[str, str], dict[str, float]]:
+    """A function's expressions, their definitions and their parameters."""
+    if not callable(function):
+        raise InputError("from_function needs a Python function f(t, x). For text, use from_expressions.")
+    keywords = _numbers(params)
+    timed = not (discrete and _accepts(function, 1 + len(args), keywords))
+
+    def attempt(lifted: Sequence[str | None]) -> tuple[list[str], dict[str, str], dict[str, float]]:
+        graph, positional = Graph(symbolic=True), list(zip(lifted, args))
+        values = {**_numbers({name: value for name, value in positional if name}), **keywords}
+        components = trace(function, graph, names, positional, keywords, timed=timed, results=results)
+        return *as_text(graph, [graph.index(c) for c in components], {*names, *values}), values
+
+    lifted = positional_params(function, args, [*names, "t", *keywords])
+    try:
+        return attempt(lifted)
+    except InputError:
+        if not any(lifted):
+            raise
+        return attempt([None] * len(args))  # an argument may be a count or a switch, which has to stay a number
+
+
+def _accepts(function: Callable[..., Any], count: int, keywords: Mapping[str, float]) -> bool:
+    try:
+        inspect.signature(function).bind(*[None] * count, **keywords)
+    except (TypeError, ValueError):
+        return False
+    return True

@@ -1,0 +1,48 @@
+"""The functions that equations may use, whether typed as text or called from NumPy."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from lagderiv_kernels.lanes.calculus import perform
+from lagderiv_kernels.lanes.functions import FUNCTIONS
+from lagderiv_kernels.lanes.graph import Number
+from lagderiv_kernels.lanes.primitives import equal, floor, maximum, minimum, sqrt, where
+
+COMPARISONS: dict[str, Callable[[Number, Number], Number]] = {
+    "<": lambda a, b: where(a < b, 1.0, 0.0),
+    "<=": lambda a, b: where(a <= b, 1.0, 0.0),
+    ">": lambda a, b: where(a > b, 1.0, 0.0),
+    ">=": lambda a, b: where(a >= b, 1.0, 0.0),
+    "==": lambda a, b: where(equal(a, b), 1.0, 0.0),
+    "!=": lambda a, b: where(equal(a, b), 0.0, 1.0),
+}
+
+# Each with its number of arguments.
+CALLS: dict[str, tuple[int, Callable[..., Number]]] = {
+    **{name: (2 if name in ("atan2", "pow") else 1, partial(perform, name)) for name in FUNCTIONS if name != "exp_normal"},
+    "sqrt": (1, sqrt),
+    "log2": (1, lambda x: perform("log", x) / math.log(2)),
+    "log10": (1, lambda x: perform("log", x) / math.log(10)),
+    "erfc": (1, lambda x: 1 - perform("erf", x)),
+    "hypot": (2, lambda x, y: sqrt(x * x + y * y)),
+    "abs": (1, abs),
+    "floor": (1, floor),
+    "ceil": (1, lambda x: -floor(-x)),
+    "sign": (1, lambda x: COMPARISONS[">"](x, 0) - COMPARISONS["<"](x, 0)),
+    "mod": (2, lambda x, y: x - y * floor(x / y)),
+    "min": (2, minimum),
+    "max": (2, maximum),
+    "where": (3, lambda condition, a, b: where(equal(condition, 0), b, a)),
+}
+
+SYNONYMS = {
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+    "ln": "log", "power": "pow", "float_power": "pow", "absolute": "abs", "fabs": "abs",
+    "remainder": "mod", "minimum": "min", "maximum": "max",
+}  # fmt: skip
+
+SMOOTH_INSTEAD = (
+    "Write a smooth form: a + (b - a)*(1 + tanh(x/w))/2 for a switch from a to b at x = 0, "
+    "sqrt(x**2 + w**2) for abs(x), with a small width w; leave out any wrapping by mod."
+)
