@@ -12,7 +12,8 @@ from .states import Decomposition
 # The equations are singular where two Lambda meet. Near that, U and V turn in about the time
 # gap/rate, which a step must resolve. Starting asks for more than going on, so that starts seldom fail.
 WIDE_GAP = math.log(2.0)
-STEPS_TO_START, STEPS_TO_GO_ON = 100, 30
+STEPS_TO_START, STEPS_TO_GO_ON = 100, 12
+DIRECT_SPREAD = math.log(100.0)  # of the Lambda; beyond it a narrow gap is a lesser risk than round-off
 
 
 def rates(s: Decomposition, G: Array, X: Array) -> Decomposition:
@@ -41,7 +42,8 @@ def rates(s: Decomposition, G: Array, X: Array) -> Decomposition:
 
 
 def can_start(s: Decomposition, G: Array, h: Number) -> Number:
-    return all_of((gap > WIDE_GAP) | (gap > STEPS_TO_START * change + 1e-3) for gap, change in _gaps(s, G, h))
+    urgent = s.log_stretch[0] - s.log_stretch[-1] > DIRECT_SPREAD
+    return all_of((gap > WIDE_GAP) | (urgent & (gap > STEPS_TO_START * change + 1e-3)) for gap, change in _gaps(s, G, h))
 
 
 def is_singular(s: Decomposition, G: Array, h: Number) -> Number:
