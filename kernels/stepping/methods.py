@@ -25,7 +25,7 @@ from ..status import Status
 from .block import STATUS, STEP_ERROR, Options
 from .runge_kutta import Equations, Stepper
 
-INTERLEAVED_ROWS = 16  # smaller systems wait on latency, so several vectors are stepped at once
+INTERLEAVED_ROWS = 8  # smaller systems wait on latency, so several vectors are stepped at once
 
 
 @dataclass

@@ -103,8 +103,8 @@ class Description:
 
     @property
     def point_dims(self) -> tuple[str, ...]:
-        if self.grid is not None:
-            return tuple(dim_name(name) for name, values in self.grid.axes.items() if values.ndim)
+        if self.grid_job is not None:
+            return tuple(dim_name(name) for name, axis in self.grid_job.items() if not isinstance(axis, float))
         return ("point",) if len(self.point_shape) == 1 else tuple(f"point_{i}" for i in range(len(self.point_shape)))
 
     @property

@@ -11,6 +11,13 @@ from lagderiv_kernels.status import Status
 from .description import Description, dim_name
 from .fields import FIELDS, dim_size
 
+_STATUS_LABELS = {
+    "long_name": "why values are NaN",
+    "units": "1",
+    "flag_values": np.array(list(Status), np.uint8),
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
+
 
 class Variable(NamedTuple):
     """Stored as (case, time, point, column), whatever shape it shows."""
@@ -52,11 +59,7 @@ def variables(d: Description) -> dict[str, Variable]:
             (*(dims[axis] for axis in kept), "row"), (*(shape[axis] for axis in kept), d.state_rows), np.dtype("<f8"),
             {"long_name": "integrator state at the last time", "units": "1"}, 1, d.state_rows,
         )  # fmt: skip
-    flags = {
-        "long_name": "why values are NaN", "units": "1", "flag_values": np.array(list(Status), np.uint8),
-        "flag_meanings": " ".join(status.name.lower() for status in Status),
-    }  # fmt: skip
-    found["status"] = Variable(dims, shape, np.dtype(np.uint8), flags, d.time_count, 1)
+    found["status"] = Variable(dims, shape, np.dtype(np.uint8), _STATUS_LABELS, d.time_count, 1)
     return found
 
 

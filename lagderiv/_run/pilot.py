@@ -16,7 +16,7 @@ from .._systems.model import Model
 from .integration import Ensemble, kernel_options
 from .points import Points
 
-SAMPLE, CHECK_SAMPLE = 64, 16
+SAMPLE, CHECK_SAMPLE = 64, 24
 SHARE = 0.9  # of the sample that must meet tol: a few points near a ridge never would
 MOST_CASES = 6  # of a sweep or series that are tried
 TRUSTED_STRETCH = 1e5  # errors grow as Lambda_1 whatever the step, so beyond this tol grows with it
@@ -97,9 +97,8 @@ def settle_step(model: Model, d: Description, points: Points, threads: int) -> D
     if d.discrete:
         return d
     if d.tol is None:
-        pilot = _Pilot(model, d, d.cases[-1], points.sample(4 * CHECK_SAMPLE), 1)
-        pilot.drop_hopeless(CHECK_SAMPLE)
-        return replace(d, step_check=pilot.error(d.dt, [LONGEST_CHECK], 0.0) if len(pilot.points) else 0.0)
+        pilot = _Pilot(model, d, d.cases[-1], points.sample(CHECK_SAMPLE), 1)
+        return replace(d, step_check=pilot.error(d.dt, [LONGEST_CHECK], 0.0))
 
     choices, sample = [], points.sample(8 * SAMPLE)
     for index in np.unique(np.linspace(0, len(d.cases) - 1, MOST_CASES).round().astype(int)):

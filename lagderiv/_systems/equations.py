@@ -42,7 +42,7 @@ class Equations:
 
     @property
     def vectors(self) -> int:
-        return 4 if len(_differentiated(self).graph.nodes) < 500 else 1
+        return 2 if len(_differentiated(self).graph.nodes) < 500 else 1
 
     @property
     def columns(self) -> int:

@@ -44,6 +44,8 @@ def parse(text: str, names: Mapping[str, Number]) -> Number:
 
 def number(value: object, what: str) -> float:
     """A finite number, which as text may be written like 2pi or 8/3."""
+    if type(value) is float and math.isfinite(value):
+        return value
     try:
         if isinstance(value, bool | np.bool_ | complex | np.complexfloating) or np.ndim(value):  # type: ignore[arg-type]
             raise TypeError
