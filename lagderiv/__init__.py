@@ -2,7 +2,12 @@
 
 from lagderiv_kernels.status import Status
 
-from . import flows
+from . import flows, plot
+from ._analysis.counts import constraint_counts
+from ._analysis.curve import Curve
+from ._analysis.curve_files import load_curves, save_curves
+from ._analysis.ridges import ridges
+from ._analysis.tangents import hyperbolic_lcs, tangent_curves
 from ._errors import AccuracyWarning, InputError
 from ._grid import Grid
 from ._results.result import Result
@@ -13,6 +18,7 @@ from ._version import __version__
 
 __all__ = [
     "AccuracyWarning",
+    "Curve",
     "Flow",
     "Grid",
     "InputError",
@@ -21,7 +27,14 @@ __all__ = [
     "Status",
     "__version__",
     "compute",
+    "constraint_counts",
     "extend",
     "flows",
+    "hyperbolic_lcs",
+    "load_curves",
     "open",
+    "plot",
+    "ridges",
+    "save_curves",
+    "tangent_curves",
 ]

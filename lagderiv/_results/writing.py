@@ -106,6 +106,23 @@ def compress(path: Path, d: Description) -> None:
                     new[name][piece] = old[name][piece]
 
 
+@contextmanager
+def editing(path: Path) -> Iterator[h5py.File]:
+    """A copy to change, which then replaces the file."""
+    with replacing(path) as draft:
+        shutil.copy(path, draft)
+        with h5py.File(draft, "r+", locking=False) as file:
+            yield file
+
+
+def copy_curves(source: Path, target: Path) -> None:
+    with source.open("rb") as raw, h5py.File(raw) as old:
+        if "curves" in old:
+            with editing(target) as new:
+                new.pop("curves", None)
+                old.copy("curves", new)
+
+
 def _describe(file: h5py.File, d: Description, chunk_points: int, *, compress: bool) -> None:
     file.attrs.update(
         format_version=FORMAT_VERSION, lagderiv_version=__version__, title="lagderiv result", description=d.to_json(),

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import AccuracyWarning, InputError
+from .._results.fields import field_names
 from .._results.result import Result, open_result
-from .._results.writing import sole_writer
+from .._results.writing import copy_curves, sole_writer
 from .._systems.system import System
 from . import validation
 from .cluster import check_client
@@ -121,7 +122,7 @@ def extend(
     system = earlier.system
     validation.check_times(system, description)
     source = as_points(earlier.grid or earlier.points, old.space)
-    execution = Execution(system, source, *_resources(threads, progress, client), earlier=earlier)
+    execution = Execution(system, source, *_resources(threads, progress, client), settled=True, earlier=earlier)
 
     if out is not None and _path(out) != earlier.path:
         return _with_warnings(execution.to_file(description, _path(out), resume=not overwrite, overwrite=overwrite))
@@ -130,8 +131,19 @@ def extend(
     with sole_writer(earlier.path):
         draft = earlier.path.with_name(f"{earlier.path.name}.extending")
         execution.to_file(description, draft, resume=not overwrite, overwrite=overwrite).close()
+        copy_curves(earlier.path, draft)
         draft.replace(earlier.path)
     return _with_warnings(open_result(earlier.path, system))
+
+
+def recompute(result: Result, points: Any, fields: Iterable[str], **changes: Any) -> Result:
+    """A result's run again at other points, with the same step, and without a pilot run or warnings."""
+    source = as_points(points, result._description.space)
+    description = replace(
+        result._description, grid_job=source.grid and source.grid._job(), point_shape=source.shape,
+        fields=field_names(fields), keep_state=False, float32=False, compression=False, **changes,
+    )  # fmt: skip
+    return Execution(result.system, source, *_resources(None, False, None), settled=True).in_memory(description)
 
 
 def _resources(threads: Any, progress: Any, client: Any) -> tuple[int, bool | None, Any]:

@@ -35,6 +35,7 @@ class Execution:
     threads: int
     progress: bool | None
     client: Any
+    settled: bool = False  # the step needs no pilot run
     earlier: Result | None = None  # a run of the first times, with its state
 
     def in_memory(self, d: Description) -> Result:
@@ -69,7 +70,7 @@ class Execution:
 
     def _prepared(self, d: Description) -> Description:
         model = self.system._model
-        if self.earlier is None:
+        if not self.settled:
             d = settle_step(model, d, self.points, self.threads)
         return replace(d, state_rows=kernel_for(kernel_options(model, d)).saved_rows if d.keep_state else 0)
 

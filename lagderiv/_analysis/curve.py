@@ -1,0 +1,37 @@
+"""A curve of starting points."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve:
+    """A ridge or a material curve, with exact values at each of its m points.
+
+    `points` (m, n) are in order, and `distance` (m) is measured along them, in km on the sphere. `ftle` is (m)
+    and `log_stretch` (m, n). `curvature` (m) is that of the curve itself; it is NaN for a ridge.
+    `kind` is "repelling", "attracting", "shrink", "stretch" or "tangent".
+    """
+
+    kind: str
+    coordinates: tuple[str, ...]
+    points: NDArray[np.float64]
+    distance: NDArray[np.float64]
+    ftle: NDArray[np.float64]
+    log_stretch: NDArray[np.float64]
+    curvature: NDArray[np.float64]
+
+    @property
+    def length(self) -> float:
+        """The distance from end to end."""
+        return float(self.distance[-1])
+
+    @property
+    def strength(self) -> float:
+        """The mean FTLE along the curve."""
+        return float(np.trapezoid(self.ftle, self.distance) / self.length if self.length else self.ftle.mean())
+
+    def __repr__(self) -> str:
+        return f"<Curve {self.kind}: {len(self.points)} points, length {self.length:.4g}, strength {self.strength:.4g}>"

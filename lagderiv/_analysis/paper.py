@@ -1,0 +1,123 @@
+"""The figures, tables and growth rates of Thiffeault (2002), computed afresh."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import flows
+from .._errors import require
+from .._results.result import Result
+from .._run.compute import compute
+from .._run.integration import Ensemble, kernel_options
+from .counts import constraint_counts
+from .probe import Floats
+
+OUTPUTS = ("figure1.png", "figure2.png", "tables.txt", "growth_rates.txt")
+START = (3.8, 4.8, 4.6)  # the paper names none; this one is chaotic
+TIMES = np.arange(1, 401) / 10
+STEP = 0.005
+FIT_TIMES = np.arange(6, 15.0)
+FIT_POINTS = 512
+AGREEMENT = 0.1  # between growth rates, of which lambda_1 is about 0.9
+
+_CONSTRAINTS = ("constraint_type2", "constraint_divergence")
+
+
+def reproduce(folder: Path) -> Iterator[str]:
+    """Writes the `OUTPUTS`, and yields what it finds."""
+    qr = compute(flows.abc(), START, TIMES, dt=STEP, scheme="dop853", fields=["log_stretch", *_CONSTRAINTS], progress=False)
+    (direct_type2, direct_divergence), stretch = _unguarded_direct(qr), np.exp(qr.log_stretch)
+    yield f"ABC flow, A = B = 5, C = 2, from {START}; DOP853 with dt = {STEP}.\n"
+    yield _figure(
+        folder / OUTPUTS[0], "Figure 1: the divergence constraint", qr.constraint_divergence, direct_divergence,
+        stretch[:, 2], r"$\Lambda_3$",
+    )  # fmt: skip
+    yield _figure(
+        folder / OUTPUTS[1], "Figure 2: the type II constraint", qr.constraint_type2[:, 0], direct_type2,
+        (stretch[:, 1] / stretch[:, 0]) ** 2, r"$(\Lambda_2/\Lambda_1)^2$",
+    )  # fmt: skip
+    yield (
+        "The paper has the direct method fail after t = 7 and the QR method reach 1e-12. Its starting point is not "
+        "given,\nso its times cannot be matched, only the behaviour.\n"
+    )
+    for name, text in zip(OUTPUTS[2:], (_tables(), _growth_rates())):
+        (folder / name).write_text(text, encoding="utf-8")
+        yield text
+
+
+def _unguarded_direct(qr: Result) -> Floats:
+    """The direct method's constraints, with the round-off left in that `compute` would replace by NaN."""
+    model = qr.system._model
+    options = replace(kernel_options(model, qr._description, _CONSTRAINTS), method="direct", mask_round_off=False)
+    ensemble, values = Ensemble(model, options, 0.0, points=np.array([START])), np.empty((len(TIMES), 2, 1))
+    for time, row in zip(TIMES, values):
+        ensemble.advance(time, STEP, np.empty(1, np.uint8), list(row))
+    return values[:, :, 0].T
+
+
+def _figure(path: Path, title: str, qr: Floats, direct: Floats, predicted: Floats, symbol: str) -> str:
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(6.4, 4.4), layout="constrained")
+    ax = figure.subplots()
+    ax.semilogy(TIMES, np.abs(direct), color="C3", lw=1, label="direct method")
+    ax.semilogy(TIMES, np.abs(qr), color="C0", lw=1.2, label="QR method")
+    ax.semilogy(TIMES, predicted, "k--", lw=1, label=f"predicted rate, {symbol}")
+    ax.set(title=title, xlabel="t", ylabel="magnitude", xlim=(0, TIMES[-1]), ylim=(1e-17, 1e5))
+    ax.legend(loc="lower left")
+    figure.savefig(path, dpi=150)
+
+    parted = TIMES[np.argmax(~(np.abs(direct - qr) < np.maximum(np.abs(qr), predicted)))]
+    falling = predicted > 1e-11
+    slope = np.polyfit(np.log(predicted[falling]), np.log(np.abs(qr[falling])), 1)[0]
+    return (
+        f"{title}\n  QR: falls as the predicted size to the power {slope:.2f} (the paper: 1), and levels off at "
+        f"{np.median(np.abs(qr[TIMES > TIMES[-1] - 3])):.0e}.\n  Direct: lost to round-off from t = {parted:g}.\n"
+    )
+
+
+def _tables() -> str:
+    lines = []
+    for kind, title in enumerate(("Table 1: number of type I constraints", "Table 2: least number of type II constraints")):
+        lines += [f"{title}, in n dimensions of which m contract", "  n\\m" + "".join(f"{m:4}" for m in range(1, 8))]
+        lines += [f"{n:5}" + "".join(f"{constraint_counts(n, m)[kind]:4}" for m in range(1, n + 1)) for n in range(1, 8)]
+        lines.append("")
+    return "\n".join(lines)
+
+
+def _growth_rates() -> str:
+    fields = ["log_stretch", "stretch_derivatives", "direction_derivatives", "final_direction_derivatives", "hessian"]
+    points = np.random.default_rng(2002).uniform(0, 2 * np.pi, (FIT_POINTS, 3))
+    r = compute(flows.abc(), points, FIT_TIMES, dt=2 * STEP, scheme="dop853", fields=fields, progress=False)
+    chaotic = r.log_stretch[-1, :, 0] > 0.6 * FIT_TIMES[-1]
+    logs = np.moveaxis(r.log_stretch[:, chaotic], -1, 0)
+
+    def rate(logarithms: Any) -> float:
+        return float(np.polyfit(FIT_TIMES, logarithms.mean(axis=1), 1)[0])
+
+    rows = [("Psi", r.stretch_derivatives, (k, nu), "max(L_k, 1)", np.maximum(logs[k], 0)) for k, nu in np.ndindex(3, 3)]
+    for k, (mu, nu) in product(range(3), [(0, 1), (0, 2), (1, 2)]):
+        gamma, index = logs[nu] - logs[mu], (k, mu, nu)
+        rows.append(("Phi", r.final_direction_derivatives, index, "max(L_k, L_nu/L_mu)", np.maximum(logs[k], gamma)))
+        rows.append(("Theta", r.direction_derivatives, index, "max(L_k L_nu/L_mu, 1)", np.maximum(logs[k] + gamma, 0)))
+    for k, mu, nu in np.ndindex(3, 3, 3):
+        if mu <= nu:
+            rows.append(("Hessian", r.hessian, (k, mu, nu), "max(L_k, L_mu L_nu)", np.maximum(logs[k], logs[mu] + logs[nu])))
+
+    lines, differing = [], []
+    for name, values, index, law, predicted in sorted(rows, key=lambda row: ("Psi", "Phi", "Theta", "Hessian").index(row[0])):
+        label = f"{name}[{','.join(str(i + 1) for i in index)}]"
+        fitted, expected = rate(np.log(np.abs(values[:, chaotic][(..., *index)]))), rate(predicted)
+        differs = abs(fitted - expected) > AGREEMENT
+        differing += [label] * differs
+        lines.append(f"  {label:15}{fitted:8.2f}{expected:11.2f}   {law}{'   <- differs' * differs}")
+    verdict = f"{len(rows) - len(differing)} of {len(rows)} rates are within {AGREEMENT} of the paper's prediction."
+    if differing:
+        verdict += f" These are not: {', '.join(differing)}."
+    return "\n".join([
+        f"Growth rates: slopes of the mean logarithm over {chaotic.sum()} chaotic trajectories, t = {FIT_TIMES[0]:g} to "
+        f"{FIT_TIMES[-1]:g}.", f"L is Lambda, whose own rates are {', '.join(f'{rate(log):.2f}' for log in logs)}. "
+        "Indices [k, mu, nu] count from 1.", "  quantity         fitted  predicted", *lines, verdict, "",
+    ])  # fmt: skip

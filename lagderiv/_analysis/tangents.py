@@ -1,0 +1,207 @@
+"""Curves tangent to a characteristic direction, and the hyperbolic Lagrangian coherent structures among them.
+
+The exact curvature is the curve's second derivative, so a two-derivative Runge-Kutta scheme reaches fourth
+order with two evaluations a step. All curves advance together, each with a step of its own.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
+
+from .._errors import InputError, unknown_name
+from .._results.result import Result
+from .._run.points import as_points
+from .._systems.parsing import number
+from .curve import Curve
+from .probe import Floats, Probe
+from .ridges import ridges
+
+FIELDS = ("ftle", "log_stretch", "directions", "direction_derivatives")
+DIRECTION_ERROR = 1e-5  # radians in a step
+SHARPEST_TURN = 0.2  # radians in a step, so that a curve is drawn smoothly
+SHORTEST_STEP = 1e-5  # of the longest; a curve that needs less has met a point where its direction is undefined
+MOST_SEEDS = 100_000
+MOST_STEPS = 100_000
+
+
+@dataclass
+class _Heads:
+    """Where curves have got to. Tangent and bend are first and second derivatives of the coordinates by length."""
+
+    points: Floats
+    tangent: Floats
+    bend: Floats
+    ftle: Floats
+    log_stretch: Floats
+    curvature: Floats
+
+    def __getitem__(self, kept: Any) -> "_Heads":
+        return _Heads(*(values[kept] for values in vars(self).values()))
+
+    def __setitem__(self, chosen: Any, other: "_Heads") -> None:
+        for values, new in zip(vars(self).values(), vars(other).values()):
+            values[chosen] = new
+
+
+def tangent_curves(
+    result: Result,
+    seeds: Any = None,
+    *,
+    direction: str | int = "shrink",
+    length: float | None = None,
+    step: float | None = None,
+) -> list[Curve]:
+    """For each seed, the curve through it that is tangent to a characteristic direction, with the result's settings.
+
+    `direction` is "shrink" (the most contracting), "stretch", or an index. At long times a shrink line is a
+    stable manifold in forward time, and an unstable one in backward time. A curve runs for `length` each way
+    (by default the grid's diagonal) in steps of at most `step`, and stops early at the edge of the grid or where
+    the direction is undefined. Without `seeds`, the result's own points are used.
+    """
+    probe = Probe(result)
+    n = len(probe.coordinates)
+    modes: dict[Any, int] = {"shrink": n - 1, "stretch": 0} | {i: i % n for i in range(-n, n)}
+    if not isinstance(direction, str | int | np.integer) or direction not in modes:
+        raise unknown_name("direction", direction, ["shrink", "stretch", *map(str, range(n))])
+    mode = n - 1 - modes[direction] if probe.description.eulerian else modes[direction]
+    source = as_points((probe.result.grid or probe.result.points) if seeds is None else seeds, probe.description.space)
+    if source.count > MOST_SEEDS:
+        raise InputError(f"That is {source.count:,} curves; the limit is {MOST_SEEDS:,}. Give fewer seeds.")
+    kind = {0: "stretch", n - 1: "shrink"}.get(modes[direction], "tangent")
+    return _trace(probe, source.read(0, source.count), mode, kind, *_lengths(probe, length, step), -np.inf)
+
+
+def hyperbolic_lcs(
+    result: Result,
+    *,
+    count: int = 10,
+    min_ftle: float | None = None,
+    separation: float | None = None,
+    length: float | None = None,
+    step: float | None = None,
+) -> list[Curve]:
+    """Up to `count` hyperbolic LCS of a 2D result on a grid: shrink lines through the highest maxima of stretching.
+
+    They repel in forward time and attract in backward time. A maximum within `separation` (by default a fiftieth
+    of the grid's diagonal) of a curve from a higher one is passed over. A curve ends where the FTLE falls below
+    `min_ftle`, by default the field's median, or as in `tangent_curves`.
+    """
+    from scipy.spatial import KDTree
+
+    probe = Probe(result)
+    if not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"count must be a whole number from 1 up, not {count!r}.")
+    ftle = np.asarray(probe.on_grid(["ftle"])[1].ftle)
+    if np.isnan(ftle).all():
+        return []
+    lowest = float(np.nanmedian(ftle)) if min_ftle is None else number(min_ftle, "min_ftle")
+    reach = _lengths(probe, length, step)
+    apart = _diagonal(probe) / 50 if separation is None else _positive(separation, "separation")
+
+    peaks = []
+    for ridge in ridges(probe.result, min_ftle=lowest):
+        padded = np.pad(ridge.ftle, 1, constant_values=-np.inf)
+        highest = (ridge.ftle >= padded[:-2]) & (ridge.ftle > padded[2:])
+        peaks += zip(ridge.ftle[highest], ridge.points[highest])
+    seeds = np.array([point for _, point in sorted(peaks, key=lambda peak: -peak[0])]).reshape(-1, 2)
+
+    def clear_of(curve: Curve, points: Floats) -> Any:
+        scale = probe.metric(curve.points.mean(axis=0))
+        fine = np.linspace(0, curve.length, int(min(4 * curve.length / apart, 1e6)) + 1)
+        dense = np.column_stack([np.interp(fine, curve.distance, x) for x in curve.points.T])
+        return KDTree(dense * scale).query(points * scale)[0] > apart
+
+    found: list[Curve] = []
+    while len(seeds) and len(found) < count:
+        batch, seeds, before = seeds[: 3 * count], seeds[3 * count :], len(found)
+        for seed, curve in zip(batch, _trace(probe, batch, 1, probe.kind, *reach, lowest)):
+            if curve.length and all(clear_of(stronger, seed) for stronger in found[before:]):
+                found.append(curve)
+                seeds = seeds[clear_of(curve, seeds)]
+    return found[:count]
+
+
+def _positive(value: Any, what: str) -> float:
+    if (checked := number(value, what)) <= 0:
+        raise InputError(f"{what} must be positive, not {checked:g}.")
+    return checked
+
+
+def _bounds(probe: Probe) -> tuple[Floats, Floats]:
+    """A coordinate that the grid does not span is not bounded."""
+    low, high = np.full(len(probe.coordinates), -np.inf), np.full(len(probe.coordinates), np.inf)
+    for i, axis in enumerate(probe.result.grid.axes.values() if probe.result.grid else ()):
+        if (extent := np.ptp(axis)) > 0:
+            low[i], high[i] = axis.min() - 1e-9 * extent, axis.max() + 1e-9 * extent
+    return low, high
+
+
+def _diagonal(probe: Probe) -> float:
+    corners = np.nan_to_num(_bounds(probe), posinf=0, neginf=0)
+    return float(np.linalg.norm(probe.chords(*corners)))
+
+
+def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:
+    if length is None and not _diagonal(probe):
+        raise InputError("The result has no grid to take a size from. Give length (--length): how far to trace each way.")
+    reach = _diagonal(probe) if length is None else _positive(length, "length")
+    longest = min(reach, _diagonal(probe) or reach) / 100 if step is None else _positive(step, "step")
+    if reach / longest > MOST_STEPS:
+        raise InputError(f"That is over {MOST_STEPS:,} steps a curve. Give a longer step or a shorter length.")
+    return reach, longest
+
+
+def _evaluate(probe: Probe, points: Floats, mode: int, heading: Floats | None) -> _Heads:
+    valid = np.isfinite(points).all(axis=1) & (np.abs(points[:, -1]) <= (90 if probe.spherical else np.inf))
+    values, metric = probe(np.where(valid[:, None], points, 0.0), FIELDS), probe.metric(points)
+    e = np.where(valid[:, None], values.directions[:, :, mode], np.nan)
+    if heading is not None:
+        e *= np.where((e * heading * metric).sum(axis=1) < 0, -1, 1)[:, None]
+    bend = np.einsum("pim,pm->pi", values.directions, values.direction_derivatives[:, mode, :, mode])
+    curvature = np.linalg.norm(bend, axis=1)
+    if probe.spherical:  # a great circle bends in longitude and latitude
+        east, north = e.T
+        bend += (np.tan(points[:, 1] / RADIAN) / EARTH_RADIUS * east)[:, None] * np.column_stack([2 * north, -east])
+    return _Heads(points, e / metric, bend / metric, values.ftle, values.log_stretch, curvature)
+
+
+def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, step: float, lowest: float) -> list[Curve]:
+    count, (low, high) = len(seeds), _bounds(probe)
+    heads = _evaluate(probe, np.concatenate([seeds, seeds]), mode, None)
+    heads.tangent[count:] *= -1
+    free = ~((heads.points >= low) & (heads.points <= high)).all(axis=1)  # a seed off the grid is not held by it
+    travelled, h = np.zeros(2 * count), np.full(2 * count, step)
+    log = [(np.arange(count), np.zeros(count), heads[np.arange(count)])]
+    active = np.flatnonzero(np.isfinite(heads.curvature))
+    for _ in range(MOST_STEPS * 10):
+        if not active.size:
+            break
+        old = heads[active]
+        limits = [h[active], length - travelled[active], SHARPEST_TURN / (old.curvature + 1e-300)]
+        ds = np.min(limits, axis=0)[:, None]
+        middle = _evaluate(probe, old.points + ds / 2 * old.tangent + ds**2 / 8 * old.bend, mode, old.tangent)
+        new = _evaluate(probe, old.points + ds * old.tangent + ds**2 / 6 * (old.bend + 2 * middle.bend), mode, old.tangent)
+        expected = old.tangent + ds / 6 * (old.bend + 4 * middle.bend + new.bend)
+        error = np.linalg.norm((new.tangent - expected) * probe.metric(old.points), axis=1)
+        allowed = (free[active] | ((new.points >= low) & (new.points <= high)).all(axis=1)) & (new.ftle >= lowest)
+        error[~allowed | np.isnan(error)] = np.inf
+
+        taken = error <= DIRECTION_ERROR
+        moved = active[taken]
+        heads[moved] = new[taken]
+        travelled[moved] += ds[taken, 0]
+        log.append((moved % count, np.where(moved < count, 1, -1) * travelled[moved], new[taken]))
+        h[active] = np.minimum(step, ds[:, 0] * np.clip(0.8 * (DIRECTION_ERROR / (error + 1e-300)) ** 0.25, 0.2, 2))
+        active = active[(h[active] > SHORTEST_STEP * step) & (travelled[active] < length - SHORTEST_STEP * step)]
+
+    owner, distance = (np.concatenate([entry[k] for entry in log]) for k in (0, 1))
+    every = _Heads(*(np.concatenate(part) for part in zip(*(vars(entry[2]).values() for entry in log))))
+    curves = []
+    for rows in np.split(np.lexsort((distance, owner)), np.cumsum(np.bincount(owner))[:-1]):
+        c = every[rows]
+        curve = Curve(kind, probe.coordinates, c.points, distance[rows], c.ftle, c.log_stretch, c.curvature)
+        curves.append(replace(curve, distance=curve.distance - curve.distance[0]))
+    return curves

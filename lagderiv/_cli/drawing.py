@@ -1,0 +1,100 @@
+"""`lagderiv plot`."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from .. import plot
+from .._analysis.curve_files import load_curves
+from .._errors import InputError, require, unknown_name
+from .._plot.fields import SCALES
+from .._results.result import open_result
+from .._systems.jobs import assignments
+from .._systems.parsing import number
+from .job import listed
+
+PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+FILMS = (".gif", ".mp4")
+DPI = 200
+
+
+def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
+    parser = add("plot", draw, "draw a field of a result")
+    parser.add_argument("file")
+    parser.add_argument("--out", help="the picture (FILE.png); .gif or .mp4 animates a series")
+    parser.add_argument("--field", default="ftle", help="a field, status, or constraints for those against time")
+    parser.add_argument("--index", help="the component, counted from 0, as in 0,1")
+    add_slice_option(parser)
+    parser.add_argument("--scale", choices=SCALES)
+    for name in ("--cmap", "--vmin", "--vmax"):
+        parser.add_argument(name, help="as in Matplotlib")
+    parser.add_argument("--directions", nargs="?", const=-1, type=int, metavar="MODE", help="add strokes along a direction")
+    parser.add_argument("--curves", nargs="*", metavar="NAME", help="add curves saved in the file; by default all")
+    parser.add_argument("--overwrite", action="store_true", help="replace the picture if it exists")
+
+
+def add_slice_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--at", nargs="+", action="extend", default=[], metavar="AXIS=VALUE", help="the slice, as in time=10 or z=1.5"
+    )
+
+
+def check_picture(path: Path, overwrite: bool, suffixes: tuple[str, ...] = PICTURES) -> None:
+    require("matplotlib", "plot")
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"Cannot write a picture named {path.name}. End the name with one of: {', '.join(suffixes)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"The folder {path.parent} does not exist. Create it, or write elsewhere.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Use --overwrite, or another name.")
+
+
+def _axes() -> Any:
+    return require("matplotlib.figure", "plot").Figure(figsize=(7.5, 5.5), layout="constrained").subplots()
+
+
+@contextmanager
+def picture(path: Path) -> Iterator[Any]:
+    ax = _axes()
+    yield ax
+    ax.figure.savefig(path, dpi=DPI, bbox_inches="tight")
+    print(f"Wrote {path}.")
+
+
+def draw(arguments: argparse.Namespace) -> None:
+    result, at = open_result(arguments.file), assignments(arguments.at, "--at")
+    out = Path(arguments.out or Path(arguments.file).with_suffix(".png"))
+    check_picture(out, arguments.overwrite, PICTURES + FILMS)
+    style = {key: number(value, f"--{key}") for key in ("vmin", "vmax") if (value := getattr(arguments, key))}
+    if "vmin" in style and style["vmin"] >= style.get("vmax", float("inf")):
+        raise InputError("--vmin must be below --vmax.")
+    settings: dict[str, Any] = {"at": at, "scale": arguments.scale, **style}
+    if arguments.cmap:
+        settings["cmap"] = arguments.cmap
+    if arguments.index is not None:
+        settings["index"] = [int(i) if i.lstrip("-").isdecimal() else i for i in listed(arguments.index)]
+
+    if out.suffix.lower() in FILMS:
+        writer = "pillow" if out.suffix.lower() == ".gif" else "ffmpeg"
+        if not require("matplotlib.animation", "plot").writers.is_available(writer):
+            raise InputError("Writing .mp4 needs ffmpeg. Install it, or write a .gif.")
+        plot.animation(result, arguments.field, ax=_axes(), **settings).save(out, writer=writer, dpi=DPI // 2)
+        print(f"Wrote {out}.")
+        return
+    with picture(out) as ax:
+        if arguments.field == "constraints":
+            plot.constraints(result, ax=ax, at=at)
+            return
+        plot.field(result, arguments.field, ax=ax, **settings)
+        if arguments.directions is not None:
+            plot.directions(result, arguments.directions, ax=ax, at=at)
+        if arguments.curves is not None:
+            saved = load_curves(arguments.file)
+            if not saved:
+                raise InputError(f"{arguments.file} holds no curves. Add some with lagderiv ridges, lcs or curves.")
+            for name in arguments.curves or saved:
+                if name not in saved:
+                    raise unknown_name("set of curves", name, saved)
+                plot.curves(saved[name], ax=ax)

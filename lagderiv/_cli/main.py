@@ -1,0 +1,64 @@
+"""The command line. Exit status: 0 done, 2 bad input, 1 anything else."""
+
+import argparse
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from .._errors import InputError
+from .._version import __version__
+from . import describing, drawing, running, structures
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+        # Every flag but -h has two dashes, so -2pi and -sin(x) are values.
+        self._negative_number_matcher = re.compile(r"-[^-]")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See {self.prog} --help.")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="lagderiv", description="Finite-time Lyapunov exponents and their exact derivatives.")
+    parser.add_argument("--version", action="version", version=f"lagderiv {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, action: Callable[[argparse.Namespace], None], summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        command.set_defaults(action=action)
+        return command
+
+    for module in (running, describing, drawing, structures):
+        module.add_commands(add)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    resumable = " What is finished is kept: run the same command with --resume."
+    arguments = argparse.Namespace(command="")
+    try:
+        arguments = build_parser().parse_args(argv)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+            arguments.action(arguments)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(f"error: {error}", 2)
+    except KeyboardInterrupt:
+        return _fail("interrupted." + resumable * (arguments.command == "run"), 1)
+    except BrokenPipeError:  # as in lagderiv flows | head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (OSError, MemoryError) as error:
+        return _fail(f"error: {str(error) or 'out of memory'}." + resumable * (arguments.command == "run"), 1)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print("lagderiv:", " ".join(message.splitlines()), file=sys.stderr)
+    return status

@@ -1,0 +1,103 @@
+"""`lagderiv run` and `lagderiv extend`."""
+
+import argparse
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import plot
+from .._errors import AccuracyWarning, InputError, require
+from .._results.result import Result, open_result
+from .._run.compute import compute, extend
+from .._systems.jobs import assignments, system_from_job
+from .._systems.parsing import number
+from . import options
+from .drawing import check_picture, picture
+from .job import listed, merged, read_job, series, starting_points, time_arguments
+
+CONNECTION_SECONDS = 10
+_PASSED_ON = ("dt", "tol", "method", "scheme", "exact", "eulerian", "keep_state", "float32", "compression", "resume")
+
+
+def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
+    parser = add("run", run, "compute fields for a flow, a map or velocity data")
+    parser.usage = "lagderiv run [FLOW | JOB.toml] [options]"
+    parser.add_argument("target", nargs="?", metavar="FLOW | JOB.toml", help="a built-in flow's name, or a job file")
+    titles = ("the system", "velocity data", "what to compute", "where and how")
+    for title, table in zip(titles, (options.SYSTEM, options.DATA, options.WHAT, options.HOW)):
+        options.add_options(parser, title, table)
+
+    parser = add("extend", go_on, "add later times to a run that kept its state")
+    parser.add_argument("file", help="the finished run; without --out it is replaced by its extension")
+    options.add_options(parser, "the new times", ["t", "duration"])
+    options.add_options(parser, "where and how", options.HOW)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    flags = {key: value for key, value in vars(arguments).items() if key in options.RUN}
+    target, job = arguments.target, {}
+    if target is not None and ("." in target or "/" in target):
+        job = read_job(Path(target))
+    elif target is not None:
+        flags["flow"] = target
+    job = merged(job, flags)
+    for key in ("data", "times", "velocity"):
+        if len(flags.get(key, ())) == 1:
+            job[key] = flags[key][0]
+
+    system = system_from_job(job)
+    settings = {key: job[key] for key in _PASSED_ON if key in job} | time_arguments(job, flags, system._model.clock)
+    if "fields" in job:
+        settings["fields"] = listed(job["fields"])
+    settings["sweep"] = {
+        name: series(values, lambda value: number(value, "Each value of --sweep"), from_flag=False)
+        for name, values in assignments(job.get("sweep", []), "--sweep").items()
+    }
+    points = starting_points(job)
+    if "plot" in job:
+        check_picture(Path(job["plot"]), bool(job.get("overwrite") or job.get("resume")))
+    if "out" not in job:
+        print("No --out is given, so nothing will be saved.", file=sys.stderr)
+    result = _reported(lambda **how: compute(system, points, **settings, **how), job)
+    if "plot" in job:
+        with picture(Path(job["plot"])) as ax:
+            plot.field(result, "ftle" if "ftle" in result.fields else result.fields[0], ax=ax)
+
+
+def go_on(arguments: argparse.Namespace) -> None:
+    flags, earlier = vars(arguments), open_result(arguments.file)
+    times = time_arguments(flags, flags, earlier._description.clock)
+    _reported(lambda **how: extend(earlier, **times, **how), flags)
+
+
+def _reported(work: Callable[..., Result], job: Mapping[str, Any]) -> Result:
+    how = {key: job[key] for key in options.HOW if key in job and key != "scheduler"}
+    started = time.perf_counter()
+    with _client(job.get("scheduler")) as client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"(?s).*(have status|looks too long)", AccuracyWarning)  # in the summary
+        result = work(client=client, **how)
+    print(result.summary())
+    if result.path is None and "ftle" in result.fields and np.isfinite(result.ftle).any():
+        print("FTLE: least {:.6g}, median {:.6g}, greatest {:.6g}.".format(*np.nanpercentile(result.ftle, [0, 50, 100])))
+    print(f"{'Done' if result.path is None else f'Wrote {result.path}'} in {time.perf_counter() - started:.1f} s.")
+    return result
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    distributed = require("distributed", "cluster")
+    try:
+        client = distributed.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError):
+        raise InputError(f"No Dask scheduler answers at {address}. Check that it runs, and give tcp://HOST:PORT.") from None
+    with client:
+        yield client

@@ -1,0 +1,55 @@
+"""Constraints against time."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._results.fields import FIELDS, index_sets
+from .._results.result import Result
+from .._run.compute import recompute
+from .view import narrowed, new_axes
+
+MOST_POINTS = 1000
+_LABELS = {"constraint_type1": "type I", "constraint_type2": "type II", "constraint_divergence": "divergence"}
+
+
+def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None = None) -> Any:
+    """Draw the result's constraints against time, each beside its predicted size (dashed), and return the axes.
+
+    Of many points it draws the median.
+    """
+    result = narrowed(result, at or {})
+    result = result.isel(**{dim: 0 for dim in result._description.series_dims if dim not in ("time", "duration")})
+    d, names = result._description, [name for name in _LABELS if name in result.fields]
+    if d.time_count < 2 or not names or d.dim < 2:
+        raise InputError("This needs constraints at several end times. Compute with a list for t and a constraint field.")
+    per_axis = MOST_POINTS ** (1 / max(1, len(d.point_shape)))
+    key = tuple(slice(None, None, math.ceil(size / per_axis)) for size in d.point_shape)
+    sizes = [f"{name}_size" for name in names]
+    values = {name: getattr(result, name)[(slice(None), *key)] for name in (*names, *sizes) if name in d.fields}
+    if missing := [name for name in sizes if name not in values]:
+        indices = np.ravel_multi_index(np.mgrid[tuple(slice(0, n, k.step) for n, k in zip(d.point_shape, key))], d.point_shape)
+        again = recompute(result, result.grid._points(np.ravel(indices)) if result.grid else result.points[key], missing)
+        values |= {name: getattr(again, name) for name in missing}
+
+    ax, elapsed = new_axes(ax), np.abs(d.end_times - d.t0)
+    for name in names:
+        dims = FIELDS[name].dims
+        labels = [f"{_LABELS[name]} {modes}" for modes in index_sets(dims[0], d.dim)] if dims else [_LABELS[name]]
+        for column, label in enumerate(labels):
+            with warnings.catch_warnings(action="ignore"):  # a time at which every point has failed
+                found, size = (
+                    np.nanmedian(np.abs(values[field]).reshape(len(elapsed), -1, len(labels))[..., column], axis=1)
+                    for field in (name, f"{name}_size")
+                )
+            (line,) = ax.semilogy(elapsed, found, lw=1.3, label=label)
+            ax.semilogy(elapsed, size, "--", lw=0.8, color=line.get_color())
+    ax.plot([], [], "k--", lw=0.8, label="predicted size")
+    ax.set(xlabel=f"elapsed time ({d.clock.unit})" if d.clock.unit else "elapsed time", ylabel="magnitude")
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18))
+    ax.legend(fontsize="small")
+    return ax

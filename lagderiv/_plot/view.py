@@ -1,0 +1,106 @@
+"""The part of a result that one picture shows. Only that part is read, and no more densely than it can be seen."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError, require, unknown_name
+from .._results.description import dim_name
+from .._results.fields import FIELDS
+from .._results.result import Result
+from .._run.validation import instants, spans
+from .._systems.parsing import number
+
+MOST_PIXELS = 1500  # along an axis
+MOST_MARKERS = 200_000
+
+
+def new_axes(ax: Any) -> Any:
+    return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+
+
+def check_field(result: Result, name: str) -> None:
+    if name not in (*FIELDS, "status"):
+        raise unknown_name("field", name, (*result.fields, "status"))
+    if name not in (*result.fields, "status"):
+        raise InputError(f"The result has no {name}. Compute it with that field, or choose from: {', '.join(result.fields)}.")
+
+
+def _nearest(values: Any, wanted: float, name: str) -> int:
+    values = np.asarray(values)
+    reach = np.abs(np.diff(values)).max(initial=0) / 2 + 1e-9 * abs(wanted)
+    if not values.min() - reach <= wanted <= values.max() + reach:
+        raise InputError(f"{name} runs from {values.min():g} to {values.max():g} in this result. Choose a value in that.")
+    return int(np.abs(values - wanted).argmin())
+
+
+def narrowed(result: Result, at: Mapping[str, Any]) -> Result:
+    """The result at the values of its series axes nearest to those given. Grid axes are left to the caller."""
+    d, indices = result._description, {}
+    grid_axes = [name for name, axis in (d.grid.axes if d.grid else {}).items() if axis.ndim]
+    for name, value in at.items():
+        dim = "time" if name == "t" else name if name in d.series_dims else dim_name(name)
+        if dim in d.series_dims:
+            read = instants if dim in ("time", "t0") else spans if dim == "duration" else None
+            wanted = read(d.clock, value, name) if read else number(value, name)
+            indices[dim] = _nearest(d.series_dims[dim], number(wanted, name), name)
+        elif name not in grid_axes:
+            raise unknown_name("axis", name, [*d.series_dims, *grid_axes])
+    return result.isel(**indices)
+
+
+@dataclass
+class View:
+    result: Result  # at one time
+    key: tuple[Any, ...]  # into the axes of the points
+    components: list[int]  # of the coordinates that are shown
+    positions: list[NDArray[np.float64]]  # a grid's axes, or the scattered points' coordinates
+    caption: str
+
+    def read(self, name: str, *index: int) -> NDArray[Any]:
+        return np.asarray(getattr(self.result, name)[(*self.key, *index)])
+
+    def frame(self, ax: Any) -> None:
+        space = self.result._description.space
+        for i, set_label in zip(self.components, (ax.set_xlabel, ax.set_ylabel)):
+            if space.spherical:
+                set_label(("longitude (°E)", "latitude (°N)")[i])
+            else:
+                set_label(f"{space.coordinates[i]} ({space.units[i]})" if space.units[i] else space.coordinates[i])
+        if len(self.positions) == 2:
+            width, height = (np.ptp(values) for values in self.positions)
+            if width and 1 / 8 < height / width < 8:
+                ax.set_aspect(1 / max(0.2, math.cos(math.radians(self.positions[1].mean()))) if space.spherical else 1)
+
+
+def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXELS) -> View:
+    """By default: the last end time, the first of any other series, and the middle of grid axes beyond two."""
+    at, swept = dict(at or {}), result._description.sweep
+    result = narrowed(result, at)
+    result = result.isel(**{dim: -1 if dim in ("time", "duration") else 0 for dim in result._description.series_dims})
+    d = result._description
+    notes = [f"t = {d.clock.text(float(np.asarray(d.t0)))} to {d.clock.text(float(d.end_times))}"]
+    notes += [f"{name} = {d.system['param'][name]:g}" for name in swept]
+    if d.grid is None:
+        per_axis = (MOST_MARKERS * (most / MOST_PIXELS) ** 1.5) ** (1 / max(1, len(d.point_shape)))
+        strides = tuple(slice(None, None, math.ceil(size / per_axis)) for size in d.point_shape)
+        points = np.asarray(result.points[strides]).reshape(-1, d.dim)
+        return View(result, strides, list(range(min(2, d.dim))), list(points.T[:2]), ", ".join(notes))
+
+    key, components, positions = [], [], []
+    for i, (name, axis) in enumerate(d.grid.axes.items()):
+        if axis.size > 1 and name not in at and len(components) < 2:
+            key.append(slice(None, None, math.ceil(len(axis) / most)))
+            components.append(i)
+            positions.append(axis[key[-1]])
+            continue
+        index = _nearest(axis, number(at[name], name), name) if name in at else axis.size // 2
+        key += [index] * axis.ndim  # type: ignore[list-item]
+        notes.append(f"{name} = {axis.reshape(-1)[index]:.4g}")
+    if not components:
+        raise InputError("That leaves a single point to plot. Leave one or two axes of the grid free.")
+    return View(result, tuple(key), components, positions, ", ".join(notes))

@@ -1,0 +1,7 @@
+"""Pictures of results. Each function takes Matplotlib axes as `ax`, or makes its own. Needs the `plot` extra."""
+
+from ._plot.fields import animation, field
+from ._plot.history import constraints
+from ._plot.overlays import curves, directions
+
+__all__ = ["animation", "constraints", "curves", "directions", "field"]
