@@ -18,11 +18,11 @@ from .probe import Floats
 
 OUTPUTS = ("figure1.png", "figure2.png", "tables.txt", "growth_rates.txt")
 START = (3.8, 4.8, 4.6)  # the paper names none; this one is chaotic
-TIMES = np.arange(1, 401) / 10
+TIMES = np.arange(1, 701) / 10
 STEP = 0.005
 FIT_TIMES = np.arange(6, 15.0)
-FIT_POINTS = 512
-AGREEMENT = 0.1  # between growth rates, of which lambda_1 is about 0.9
+FIT_POINTS = 4096
+AGREEMENT = 0.1  # between growth rates, of which lambda_1 is about 0.5
 
 _CONSTRAINTS = ("constraint_type2", "constraint_divergence")
 

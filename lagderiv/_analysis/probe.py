@@ -1,7 +1,7 @@
 """Fresh evaluations of one picture of a result, and the geometry that they live in."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,31 @@ from .._results.result import Result
 from .._run.compute import recompute
 
 Floats = NDArray[np.float64]
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    return np.asarray((a * b).sum(axis=-1))
+
+
+def unit(vectors: Floats) -> Floats:
+    """NaN for a zero vector."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.asarray(vectors / np.where(lengths > 0, lengths, np.nan))
+
+
+class Columns:
+    """A dataclass of arrays with one row for each point."""
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    def __setitem__(self, rows: Any, other: Self) -> None:
+        for column, new in zip(vars(self).values(), vars(other).values()):
+            column[rows] = new
+
+    @classmethod
+    def joined(cls, parts: Iterable[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(vars(part).values() for part in parts))))
 
 
 class Probe:
@@ -35,8 +60,13 @@ class Probe:
         self.kind = "repelling" if d.end_times > d.t0 else "attracting"
         self._changes = {"exact": True, "eulerian": False, "method": "windowed" if d.method == "windowed" else "qr"}
 
-    def __call__(self, points: Any, fields: Sequence[str]) -> Result:
-        return recompute(self.result, points, fields, **self._changes)
+    def __call__(self, points: Floats, fields: Sequence[str]) -> Any:
+        """The fields as attributes, with NaN for a point that is itself NaN or beyond a pole."""
+        valid = np.isfinite(points).all(axis=-1) & (np.abs(points[..., -1]) <= (90 if self.spherical else np.inf))
+        fresh = recompute(self.result, np.where(valid[..., None], points, 0.0), fields, **self._changes)
+        for name in fields:
+            getattr(fresh, name)[~valid] = np.nan
+        return fresh
 
     def on_grid(self, fields: Sequence[str]) -> tuple[list[Floats], Result]:
         """The two axes, and the fields on them: the result's own if it has them."""
@@ -49,7 +79,7 @@ class Probe:
         if not all((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all() for axis in axes):
             raise InputError("The grid's axes must be sorted, with no value twice. Compute on such a grid.")
         usable = set(fields) <= set(d.fields) and all(getattr(d, key) == value for key, value in self._changes.items())
-        return axes, result if usable else self(result.grid, fields)
+        return axes, result if usable else recompute(result, result.grid, fields, **self._changes)
 
     def metric(self, points: Floats) -> Floats:
         """The length of a unit step in each coordinate."""
@@ -59,6 +89,16 @@ class Probe:
             lengths[..., 0] *= np.cos(points[..., 1] / RADIAN)
         return lengths
 
+    def embedded(self, points: Floats) -> Floats:
+        """Places whose straight distances are the true ones over short ranges."""
+        if not self.spherical:
+            return points
+        lon, lat = points.T / RADIAN
+        return EARTH_RADIUS * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
     def chords(self, start: Floats, end: Floats) -> Floats:
         """Short displacements, in true lengths."""
-        return (end - start) * self.metric((start + end) / 2)
+        steps = end - start
+        if self.spherical:
+            steps[..., 0] -= 360 * np.round(steps[..., 0] / 360)
+        return steps * self.metric((start + end) / 2)

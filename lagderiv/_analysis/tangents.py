@@ -4,7 +4,7 @@ The exact curvature is the curve's second derivative, so a two-derivative Runge-
 order with two evaluations a step. All curves advance together, each with a step of its own.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from .._results.result import Result
 from .._run.points import as_points
 from .._systems.parsing import number
 from .curve import Curve
-from .probe import Floats, Probe
+from .probe import Columns, Floats, Probe
 from .ridges import ridges
 
 FIELDS = ("ftle", "log_stretch", "directions", "direction_derivatives")
@@ -28,7 +28,7 @@ MOST_STEPS = 100_000
 
 
 @dataclass
-class _Heads:
+class _Heads(Columns):
     """Where curves have got to. Tangent and bend are first and second derivatives of the coordinates by length."""
 
     points: Floats
@@ -37,13 +37,6 @@ class _Heads:
     ftle: Floats
     log_stretch: Floats
     curvature: Floats
-
-    def __getitem__(self, kept: Any) -> "_Heads":
-        return _Heads(*(values[kept] for values in vars(self).values()))
-
-    def __setitem__(self, chosen: Any, other: "_Heads") -> None:
-        for values, new in zip(vars(self).values(), vars(other).values()):
-            values[chosen] = new
 
 
 def tangent_curves(
@@ -109,16 +102,15 @@ def hyperbolic_lcs(
     seeds = np.array([point for _, point in sorted(peaks, key=lambda peak: -peak[0])]).reshape(-1, 2)
 
     def clear_of(curve: Curve, points: Floats) -> Any:
-        scale = probe.metric(curve.points.mean(axis=0))
         fine = np.linspace(0, curve.length, int(min(4 * curve.length / apart, 1e6)) + 1)
         dense = np.column_stack([np.interp(fine, curve.distance, x) for x in curve.points.T])
-        return KDTree(dense * scale).query(points * scale)[0] > apart
+        return KDTree(probe.embedded(dense)).query(probe.embedded(points))[0] > apart
 
     found: list[Curve] = []
     while len(seeds) and len(found) < count:
         batch, seeds, before = seeds[: 3 * count], seeds[3 * count :], len(found)
         for seed, curve in zip(batch, _trace(probe, batch, 1, probe.kind, *reach, lowest)):
-            if curve.length and all(clear_of(stronger, seed) for stronger in found[before:]):
+            if curve.length and all(clear_of(stronger, seed[None])[0] for stronger in found[before:]):
                 found.append(curve)
                 seeds = seeds[clear_of(curve, seeds)]
     return found[:count]
@@ -141,7 +133,7 @@ def _bounds(probe: Probe) -> tuple[Floats, Floats]:
 
 def _diagonal(probe: Probe) -> float:
     corners = np.nan_to_num(_bounds(probe), posinf=0, neginf=0)
-    return float(np.linalg.norm(probe.chords(*corners)))
+    return float(np.linalg.norm(np.diff(corners, axis=0) * probe.metric(corners.mean(axis=0))))
 
 
 def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:
@@ -155,9 +147,8 @@ def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:
 
 
 def _evaluate(probe: Probe, points: Floats, mode: int, heading: Floats | None) -> _Heads:
-    valid = np.isfinite(points).all(axis=1) & (np.abs(points[:, -1]) <= (90 if probe.spherical else np.inf))
-    values, metric = probe(np.where(valid[:, None], points, 0.0), FIELDS), probe.metric(points)
-    e = np.where(valid[:, None], values.directions[:, :, mode], np.nan)
+    values, metric = probe(points, FIELDS), probe.metric(points)
+    e = values.directions[:, :, mode].copy()
     if heading is not None:
         e *= np.where((e * heading * metric).sum(axis=1) < 0, -1, 1)[:, None]
     bend = np.einsum("pim,pm->pi", values.directions, values.direction_derivatives[:, mode, :, mode])
@@ -198,10 +189,9 @@ def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, ste
         active = active[(h[active] > SHORTEST_STEP * step) & (travelled[active] < length - SHORTEST_STEP * step)]
 
     owner, distance = (np.concatenate([entry[k] for entry in log]) for k in (0, 1))
-    every = _Heads(*(np.concatenate(part) for part in zip(*(vars(entry[2]).values() for entry in log))))
+    every = _Heads.joined(entry[2] for entry in log)
     curves = []
     for rows in np.split(np.lexsort((distance, owner)), np.cumsum(np.bincount(owner))[:-1]):
-        c = every[rows]
-        curve = Curve(kind, probe.coordinates, c.points, distance[rows], c.ftle, c.log_stretch, c.curvature)
-        curves.append(replace(curve, distance=curve.distance - curve.distance[0]))
+        c, along = every[rows], distance[rows] - distance[rows[0]]
+        curves.append(Curve(kind, probe.coordinates, c.points, along, c.ftle, c.log_stretch, c.curvature))
     return curves

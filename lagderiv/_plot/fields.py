@@ -47,7 +47,7 @@ def field(
         ax.set(ylabel=label, yscale={"signed": "linear"}.get(scale or suited, scale or suited))
         return ax
 
-    colours = _colours(values, scale or suited, style) if name != "status" else _status_colours(values)
+    colours = _colours(_interior(values), scale or suited, style) if name != "status" else _status_colours(values)
     shown = _shown(values, colours)
     if result.grid is None:
         size = float(np.clip(4e4 / values.size, 0.5, 30))
@@ -91,7 +91,7 @@ def animation(
     if len(view_of(frames[0], plane).positions) != 2 or name == "status":
         raise InputError("An animation needs a field over two coordinates.")
     coarse = [_values(view_of(frame, plane, 150), name, index) for frame in frames[:: 1 + len(frames) // 20]]
-    colours = _colours(np.concatenate([values.ravel() for values, _, _ in coarse]), scale or coarse[0][2], style)
+    colours = _colours(np.concatenate([_interior(values).ravel() for values, _, _ in coarse]), scale or coarse[0][2], style)
     ax = new_axes(ax)
     first = len(ax.collections)
     field(frames[0], name, ax=ax, index=index, at=plane, **colours)
@@ -130,6 +130,11 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
     if entry.scale == "magnitude":
         return np.abs(values), f"|{label}|{suffix}", "log"
     return values, label + suffix, "symlog" if entry.scale == "wide" else entry.scale
+
+
+def _interior(values: NDArray[Any]) -> NDArray[Any]:
+    """A grid's edges are often walls, whose stretching would take over the colour scale."""
+    return values[1:-1, 1:-1] if values.ndim == 2 and min(values.shape) > 10 else values
 
 
 def _colours(values: NDArray[Any], scale: str, style: Mapping[str, Any]) -> dict[str, Any]:

@@ -176,7 +176,7 @@ class Result:
     def summary(self) -> str:
         """What was computed, how many points failed and why, and whether the step looks too long."""
         d = self._description
-        series = "".join(f" x {len(values)} {dim}" for dim, values in d.series_dims.items())
+        series = "".join(f" x {len(values)} values of {dim}" for dim, values in d.series_dims.items())
         how = "" if d.discrete else f", method {d.method}, scheme {d.scheme}, dt = {d.dt:.6g}"
         chosen = f" (chosen for tol = {d.tol:g})" if d.tol and not d.discrete else ""
         notes = self._status_notes() or ["Every point is fine."]
