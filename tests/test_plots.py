@@ -1,0 +1,94 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from matplotlib.colors import LogNorm, SymLogNorm
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+from support import quiet, random_points
+
+import lagderiv as ld
+
+GYRE, GRID = ld.flows.double_gyre(), ld.Grid(x=(0, 2, 21), y=(0, 1, 11))
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return ld.compute(GYRE, GRID, [2, 4, 6], dt=0.05, fields="all")
+
+
+def test_a_field_is_drawn_the_right_way_round_with_labels(result):
+    ax = plt.subplots()[1]
+    assert ld.plot.field(result, ax=ax, at={"time": 4}) is ax
+    mesh = ax.collections[0]
+    assert_array_equal(mesh.get_array(), result.ftle[1].T)
+    assert (ax.get_xlabel(), ax.get_ylabel(), mesh.colorbar.ax.get_ylabel()) == ("x", "y", "FTLE")
+
+
+def test_scales_suit_the_fields(result):
+    assert isinstance(ld.plot.field(result, "ftle_gradient").collections[0].norm, LogNorm)
+    norm = ld.plot.field(result, "ftle_gradient", index=0).collections[0].norm
+    assert isinstance(norm, SymLogNorm) and norm.vmin == -norm.vmax
+    for name in {*result.fields, "status"} - {name for name in result.fields if "type2" in name}:
+        ax = ld.plot.field(result, name)
+        ax.figure.canvas.draw()
+        assert np.isfinite(ax.collections[0].get_array()).any(), name
+        plt.close(ax.figure)
+
+
+def test_slices_lines_and_scattered_points():
+    r = ld.compute(ld.flows.abc(), ld.Grid(x=(0, 6, 4), y=(0, 6, 5), z=(0, 6, 7)), 1)
+    assert_array_equal(ld.plot.field(r).collections[0].get_array(), r.ftle[:, :, 3].T)
+    ax = ld.plot.field(r, at={"x": 2.1})
+    assert_array_equal(ax.collections[0].get_array(), r.ftle[1].T)
+    assert ax.get_ylabel() == "z" and "x = 2" in ax.get_title()
+    assert_array_equal(ld.plot.field(r, at={"x": 0, "y": 0}).lines[0].get_ydata(), r.ftle[0, 0])
+    scattered = ld.compute(GYRE, random_points(30, 2, 1), 1)
+    assert_array_equal(ld.plot.field(scattered).collections[0].get_offsets(), scattered.points)
+
+
+@quiet
+def test_land_is_drawn():
+    x = np.linspace(0, 2, 21)
+    u = np.where(x < 0.5, np.nan, 0.1 * np.sin(x)) * np.ones((21, 1))
+    r = ld.compute(ld.Flow.from_arrays((0 * u, u), {"y": x, "x": x}), GRID, 1)
+    assert_array_equal(~ld.plot.field(r).collections[1].get_array().mask, (r.status == ld.Status.ON_LAND).T)
+
+
+def test_overlays(result):
+    strokes = ld.plot.directions(result).collections[0]
+    assert_array_equal(np.column_stack([strokes.U, strokes.V]), result.directions[-1, ..., 1].reshape(-1, 2))
+    curves = ld.tangent_curves(result, [[1, 0.5]], length=0.2)
+    assert_array_equal(ld.plot.curves(curves).lines[0].get_xydata(), curves[0].points)
+
+
+@pytest.mark.parametrize("points", [[3.8, 4.8, 4.6], ld.Grid(x=[3.8], y=[4.8], z=4.6)])
+def test_constraints_beside_their_predicted_sizes(points):
+    r = ld.compute(ld.flows.abc(), points, [1, 2, 3])
+    *_, found, predicted, _ = ld.plot.constraints(r).lines
+    log = r.exponents.reshape(3, 3).T * r.time
+    assert_allclose(found.get_ydata(), np.abs(r.constraint_type2).ravel())
+    assert_allclose(np.log(predicted.get_ydata()), log[1] - log[0] + np.maximum(log[2], log[1] - log[0]))
+
+
+def test_bad_requests(result):
+    for settings, message in [({"name": "flte"}, "ftle"), ({"name": "constraint_type2"}, "no components"), ({"at": {"z": 1}}, "axis"),
+                              ({"name": "directions", "index": 0}, "shape"), ({"at": {"time": 99}}, "2 to 6")]:  # fmt: skip
+        with pytest.raises(ld.InputError, match=message):
+            ld.plot.field(result, **settings)
+
+
+def test_the_command(cli):
+    cli("run double_gyre --grid x=0:2:21 y=0:1:11 --t0 0,1,2 --duration 2,4 --out a.h5 --plot a.png")
+    cli("ridges a.h5 --at t0=1")
+    cli("plot a.h5 --at t0=1 --field stretch_derivatives --index 0,1 --directions --curves --out b.png")
+    cli("plot a.h5 --field constraints --out c.png")
+    cli("plot a.h5 --out a.gif")
+    assert all(np.asarray(Image.open(name)).std() > 10 for name in ("a.png", "b.png", "c.png"))
+    assert Image.open("a.gif").n_frames == 3
+    assert "exists" in cli("plot a.h5", 2)

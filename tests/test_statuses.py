@@ -1,0 +1,90 @@
+import numpy as np
+import pytest
+from support import flow, quiet, random_points
+
+import lagderiv as ld
+from lagderiv import Status
+
+
+def nan_fields(result, *index):
+    return {name for name in result.fields if np.isnan(getattr(result, name)[index]).any()}
+
+
+@pytest.mark.parametrize("method", ["qr", "windowed", "direct", "svd"])
+@pytest.mark.parametrize("dt", [None, 0.01])
+def test_blow_up(method, dt):
+    with pytest.warns(ld.AccuracyWarning, match="BLOW_UP"):
+        r = ld.compute(flow(x="x^2", y="-y"), [[-1, 1], [1, 1]], [0.5, 1.001, 3], dt=dt, method=method, fields="ftle,position")
+    assert r.status.tolist() == [[0, 0], [0, Status.BLOW_UP], [0, Status.BLOW_UP]]
+    assert np.isnan(r.position[1:, 1]).all() and np.isnan(r.ftle[1:, 1]).all()
+    np.testing.assert_allclose(r.position[:, 0, 0], -1 / (1 + r.time), atol=1e-6)
+
+
+@quiet
+def test_starts_outside_the_domain_of_the_equations():
+    r = ld.compute(flow(x="log(x)"), [[-1.0], [0.0], [2.0]], 1)
+    assert r.status.tolist() == [Status.BLOW_UP, Status.BLOW_UP, 0] and r.dt > 1e-3
+
+
+@quiet
+@pytest.mark.parametrize("method", ["qr", "windowed"])
+def test_overflow_takes_only_the_derivatives(method):
+    r = ld.compute(ld.flows.lorenz(), [1, 1, 20], [100, 1200], dt=0.005, method=method)
+    assert r.status.tolist() == [0, Status.OVERFLOW]
+    assert set(r.fields) - nan_fields(r, 1) == {"position", "ftle", "exponents", "directions"}
+
+
+@quiet
+def test_float32_overflow_has_a_status():
+    r = ld.compute(ld.flows.lorenz(), [1, 1, 20], [10, 150], dt=0.005, float32=True)
+    assert r.status.tolist() == [0, Status.OVERFLOW] and r.ftle.dtype == np.float32
+    assert not np.isinf(r.ftle_gradient).any()
+
+
+@quiet
+@pytest.mark.parametrize("method", ["qr", "windowed", "direct", "svd"])
+@pytest.mark.parametrize("equations", [{"x": "-y", "y": "x"}, {"x": "1", "y": "0"}])
+def test_equal_stretching_keeps_the_exponents(method, equations):
+    r = ld.compute(flow(**equations), [1, 0], 2, dt=0.01, method=method)
+    assert r.status == Status.EQUAL_STRETCHING
+    assert set(r.fields) - nan_fields(r) == {"position", "ftle", "exponents", "constraint_type2"}
+    assert np.abs(r.exponents).max() < 1e-10
+    assert ld.compute(flow(**equations), [1, 0], 2, dt=0.01, method=method, fields="ftle").status == 0
+
+
+@quiet
+def test_an_equal_pair_leaves_the_third_direction():
+    r = ld.compute(flow(x="sin(x)", y="-y - z", z="y - z"), [0.3, 1, 1], 1, dt=0.01)
+    assert r.status == Status.EQUAL_STRETCHING
+    assert r.directions[:, 0].tolist() == [1, 0, 0] and np.isnan(r.directions[:, 1:]).all()
+    assert np.isfinite(r.ftle_gradient).all() and np.isfinite(r.stretch_derivatives[0, 0])
+
+
+@quiet
+def test_direct_reports_round_off_and_keeps_the_leading_direction():
+    direct, qr = (ld.compute(ld.flows.abc(), [3.8, 4.8, 4.6], [2, 20], dt=0.002, method=m) for m in ("direct", "qr"))
+    assert direct.status.tolist() == [0, Status.ROUND_OFF]
+    assert np.isnan(direct.exponents[1, 2]) and np.isnan(direct.constraint_type1[1]).all()
+    np.testing.assert_allclose(direct.ftle_gradient, qr.ftle_gradient, rtol=1e-5)
+
+
+@quiet
+def test_svd_reports_a_crossing():
+    r = ld.compute(flow(x="x - x^3", y="-y"), [0.5, 1], [1, 6], dt=0.002, method="svd")
+    assert r.status.tolist() == [0, Status.SVD_SINGULAR]
+    assert np.isnan(r.ftle[1]) and np.isfinite(r.position).all()
+
+
+def test_a_long_step_draws_a_warning():
+    with pytest.warns(ld.AccuracyWarning, match="looks too long"):
+        r = ld.compute(ld.flows.abc(), random_points(30, 6, 6, 6), 5, dt=0.25)
+    assert "looks too long" in r.summary()
+
+
+def test_a_tol_out_of_reach_draws_a_warning():
+    with pytest.warns(ld.AccuracyWarning, match="tol was not reached"):
+        ld.compute(ld.flows.abc(), random_points(16, 6, 6, 6), 5, tol=1e-14, scheme="dop853")
+
+
+def test_every_status_has_a_remedy():
+    assert all(status.message.count(".") >= 2 for status in Status if status)
