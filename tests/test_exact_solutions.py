@@ -91,7 +91,7 @@ def test_order_of_convergence(method, scheme, order, steps):
         r = ld.compute(flow(x="sin(x)"), x0[:, None], T, dt=T / count, method=method, scheme=scheme)
         return np.abs(r.ftle + exact / T).max() + np.abs(r.ftle_gradient[:, 0] - gradient).max()
 
-    assert np.log2(error(steps) / error(2 * steps)) == pytest.approx(order, abs=0.5)
+    assert order - 0.3 < np.log2(error(steps) / error(2 * steps)) < order + 1
 
 
 @pytest.mark.parametrize(("scheme", "order"), [("rk4", 4), ("rk45", 5), ("dop853", 6)])

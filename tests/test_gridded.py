@@ -62,10 +62,10 @@ def test_the_interpolant_is_scipys_not_a_knot_spline(order):
 @pytest.mark.parametrize("method", ["qr", "direct", "svd"])
 def test_all_methods_and_walls(method):
     grid = ld.Grid(x=(0, 2, 9), y=(0, 1, 5))
-    got, expected = (ld.compute(f, grid, 0, t0=2, dt=0.005, method=method) for f in (sampled_gyre(32), ld.flows.double_gyre()))
-    fine = expected.status == 0
+    got, expected = (ld.compute(sampled_gyre(32), grid, 0, t0=2, dt=0.005, method=m) for m in (method, "windowed"))
+    fine = got.status != Status.SVD_SINGULAR
     assert fine.mean() > 0.8 and (got.status[fine] == 0).all()
-    assert_allclose(got.ftle[fine], expected.ftle[fine], atol=2e-4)
+    assert_allclose(got.ftle_gradient[fine], expected.ftle_gradient[fine], atol=1e-6)
 
 
 def channel(holes=np.s_[:0], **settings):
@@ -86,6 +86,12 @@ def test_land_gaps_and_edges(missing, statuses):
     assert r.status[0, 1] == r.status[0, 2] == 0
     assert (np.isnan(r.ftle) == (r.status != 0)).all() and (np.isnan(r.position[..., 0]) == (r.status != 0)).all()
     assert r.ftle[1, -1] == pytest.approx(np.arcsinh(0.03) / 3, abs=1e-9)
+
+
+@quiet
+def test_land_leaves_the_water_beside_it_alone():
+    r = ld.compute(channel(np.s_[:, :9]), ld.Grid(x=1, y=(2.2, 4, 10)), 3)
+    assert_allclose(r.ftle, np.arcsinh(0.03) / 3, rtol=0.01)
 
 
 def test_times_outside_the_data_and_missing_frames():
@@ -121,7 +127,7 @@ def ocean():
     day, phi, lam = np.meshgrid(np.arange(6), np.radians(lat), np.radians(lon), indexing="ij")
     fields = {"uo": np.sin(9 * phi) + 0.1 * day * np.cos(5 * lam), "vo": 0.3 * np.sin(7 * lam + 0.2 * day)}
     return xr.Dataset(
-        {name: (("time", "lat", "lon"), values, {"units": "m s-1"}) for name, values in fields.items()},
+        {name: (("time", "lat", "lon"), values.round(4), {"units": "m s-1"}) for name, values in fields.items()},
         {"time": time.astype("M8[ns]"), "lat": lat, "lon": lon},
     )
 
@@ -139,7 +145,7 @@ FORMS = {
     "transposed and descending": lambda d, at: d.transpose("lon", "time", "lat").isel(lat=slice(None, None, -1)),
     "-180 to 180": lambda d, at: d.assign_coords(lon=(d.lon + 180) % 360 - 180).sortby("lon"),
     "float32 and one depth": lambda d, at: d.astype("f4").expand_dims(depth=[0.5]).assign_coords(lon=d.lon.astype("f4")),
-    "cm/s": lambda d, at: d.map(lambda v: (100 * v).assign_attrs(units="cm/s")),
+    "cm/s": lambda d, at: d.assign({name: (100 * d[name]).assign_attrs(units="cm/s") for name in d}),
     "packed": lambda d, at: saved(d, at / "a.nc", encoding={v: {"dtype": "i2", "scale_factor": 5e-5, "_FillValue": -32768} for v in d}),
     "no leap years": lambda d, at: saved(d.convert_calendar("noleap"), at / "a.nc"),
 }  # fmt: skip
@@ -153,7 +159,7 @@ def test_every_form_of_the_same_field_gives_the_same_result(form, tmp_path):
     got = ld.compute(ld.Flow.from_data(FORMS[form](ocean(), tmp_path)), points, **settings)
     for name in ("ftle", "directions", "ftle_gradient"):
         want = getattr(expected, name)
-        assert_allclose(getattr(got, name), want, atol=(1e-3 if form == "packed" else 1e-5) * np.abs(want).max())
+        assert_allclose(getattr(got, name), want, atol=1e-5 * np.abs(want).max())
 
 
 def test_a_dated_run_from_the_command_line(cli, tmp_path):

@@ -69,6 +69,7 @@ def test_poles():
         ld.compute(system, [10, 120], 1)
 
 
+@quiet
 def test_ridges_and_curves_on_the_sphere():
     """The shear is greatest on the tilted equator, and its shrink lines keep a known angle to the tilted parallels."""
     system, turn = rotation(30, 0.8)

@@ -70,7 +70,7 @@ def test_direct_reports_round_off_and_keeps_the_leading_direction():
 
 @quiet
 def test_svd_reports_a_crossing():
-    r = ld.compute(flow(x="x - x^3", y="-y"), [0.5, 1], [1, 6], dt=0.002, method="svd")
+    r = ld.compute(flow(x="x - x^3", y="-y"), [0.2, 1], [1, 6], dt=0.002, method="svd")
     assert r.status.tolist() == [0, Status.SVD_SINGULAR]
     assert np.isnan(r.ftle[1]) and np.isfinite(r.position).all()
 

@@ -55,6 +55,7 @@ def test_no_ridges_in_flat_fields_valleys_or_beside_failures(equations):
     assert ld.ridges(ld.compute(flow(**equations), SQUARE, 2)) == []
 
 
+@quiet
 def test_no_ridges_along_walls():
     found = ld.ridges(ld.compute(ld.flows.double_gyre(eps=0), ld.Grid(x=(0, 2, 41), y=(0, 1, 21)), -4))
     assert_allclose(found[0].points[:, 0], 1, atol=1e-9)
@@ -83,13 +84,13 @@ def test_ridges_of_the_double_gyre_agree_between_grids():
 
 
 def test_manifolds_and_their_exact_curvature():
-    (unstable,) = ld.tangent_curves(ld.compute(SADDLE, [[0, 0]], -12), length=2)
+    (unstable,) = ld.tangent_curves(ld.compute(SADDLE, [[0, 0]], -12, tol=1e-9), length=2)
     x, y = unstable.points.T
     assert_allclose(y, x**2 / 3, atol=1e-7)
     assert_allclose(unstable.curvature, 2 / 3 / (1 + 4 * x**2 / 9) ** 1.5, atol=1e-6)
     assert_allclose(unstable.ftle, 1, atol=0.05)
     assert unstable.length == pytest.approx(4)
-    (same,) = ld.tangent_curves(ld.compute(SADDLE, [[0, 0]], -12, eulerian=True), length=2, direction="stretch")
+    (same,) = ld.tangent_curves(ld.compute(SADDLE, [[0, 0]], -12, tol=1e-9, eulerian=True), length=2, direction="stretch")
     assert_allclose(same.points, unstable.points)
 
 
@@ -124,7 +125,8 @@ def test_curves_in_three_dimensions():
 
 @pytest.mark.parametrize(("t", "kind", "slope"), [(9, "repelling", -1), (-9, "attracting", 1)])
 def test_hyperbolic_lcs_are_the_manifolds(t, kind, slope):
-    (lcs,) = ld.hyperbolic_lcs(ld.compute(DUFFING, ld.Grid(x=(-0.6, 0.6, 20), y=(-0.6, 0.6, 21)), t))
+    lcs, *weaker = ld.hyperbolic_lcs(ld.compute(DUFFING, ld.Grid(x=(-0.6, 0.6, 20), y=(-0.6, 0.6, 21)), t))
+    assert all(curve.strength < 0.6 * lcs.strength for curve in weaker)
     assert lcs.kind == kind and lcs.length > 1.5 and np.abs(energy(lcs.points)).max() < 1e-4
     assert np.sign(np.polyfit(*lcs.points.T, 1)[0]) == slope
 

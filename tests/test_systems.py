@@ -186,7 +186,7 @@ def test_built_in_flows(name, velocity):
 @pytest.mark.parametrize("name", ["abc", "bickley_jet", "cellular", "double_gyre", "henon_heiles", "sine_flow", "standard_map"])
 def test_built_in_systems_that_keep_volume(name):
     system = getattr(ld.flows, name)()
-    r = ld.compute(system, random_points(20, *[0.2] * system.dim), 4, fields="exponents,directions")
+    r = ld.compute(system, random_points(20, *[0.2] * system.dim), 4, tol=1e-9, fields="exponents,directions")
     assert np.abs(r.exponents.sum(axis=1)).max() < 1e-9 and r.exponents.max() > 0.01
     assert_allclose(np.linalg.det(r.directions), 1)
     leading = r.directions[..., :-1]

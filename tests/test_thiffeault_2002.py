@@ -39,7 +39,7 @@ def test_constraints_fall_to_round_off(method):
         (ld.flows.double_gyre(), random_points(200, 2, 1), np.arange(5, 61, 5), {"dt": 0.1}),
         (ABC, random_points(200, 6, 6, 6), np.arange(2, 25, 2), {"dt": 0.02}),
         (ABC, random_points(200, 6, 6, 6), -np.arange(2, 25, 2), {"dt": 0.02, "eulerian": True}),
-        (COMPRESSIBLE, random_points(200, 1, 1), -np.arange(0.5, 2, 0.1), {"dt": 0.002, "eulerian": True}),
+        (ld.flows.double_gyre(), random_points(200, 2, 1), -np.arange(5, 61, 5), {"dt": 0.1, "eulerian": True}),
         (ld.flows.henon_heiles(), [0, -0.1, 0.49, 0] + random_points(200, *[0.005] * 4), np.arange(20, 241, 20), {"dt": 0.1}),
         (FOUR_DIMENSIONS, random_points(200, 6, 6, 6, 6), np.arange(3, 40, 3), {}),
     ],

@@ -22,7 +22,7 @@ ROOT_TOLERANCE = 1e-9
 NORMAL_SPAN = 1e-5  # of the differences that give a ridge's normal
 CREST_WIDTHS = (0.5, 0.03, 1e-3)  # across one of these the FTLE must rise and fall
 WALL = 0.5
-LAND_MARGIN = 1.5  # cells of the data, in which its spline's drop to zero makes shear that is not there
+LAND_MARGIN = 2  # cells of the data, within which its spline leans on values made up for the land
 
 
 @dataclass

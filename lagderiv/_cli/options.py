@@ -52,11 +52,11 @@ WHAT = {
     "keep_state": Option("switch", "", "keep what lagderiv extend needs"),
     "float32": Option("switch", "", "store fields in single precision"),
     "compression": Option("switch", "", "compress the file when the run ends"),
-    "resume": Option("switch", "", "finish the file if it exists"),
     "plot": Option("one", "PATH", "also draw the FTLE to this picture"),
 }
 HOW = {
     "out": Option("one", "PATH", "the HDF5 file to write"),
+    "resume": Option("switch", "", "finish the file if it exists"),
     "overwrite": Option("switch", "", "replace the file if it exists"),
     "threads": Option("integer", "N", "how many to use (all cores)"),
     "progress": Option("switch", "", "show a bar (on a terminal)"),

@@ -1,7 +1,6 @@
 """`lagderiv run` and `lagderiv extend`."""
 
 import argparse
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
@@ -22,7 +21,7 @@ from .drawing import check_picture, picture
 from .job import listed, merged, read_job, series, starting_points, time_arguments
 
 CONNECTION_SECONDS = 10
-_PASSED_ON = ("dt", "tol", "method", "scheme", "exact", "eulerian", "keep_state", "float32", "compression", "resume")
+_PASSED_ON = ("dt", "tol", "method", "scheme", "exact", "eulerian", "keep_state", "float32", "compression")
 
 
 def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
@@ -62,8 +61,6 @@ def run(arguments: argparse.Namespace) -> None:
     points = starting_points(job)
     if "plot" in job:
         check_picture(Path(job["plot"]), bool(job.get("overwrite") or job.get("resume")))
-    if "out" not in job:
-        print("No --out is given, so nothing will be saved.", file=sys.stderr)
     result = _reported(lambda **how: compute(system, points, **settings, **how), job)
     if "plot" in job:
         with picture(Path(job["plot"])) as ax:
@@ -85,7 +82,8 @@ def _reported(work: Callable[..., Result], job: Mapping[str, Any]) -> Result:
     print(result.summary())
     if result.path is None and "ftle" in result.fields and np.isfinite(result.ftle).any():
         print("FTLE: least {:.6g}, median {:.6g}, greatest {:.6g}.".format(*np.nanpercentile(result.ftle, [0, 50, 100])))
-    print(f"{'Done' if result.path is None else f'Wrote {result.path}'} in {time.perf_counter() - started:.1f} s.")
+    took = f"in {time.perf_counter() - started:.1f} s"
+    print(f"Wrote {result.path} {took}." if result.path else f"Done {took}. No fields were saved: give --out FILE.h5.")
     return result
 
 

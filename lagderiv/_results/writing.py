@@ -87,8 +87,8 @@ def lay_out(path: Path, d: Description, chunk_points: int, points: Iterable[NDAr
         with draft.open("rb+") as raw:
             for name, (offset, size, dtype) in spans.items():
                 slab = np.full(min(size, SLAB_BYTES // 8), blanks[name], dtype)
-                raw.seek(offset or 0)
                 for start in range(0, size, SLAB_BYTES // 8):
+                    raw.seek(offset + start * dtype.itemsize)
                     raw.write(slab[: size - start].data)
             if points_offset is not None:
                 raw.seek(points_offset)
@@ -137,11 +137,14 @@ def _describe(file: h5py.File, d: Description, chunk_points: int, *, compress: b
             dataset.dims[axis].attach_scale(file[dim])
 
     def reserve(name: str, dims: tuple[str, ...], shape: tuple[int, ...], dtype: Any, labels: dict[str, Any]) -> None:
-        if compress and shape and all(shape):
+        storage: dict[str, Any]
+        if not shape:  # h5py allocates a scalar only by writing it
+            storage = {"data": 0}
+        elif compress and all(shape):
             storage = {"chunks": _chunk_shape(shape), "compression": "gzip", "compression_opts": 1, "shuffle": True}
         else:
             storage = {"dcpl": h5py.h5p.create(h5py.h5p.DATASET_CREATE), "fill_time": "never"}
-            storage["dcpl"].set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)  # type: ignore[attr-defined]
+            storage["dcpl"].set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         dataset = file.create_dataset(name, shape, dtype, **storage)
         dataset.attrs.update(labels)
         attach(dataset, dims)

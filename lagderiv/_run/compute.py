@@ -94,6 +94,7 @@ def extend(
     *,
     duration: Any = None,
     out: PathLike | None = None,
+    resume: bool = False,
     overwrite: bool = False,
     threads: int | None = None,
     progress: bool | None = None,
@@ -125,7 +126,7 @@ def extend(
     execution = Execution(system, source, *_resources(threads, progress, client), settled=True, earlier=earlier)
 
     if out is not None and _path(out) != earlier.path:
-        return _with_warnings(execution.to_file(description, _path(out), resume=not overwrite, overwrite=overwrite))
+        return _with_warnings(execution.to_file(description, _path(out), resume=resume, overwrite=overwrite))
     if earlier.path is None:
         return _with_warnings(execution.in_memory(description))
     with sole_writer(earlier.path):
@@ -136,14 +137,14 @@ def extend(
     return _with_warnings(open_result(earlier.path, system))
 
 
-def recompute(result: Result, points: Any, fields: Iterable[str], **changes: Any) -> Result:
-    """A result's run again at other points, with the same step, and without a pilot run or warnings."""
+def recompute(result: Result, points: Any, fields: Iterable[str], *, pilot: bool = False, **changes: Any) -> Result:
+    """A result's run again at other points, without warnings. The step is kept unless there is a `pilot` run."""
     source = as_points(points, result._description.space)
     description = replace(
         result._description, grid_job=source.grid and source.grid._job(), point_shape=source.shape,
         fields=field_names(fields), keep_state=False, float32=False, compression=False, **changes,
     )  # fmt: skip
-    return Execution(result.system, source, *_resources(None, False, None), settled=True).in_memory(description)
+    return Execution(result.system, source, *_resources(None, False, None), settled=not pilot).in_memory(description)
 
 
 def _resources(threads: Any, progress: Any, client: Any) -> tuple[int, bool | None, Any]:

@@ -29,14 +29,14 @@ CELL_SHARE = 0.25  # at tol = 1e-6, steps through data need not cross less of a 
 
 class _Snapshot(NamedTuple):
     status: NDArray[np.uint8]
-    values: list[NDArray[np.float64]]  # position, log Lambda, and Psi if there are derivatives
+    values: list[NDArray[np.float64]]  # position, log Lambda, V; and Psi and Theta if there are derivatives
 
 
 class _Pilot:
     def __init__(self, model: Model, d: Description, case: Case, points: NDArray[np.float64], threads: int) -> None:
         self.model, self.t0, self.span = model.with_params(case.params), case.t0, case.times[-1] - case.t0
         derivatives = any(FIELDS[name].derivatives for name in d.fields)
-        names = ["position", "log_stretch", *["stretch_derivatives"] * derivatives]
+        names = ["position", "log_stretch", "directions", *["stretch_derivatives", "direction_derivatives"] * derivatives]
         self.options, self.shapes = kernel_options(model, d, names), [FIELDS[name].shape(d.dim) for name in names]
         self.points, self.threads = points, threads
 
@@ -80,11 +80,13 @@ class _Pilot:
         def largest(values: NDArray[np.float64]) -> Any:
             return np.fmax.reduce(np.abs(values).reshape(len(values), -1), axis=1)
 
-        scales = [np.maximum(1, largest(b.values[0])), 1.0]
-        differences = [largest(x - y) / scale for x, y, scale in zip(a.values, b.values, scales)]
-        if len(a.values) > 2:  # by magnitude, since a direction's sign may differ
-            Psi_a, Psi_b = np.abs(a.values[2]), np.abs(b.values[2])
-            differences.append(largest(Psi_a - Psi_b) / np.fmax(largest(Psi_b), 1 / self.model.length_scale))
+        position, log_stretch, _, *derivatives = b.values
+        # Directions, and more so their derivatives, are ill-conditioned where two Lambda nearly meet.
+        gap = np.fmin.reduce(np.abs(np.diff(log_stretch)), axis=1, initial=1.0)
+        weights = [1 / np.maximum(1, largest(position)), 1.0, gap]
+        weights += [gap**k / np.fmax(largest(z), 1 / self.model.length_scale) for k, z in enumerate(derivatives, 1)]
+        # By magnitude, since a direction's sign may differ.
+        differences = [largest(np.abs(x) - np.abs(y)) * weight for x, y, weight in zip(a.values, b.values, weights)]
         errors: NDArray[np.float64] = np.fmax.reduce(differences)
         failed_a, failed_b = ((s.status == Status.BLOW_UP) | (s.status == Status.SVD_SINGULAR) for s in (a, b))
         errors[failed_a | failed_b] = np.nan
@@ -124,6 +126,7 @@ def _choose(pilot: _Pilot, tol: float, order: int) -> tuple[float, float]:
         if stalls == 3 or steps >= MOST_STEPS:
             error, steps = best if stalls else (error, steps)
             return span / steps, error
-        wanted = math.ceil(steps * min(8, max(1.25, 1.15 * (error / tol) ** (1 / order))))
+        # A scheme of high order gains so much from a shorter step that a bold guess would overshoot.
+        wanted = math.ceil(steps * min(1e3 ** (1 / order), max(1.25, 1.15 * (error / tol) ** (1 / order))))
         steps = min(wanted, int(MOST_STEPS), math.ceil(span / enough) if 0 < enough < span / steps else wanted)
     return span / steps, 0.0

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, sparse
+from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from lagderiv_kernels.formulas.splines import basis_polynomials
 
 from .._data.samples import Axis
-
-RELAXATIONS = 50  # sweeps that smooth the values put into gaps
+from .bridging import Bridge
 
 
 class AxisSpline:
@@ -60,28 +59,19 @@ class Frame(NamedTuple):
     speeds: NDArray[np.float64]  # the largest of each component
 
 
-def fit_frame(velocity: NDArray[np.float64], splines: list[AxisSpline], missing: str) -> Frame:
-    absent = ~np.isfinite(velocity).all(axis=0)
-    values = np.where(absent, 0.0, velocity)
-    speeds = np.abs(values).reshape(len(values), -1).max(axis=1)
-    if missing != "land" and absent.any():
-        values = _bridged(values, absent)
-    for axis, spline in enumerate(splines):
-        values = spline.fit(values, axis + 1)
-    mask = np.pad(absent & (missing != "fill"), [(0, int(spline.periodic)) for spline in splines], mode="wrap")
-    return Frame(np.ascontiguousarray(np.moveaxis(values, 0, -1)), np.ascontiguousarray(mask, np.uint8), speeds)
+class Fitter:
+    def __init__(self, splines: list[AxisSpline], masked: bool) -> None:
+        self._splines, self._masked = splines, masked
+        self._absent = np.empty(0, bool)
 
-
-def _bridged(values: NDArray[np.float64], absent: NDArray[np.bool_]) -> NDArray[np.float64]:
-    """Gaps take the nearest value, then relax to the mean of their neighbours. Zeros would look like obstacles."""
-    nearest = ndimage.distance_transform_edt(absent, return_distances=False, return_indices=True)
-    values = values[(slice(None), *nearest)]
-    holes = np.nonzero(absent)
-    neighbours = [
-        tuple(np.clip(index + shift * (i == axis), 0, absent.shape[i] - 1) for i, index in enumerate(holes))
-        for axis in range(absent.ndim)
-        for shift in (-1, 1)
-    ]
-    for _ in range(RELAXATIONS):
-        values[(slice(None), *holes)] = np.mean([values[(slice(None), *at)] for at in neighbours], axis=0)
-    return values
+    def __call__(self, velocity: NDArray[np.float64]) -> Frame:
+        absent, periodic = ~np.isfinite(velocity).all(axis=0), [spline.periodic for spline in self._splines]
+        if not np.array_equal(absent, self._absent):
+            self._absent, self._bridge = absent, Bridge(absent, periodic) if absent.any() else None
+            mask = np.pad(absent & self._masked, [(0, int(wraps)) for wraps in periodic], mode="wrap")
+            self._mask = np.ascontiguousarray(mask, np.uint8)
+        speeds = np.abs(velocity[:, ~absent]).max(axis=1)
+        values = velocity if self._bridge is None else self._bridge.filled(velocity)
+        for axis, spline in enumerate(self._splines):
+            values = spline.fit(values, axis + 1)
+        return Frame(np.ascontiguousarray(np.moveaxis(values, 0, -1)), self._mask, speeds)

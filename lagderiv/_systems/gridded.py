@@ -18,7 +18,7 @@ from lagderiv_kernels.status import Status
 
 from .._data.samples import Samples
 from .._errors import AccuracyWarning, InputError, unknown_name
-from .fitting import AxisSpline, Frame, fit_frame
+from .fitting import AxisSpline, Fitter, Frame
 from .model import Space
 from .parsing import number
 
@@ -49,6 +49,7 @@ class GriddedModel:
                 remedy = "Use order=3" if len(axis.values) > 3 else "Give more, or choose one level with select"
                 raise InputError(f"Axis {axis.name} has {len(axis.values)} nodes; the splines need {order + 1}. {remedy}.")
         self._splines = [AxisSpline(axis, self.order) for axis in axes]
+        self._fit = Fitter(self._splines, masked=self.missing != "fill")
         shape = [spline.cells + self.order for spline in self._splines]
         self._frame_bytes = 8 * len(axes) * math.prod(shape)
         if self._frame_bytes >= 8 * 2**31:
@@ -196,7 +197,4 @@ class GriddedModel:
     def _keep(self, i: int, velocity: NDArray[np.float64]) -> None:
         while len(self._frames) >= self._capacity:
             self._frames.popitem(last=False)
-        frame = fit_frame(velocity, self._splines, self.missing)
-        # Land seldom changes, and frames that share one mask need no union of masks.
-        same = (other.mask for other in list(self._frames.values())[-1:] if np.array_equal(other.mask, frame.mask))
-        self._frames[i] = frame._replace(mask=next(same, frame.mask))
+        self._frames[i] = self._fit(velocity)
