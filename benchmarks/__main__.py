@@ -1,0 +1,69 @@
+"""Measure lagderiv beside its peers. Run it on an otherwise idle machine."""
+
+import argparse
+import platform
+import re
+import warnings
+from importlib import metadata
+from pathlib import Path
+
+import lagderiv as ld
+from lagderiv_kernels.stepping import native
+
+from . import batch, ftle, gradient, ocean, scaling, startup
+from .measuring import CORES, Settings
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def machine(_: Settings) -> str:
+    def version(package: str) -> str:
+        try:
+            return f"{package} {metadata.version(package)}"
+        except metadata.PackageNotFoundError:
+            return f"no {package}"
+
+    packages = ", ".join(map(version, ("numba", "heyoka", "numbacs", "scipy")))
+    cpu = f"{platform.machine()} ({native._cpu()[0]}), {native.lane_width()} lanes"
+    return f"{CORES} cores of {cpu}; Python {platform.python_version()}, {packages}."
+
+
+SECTIONS = {
+    "machine": machine,
+    "gradient": gradient.measure,
+    "ftle": ftle.measure,
+    "ocean": ocean.measure,
+    "lanes": scaling.lanes,
+    "threads": scaling.threads,
+    "points": scaling.points,
+    "dimension": scaling.dimension,
+    "startup": startup.measure,
+    "memory": batch.memory,
+    "writing": batch.writing,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(SECTIONS)}; by default all")
+    parser.add_argument("--write", action="store_true", help="put the tables and plots into docs/performance.md")
+    parser.add_argument("--quick", action="store_true", help="small sizes, only to see that it all runs")
+    parser.add_argument("--globcurrent", type=Path, metavar="FOLDER", help="the daily GlobCurrent files, for ocean")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - SECTIONS.keys():
+        parser.error(f"no such section: {', '.join(unknown)}")
+    if arguments.write and arguments.quick:
+        parser.error("--quick figures are not fit for --write")
+    settings = Settings(arguments.quick, DOCS / "images" if arguments.write else None, arguments.globcurrent)
+    warnings.simplefilter("ignore", ld.AccuracyWarning)  # the searches try steps that are too long
+    for name in arguments.sections or SECTIONS:
+        text = SECTIONS[name](settings)
+        print(f"## {name}\n\n{text}\n", flush=True)
+        if arguments.write and not text.startswith("Skipped"):
+            page = DOCS / "performance.md"
+            before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page.read_text("utf-8"))
+            page.write_text(f"{before}{text}\n{after}", "utf-8")
+
+
+if __name__ == "__main__":
+    main()
