@@ -22,23 +22,50 @@ _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "copysign": "cop
 def emit(routine: Routine, width: int, symbol_of: Callable[[Routine], str]) -> str:
     """A module with one function, for vectors of `width` lanes."""
     out = _Writer(width)
-    for statement in routine.body:
-        if isinstance(statement, Call):
-            out.call("void", symbol_of(statement.routine), [f"ptr {out.address(p)}" for p in statement.arguments])
-        elif statement.stores or statement.condition is not None:
-            _SegmentWriter(out, statement, routine.vectors).write()
     signature = ", ".join(f"ptr noalias %p{pointer.argument}" for pointer in routine.arguments)
+
+    def define(head: str) -> None:
+        out.block = "top"
+        out.lines += [head, "entry:", "%constants = load ptr, ptr @constants_at", "br label %top", "top:"]
+
+    def end() -> None:
+        out.lines += [f"br label %{'top' if routine.loops else 'leave'}", "leave:", "ret void", "}"]
+
+    parts = [part for part in routine.body if isinstance(part, Call) or part.stores or part.condition is not None]
+    head = f"define void {SELF}({signature}) #0 {{"
+    if len(parts) == 1 and isinstance(parts[0], Segment) and _can_postpone_libm(parts[0]):
+        # A branch to libm makes LLVM spill around it. So go without, and do it all again only if a lane needed it.
+        define(head)
+        quick = _SegmentWriter(out, parts[0], routine.vectors)
+        quick.postponed = []
+        quick.write()
+        out.begin_block(f"br i1 {out.any_lane(quick.postponed)}, label %again, label %leave, !prof !0", "again")
+        out.lines.append(f"call void @with_libm({signature})")
+        end()
+        head = f"define internal void @with_libm({signature}) cold noinline #0 {{"
+    define(head)
+    for part in parts:
+        if isinstance(part, Call):
+            out.call("void", symbol_of(part.routine), [f"ptr {out.address(p)}" for p in part.arguments])
+        else:
+            _SegmentWriter(out, part, routine.vectors).write()
+    end()
     constants = ", ".join(f"{out.doubles} splat (double 0x{bits:016X})" for bits in out.constants)
     return "\n".join([
-        f"define void {SELF}({signature}) #0 {{", "entry:", "%constants = load ptr, ptr @constants_at, !dereferenceable !2",
-        "br label %top", "top:", *out.lines,
-        f"br label %{'top' if routine.loops else 'leave'}", "leave:", "ret void", "}", *out.declarations.values(),
+        *out.lines, *out.declarations.values(),
         f"@constants = internal global [{len(out.constants)} x {out.doubles}] [{constants}], align 64",
         "@constants_at = internal global ptr @constants",
-        f'attributes #0 = {{ nounwind "min-legal-vector-width"="{64 * width}" }}',
+        f'attributes #0 = {{ nounwind alignstack=64 "min-legal-vector-width"="{64 * width}" }}',
         '!0 = !{!"branch_weights", i32 1, i32 100000}', "!1 = !{}",
-        f"!2 = !{{i64 {8 * width * len(out.constants)}}}",
     ])  # fmt: skip
+
+
+def _can_postpone_libm(segment: Segment) -> bool:
+    """Whether libm is only a fallback here, and doing the segment twice is harmless."""
+    nodes = [segment.graph.nodes[index] for index in segment.graph.ancestors(segment.stores.values())]
+    fallbacks = {node.operands[1] != node.operands[2] for node in nodes if node.operation == "libm"}
+    overwrites = any(node.operation == "load" and node.detail in segment.stores for node in nodes)
+    return fallbacks == {True} and not overwrites and segment.repeats == 1 and segment.condition is None
 
 
 class _Writer:
@@ -126,8 +153,9 @@ class _SegmentWriter:
         self.names: dict[int, list[str]] = {}  # of each node, one for each vector
         self.runs: dict[str, list[str]] = {}
         self.moved = ""
+        self.postponed: list[str] | None = None  # the masks of lanes that need libm, if it is left out
         roots = [*segment.stores.values(), *([] if segment.condition is None else [segment.condition])]
-        self.order = segment.graph.ancestors(roots)
+        self.order = sorted(segment.graph.ancestors(roots))  # as the formulas ran, independent chains lie side by side
         uses = Counter([*roots, *(operand for index in self.order for operand in self.nodes[index].operands)])
         self.fused: dict[int, int] = {}  # a sum, and the product that it absorbs
         for index in self.order:
@@ -180,7 +208,10 @@ class _SegmentWriter:
         if index in self.names:
             return
         node = self.nodes[index]
-        if node.operation == "libm":
+        if node.operation == "libm" and self.postponed is not None:
+            self.postponed += self.names[node.operands[0]]
+            self.names[index] = self.names[node.operands[2]]
+        elif node.operation == "libm":
             self.names[index] = self._libm(node)
         elif index in self.fused:
             self.names[index] = [self._fused_sum(node, self.fused[index], vector) for vector in self.vectors]

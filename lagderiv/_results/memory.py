@@ -42,6 +42,11 @@ class MemoryStore:
             self._flat[name] = np.empty((len(d.cases), v.times, d.point_count, v.columns), v.dtype)
             self.arrays[name] = self._flat[name].reshape(v.shape)
 
+    def places(self, chunk: Chunk) -> dict[str, NDArray[Any]]:
+        """Kernels can fill these themselves, which spares a copy on one thread."""
+        return {name: flat[chunk.case, :, chunk.start : chunk.stop] for name, flat in self._flat.items()}
+
     def write(self, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
-        for name, flat in self._flat.items():
-            flat[chunk.case, :, chunk.start : chunk.stop] = values[name]
+        for name, place in self.places(chunk).items():
+            if not np.may_share_memory(place, values[name]):
+                place[...] = values[name]

@@ -41,9 +41,14 @@ def chunk_size(model: Model, d: Description, threads: int) -> int:
 
 
 def perform(
-    model: Model, d: Description, task: Task, threads: int = 1, on_progress: Callable[[float], Any] | None = None
+    model: Model,
+    d: Description,
+    task: Task,
+    threads: int = 1,
+    on_progress: Callable[[float], Any] | None = None,
+    places: dict[str, NDArray[Any]] | None = None,
 ) -> dict[str, NDArray[Any]]:
-    """Each variable as (time, point, column). `on_progress` gets amounts of work, in points."""
+    """Each variable as (time, point, column), in `places` if they suit. `on_progress` gets amounts of work, in points."""
     chunk, case = task.chunk, d.cases[task.chunk.case]
     count, points, times = chunk.stop - chunk.start, task.points, case.times[task.known :]
     if d.grid is not None and task.state is None:
@@ -53,7 +58,9 @@ def perform(
         model.with_params(case.params), kernel_options(model, d), case.t0, points=points, time=start, threads=threads,
         state=None if task.state is None else np.array(task.state),  # a task may be done twice
     )  # fmt: skip
-    values = {name: np.empty((len(times), count, v.columns)) for name, v in variables(d).items() if name in d.fields}
+    if places is None or d.float32 or task.known:
+        places = {name: np.empty((len(times), count, v.columns)) for name, v in variables(d).items() if name in d.fields}
+    values = {name: places[name] for name in d.fields}
     status = np.empty((len(times), count), np.uint8)
     on_leg = on_progress and (lambda covered: on_progress(count * covered / abs(times[-1] - start)))
     for i, time in enumerate(times):

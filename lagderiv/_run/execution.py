@@ -42,7 +42,7 @@ class Execution:
         check_memory(d)
         d = self._prepared(d)
         store, size = MemoryStore(d), self._chunk_size(d)
-        self._work(d, size, np.zeros(chunk_count(d, size), bool), store.write)
+        self._work(d, size, np.zeros(chunk_count(d, size), bool), store)
         if d.grid is None:
             store.arrays["points"] = self.points.read(0, d.point_count).reshape(*d.point_shape, d.dim)
         return Result(d, store.arrays, self.system)
@@ -63,7 +63,7 @@ class Execution:
             d = file.description
             if not file.done.all():
                 with closing(writing.FileStore(path, d)) as store:
-                    self._work(d, file.chunk_points, file.done, store.write)
+                    self._work(d, file.chunk_points, file.done, store)
             if d.compression and not file.compressed:
                 writing.compress(path, d)
             return open_result(path, self.system)
@@ -77,19 +77,20 @@ class Execution:
     def _chunk_size(self, d: Description) -> int:
         return chunk_size(self.system._model, d, self.threads if self.client is None else 1)
 
-    def _work(self, d: Description, size: int, done: Any, write: Callable[[Chunk, Any], None]) -> None:
+    def _work(self, d: Description, size: int, done: Any, store: MemoryStore | writing.FileStore) -> None:
         model = self.system._model
         tasks = (self._task(d, chunk_at(d, size, int(number))) for number in np.flatnonzero(~done))
         total = d.point_count * len(d.cases)
         with _progress_bar(self.progress, total, round(total * done.mean())) as report:
             finished: Iterable[tuple[Task, dict[str, Any]]]
             if self.client is None:
-                finished = ((task, perform(model, d, task, self.threads, report)) for task in tasks)
+                places = store.places if isinstance(store, MemoryStore) else lambda chunk: None
+                finished = ((task, perform(model, d, task, self.threads, report, places(task.chunk))) for task in tasks)
             else:
                 finished = on_cluster(self.client, model, d, tasks)
             with closing(finished):  # type: ignore[type-var]
                 for task, values in finished:
-                    write(task.chunk, self._with_earlier_times(task, values))
+                    store.write(task.chunk, self._with_earlier_times(task, values))
                     if report and self.client is not None:
                         report(task.chunk.stop - task.chunk.start)
 

@@ -24,7 +24,7 @@ CHAOTIC_STRETCH = 1e7  # once most points are there, later times teach nothing
 LONGEST_PILOT, LONGEST_CHECK = 16384, 128  # steps
 EARLY_STEPS = 64  # a blow-up this soon is blamed on the step
 MOST_STEPS = 2e7  # that tol may ask for
-CELL_SHARE = 0.25  # at tol = 1e-6, steps through data need not cross less of a cell: the spline's error is larger
+CELL_SHARE = 0.5  # at tol = 1e-6, steps through data need not cross less of a cell: the spline's error is larger
 
 
 class _Snapshot(NamedTuple):
@@ -118,7 +118,7 @@ def _choose(pilot: _Pilot, tol: float, order: int) -> tuple[float, float]:
     steps, stalls, best = 7, 0, (math.inf, 7)  # a prime, so as not to fall into step with a periodic forcing
     while len(pilot.points):
         error = pilot.error(span / steps, checkpoints, 1e3 * tol)
-        if error <= tol or (span / steps <= enough and error < 1e-2):
+        if error <= tol or (span / steps <= enough and error < 1e3 * tol):
             break
         # Round-off, or a jump in time, sets a floor that shorter steps do not lower.
         stalls = stalls + 1 if best[0] / 1.2 < error < 1e-6 else 0

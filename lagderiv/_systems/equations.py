@@ -42,7 +42,8 @@ class Equations:
 
     @property
     def vectors(self) -> int:
-        return 2 if len(_differentiated(self).graph.nodes) < 500 else 1
+        size = len(_differentiated(self).graph.nodes)
+        return 4 if size < 200 else 2 if size < 1000 else 1
 
     @property
     def columns(self) -> int:
