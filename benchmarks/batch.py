@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -38,9 +39,13 @@ def memory(settings: Settings) -> str:
                 "plot": "plot a.h5 --field ftle_gradient",
             }
             for name, line in commands.items():
-                done = subprocess.run([sys.executable, "-c", PEAK, *line.split()], cwd=folder, capture_output=True, check=True)
+                done = subprocess.run(
+                    [sys.executable, "-c", PEAK, *line.split()], cwd=folder, capture_output=True, check=True
+                )
                 peaks.setdefault(name, []).append(int(done.stdout.split()[-1]) / 1024)
-    rows = ([name, f"{small:.0f} MB", f"{large:.0f} MB", f"{large / small:.2f}"] for name, (small, large) in peaks.items())
+    rows = (
+        [name, f"{small:.0f} MB", f"{large:.0f} MB", f"{large / small:.2f}"] for name, (small, large) in peaks.items()
+    )
     return table(["Peak memory", *(f"{size * 10**4:,} points" for size in sizes), "Ratio"], rows)
 
 
@@ -48,20 +53,29 @@ def writing(settings: Settings) -> str:
     side = 32 if settings.quick else 400
     run = partial(ld.compute, ld.flows.abc(), ld.Grid(x=(0, 6, side), y=(0, 6, side), z=0), 5, dt=0.015, progress=False)
     with tempfile.TemporaryDirectory(dir=".") as folder:  # the system's own may be in memory
-        ways = {"float64": {}, "float32": {"float32": True}, "float32, compressed": {"float32": True, "compression": True}}
+        ways = {
+            "float64": {},
+            "float32": {"float32": True},
+            "float32, compressed": {"float32": True, "compression": True},
+        }
         paths = [Path(folder) / f"{i}.h5" for i in range(len(ways))]
         runs = [partial(run, out=path, overwrite=True, **way) for path, way in zip(paths, ways.values())]
         in_memory, *times = race([run, *runs], min(3, settings.rounds))
-        rows = [[name, f"{path.stat().st_size / side**2:.0f}", f"{time / in_memory - 1:+.1%}"] for name, path, time in zip(ways, paths, times)]
+        rows = [
+            [name, f"{path.stat().st_size / side**2:.0f}", f"{took / in_memory - 1:+.1%}"]
+            for name, path, took in zip(ways, paths, times)
+        ]
         work, alone = CORES * in_memory / side**2, _writer_seconds(paths[0]) / side**2
         text = (
             f"{table(['Storage', 'Bytes a point', 'Time against a run in memory'], rows)}\n\n"
-            f"A point of this run costs {work * 1e6:.0f} µs of one core. Writing and flushing it costs {alone * 1e6:.2f} µs."
+            f"A point of this run costs {work * 1e6:.0f} µs of one core. "
+            f"Writing and flushing it costs {alone * 1e6:.2f} µs."
         )
         if installed("distributed") and not settings.quick:
             served = _client_seconds(partial(runs[0], dt=0.015)) / side**2
             text += (
-                f" On a Dask cluster the client and its scheduler spend {served * 1e6:.1f} µs of CPU on it, laying out and "
+                f" On a Dask cluster the client and its scheduler spend {served * 1e6:.1f} µs of CPU on it, "
+                "laying out and "
                 f"writing included. So one writer keeps about {work / (served + alone):.0f} cores busy with this run."
             )
     return text
@@ -75,20 +89,26 @@ def _writer_seconds(path: Path) -> float:
 
     def write() -> None:
         with closing(FileStore(path, d)) as store:
-            for number in range(max(1, d.point_count // size)):
+            for number in range(layout.chunk_count(d, size)):
                 chunk = layout.chunk_at(d, size, number)
-                store.write(chunk._replace(number=number % count), {k: v[:, : chunk.stop - chunk.start] for k, v in values.items()})
+                store.write(
+                    chunk._replace(number=number % count),
+                    {k: v[:, : chunk.stop - chunk.start] for k, v in values.items()},
+                )
 
     return seconds(write)
 
 
 def _client_seconds(run: partial[ld.Result]) -> float:
     """The CPU time of this process, which holds the scheduler too."""
-    import time
-
     from distributed import Client, LocalCluster
 
-    with LocalCluster(n_workers=CORES, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(
+            n_workers=CORES, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        Client(cluster) as client,
+    ):
         run(client=client)
         start = time.process_time()
         run(client=client)

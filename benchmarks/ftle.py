@@ -17,7 +17,9 @@ def measure(settings: Settings) -> str:
     flow, grid = ld.flows.double_gyre(), ld.Grid(x=(0, 2, 201), y=(0, 1, 101))
 
     def ours(method: str, steps: int) -> Callable[[], Any]:
-        return lambda: ld.compute(flow, grid, T, dt=T / steps, method=method, scheme="dop853", fields="ftle", progress=False).ftle
+        return lambda: (
+            ld.compute(flow, grid, T, dt=T / steps, method=method, scheme="dop853", fields="ftle", progress=False).ftle
+        )
 
     exact = ours("qr", 400)()
 
@@ -40,7 +42,9 @@ def measure(settings: Settings) -> str:
         [name, f"{error(run):.0e}", f"{1e6 * time / exact.size:.2f}", f"{time / times[0]:.1f}"]
         for (name, run), time in zip(entries.items(), times)
     )
-    return table(["Tool", "Median error in log Λ₁", "µs a point", "Time against windowed"], rows) + "\n\nSkipped NumbaCS." * (not with_peer)
+    return table(
+        ["Tool", "Median error in log Λ₁", "µs a point", "Time against windowed"], rows
+    ) + "\n\nSkipped NumbaCS." * (not with_peer)
 
 
 def _numbacs(x: Any, y: Any) -> tuple[Callable[[float], Callable[[], Any]], ...]:
@@ -56,7 +60,9 @@ def _numbacs(x: Any, y: Any) -> tuple[Callable[[float], Callable[[], Any]], ...]
 
     def auxiliary(tol: float) -> Callable[[], Any]:
         def run() -> Any:
-            ends = integration.flowmap_aux_grid_2D(function, 0.0, T, x, y, params, eig_main=False, rtol=tol, atol=tol / 100)
+            ends = integration.flowmap_aux_grid_2D(
+                function, 0.0, T, x, y, params, eig_main=False, rtol=tol, atol=tol / 100
+            )
             return diagnostics.ftle_from_eig(diagnostics.C_eig_aux_2D(ends, dx, dy, eig_main=False)[0][..., 1], T)
 
         return run

@@ -27,7 +27,11 @@ class Problem:
     def __init__(self, name: str, count: int) -> None:
         self.name, (self.title, extents, self.T) = name, PROBLEMS[name]
         self.flow, self.points = getattr(ld.flows, name)(), random_points(count, extents)
-        exact = peers.heyoka(name, self.points, self.T, 1e-16, compact=True) if installed("heyoka") else self.ours("qr", 600)
+        exact = (
+            peers.heyoka(name, self.points, self.T, 1e-16, compact=True)
+            if installed("heyoka")
+            else self.ours("qr", 600)
+        )
         self.exact = exact()
 
     def ours(self, method: str, steps: int) -> Callable[[], Any]:
@@ -98,7 +102,9 @@ def _plot(problems: list[Problem], settings: Settings) -> None:
             curves["SciPy"] = [peers.scipy(problem.name, few, problem.T, tol) for tol in TOLERANCES[1::2] / 10]
         for label, runs in curves.items():
             count = SCIPY_POINTS if label == "SciPy" else len(problem.points)
-            ax.loglog([problem.errors(run)[0] for run in runs], 1e6 * np.array(race(runs, 1)) / count, "o-", label=label)
+            ax.loglog(
+                [problem.errors(run)[0] for run in runs], 1e6 * np.array(race(runs, 1)) / count, "o-", label=label
+            )
         ax.set(title=problem.title, xlabel="median relative error of the FTLE gradient")
         ax.grid(alpha=0.3)
     figure.axes[0].set_ylabel("µs a point, one thread")

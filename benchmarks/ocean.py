@@ -74,4 +74,4 @@ def measure(settings: Settings) -> str:
     converged = ours("ftle", dt=0.01)[1]
     own = np.nanmedian(np.abs(ours("ftle", **quick)[1] - converged))
     header = ["Task", "Tool", "Median gap in log Λ₁", "µs a point", "Time against NumbaCS"]
-    return f"{table(header, rows)}\n\nOf lagderiv's gap at dt = 6 h, {own:.0e} is its step; the rest is its other interpolant."
+    return f"{table(header, rows)}\n\nAt dt = 6 h, lagderiv's step accounts for {own:.0e} of its gap."

@@ -8,7 +8,11 @@ import numpy as np
 
 def velocity(name: str, x: Any, t: Any, lib: Any) -> list[Any]:
     if name == "abc":
-        return [5 * lib.sin(x[2]) + 2 * lib.cos(x[1]), 5 * lib.sin(x[0]) + 5 * lib.cos(x[2]), 2 * lib.sin(x[1]) + 5 * lib.cos(x[0])]
+        return [
+            5 * lib.sin(x[2]) + 2 * lib.cos(x[1]),
+            5 * lib.sin(x[0]) + 5 * lib.cos(x[2]),
+            2 * lib.sin(x[1]) + 5 * lib.cos(x[0]),
+        ]
     a = 0.25 * lib.sin(0.2 * np.pi * t)
     f, y = np.pi * (a * x[0] + 1 - 2 * a) * x[0], np.pi * x[1]
     return [-0.1 * np.pi * lib.sin(f) * lib.cos(y), 0.1 * np.pi * lib.cos(f) * lib.sin(y) * (2 * a * x[0] + 1 - 2 * a)]
@@ -56,7 +60,9 @@ def scipy(name: str, points: Any, T: float, tol: float) -> Callable[[], Any]:
     n, t = points.shape[1], sympy.Symbol("t")
     x = sympy.symbols(f"x:{n}")
     v = sympy.Matrix(velocity(name, x, t, sympy))
-    jet = sympy.lambdify((t, x), [*v, *v.jacobian(x), *(h for v_i in v for h in sympy.hessian(v_i, x))], "math", cse=True)
+    jet = sympy.lambdify(
+        (t, x), [*v, *v.jacobian(x), *(h for v_i in v for h in sympy.hessian(v_i, x))], "math", cse=True
+    )
     upper = np.triu_indices(n)
 
     def rates(time: float, y: Any) -> Any:
@@ -66,6 +72,8 @@ def scipy(name: str, points: Any, T: float, tol: float) -> Callable[[], Any]:
 
     def run() -> Any:
         starts = (np.concatenate([a, np.eye(n).ravel(), np.zeros(n * len(upper[0]))]) for a in points)
-        return gradient_from(np.array([solve_ivp(rates, (0, T), y, "DOP853", rtol=tol, atol=tol).y[:, -1] for y in starts]), n, T)
+        return gradient_from(
+            np.array([solve_ivp(rates, (0, T), y, "DOP853", rtol=tol, atol=tol).y[:, -1] for y in starts]), n, T
+        )
 
     return run

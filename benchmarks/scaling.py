@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -18,15 +19,16 @@ from lagderiv_kernels.stepping.native import Linker, lane_width
 from .measuring import CORES, Settings, race, random_points, table
 
 FLOWS = {"double gyre": (ld.flows.double_gyre(), (2, 1), 0.05), "ABC": (ld.flows.abc(), (6, 6, 6), 0.01)}
+CHAINS, DEPTH = 12, 10
 GRADIENT = {"method": "windowed", "scheme": "dop853", "fields": "ftle_gradient", "progress": False}
 
 
-def _fma_peak(rounds: int) -> float:
-    """Vector multiply-adds a second, from twelve independent chains."""
-    code, repeats, depth = Routine("peak", vectors=12), 10**6, 10
+def _fma_loop(repeats: int) -> Callable[[], None]:
+    """Vector multiply-adds, in independent chains."""
+    code = Routine("peak", vectors=CHAINS)
     at = code.pointer(stride=2)
     x = code.load(at)
-    for _ in range(depth):
+    for _ in range(DEPTH):
         x = fma(x, 0.5, 0.5)
     code.store(at, x)
     counter = Routine("repeat")
@@ -35,14 +37,13 @@ def _fma_peak(rounds: int) -> float:
     counter.store(memory + 1, counter.load(memory + 1) - 1)
     counter.leave_unless(counter.load(memory + 1) > 1)
     counter.loop()
-    linker, rows = Linker(lane_width()), np.ones((24, lane_width()))
-    function = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(linker.address(counter))
+    linker = Linker(lane_width())
 
     def run() -> None:
-        rows[1] = repeats
-        function(rows.ctypes.data)
+        rows = np.full((2 * CHAINS, lane_width()), float(repeats))
+        ctypes.CFUNCTYPE(None, ctypes.c_void_p)(linker.address(counter))(rows.ctypes.data)
 
-    return 12 * depth * repeats / race([run], rounds)[0]
+    return run
 
 
 def _multiplications(routine: Routine) -> int:
@@ -56,23 +57,38 @@ def _multiplications(routine: Routine) -> int:
         used = part.graph.ancestors([*part.stores.values(), *([] if part.condition is None else [part.condition])])
         varying: set[int] = set()
         for index in used:
-            if (nodes[index].operation == "load" and not nodes[index].detail.is_table) or varying & {*nodes[index].operands}:
+            if (nodes[index].operation == "load" and not nodes[index].detail.is_table) or varying & {
+                *nodes[index].operands
+            }:
                 varying.add(index)
         total += part.repeats * routine.vectors * sum(nodes[i].operation in ("mul", "fma") for i in varying)
     return total
 
 
 def lanes(settings: Settings) -> str:
-    peak, rows, steps, count = _fma_peak(settings.rounds), [], 100, 256
+    peak = CHAINS * DEPTH * 10**6 / race([_fma_loop(10**6)], 3 * settings.rounds)[0]
+    rows, steps, count = [], 100, 256
     for name, (flow, extents, h) in FLOWS.items():
         for method, scheme in [("qr", "rk4"), ("qr", "dop853"), ("windowed", "dop853")][: 1 if settings.quick else 3]:
             outputs = (kernel_output("ftle_gradient", False),)
-            one, many = (Kernel(Options(flow._model.dynamics, method, scheme, outputs, True, width=w, vectors=w)) for w in (1, 0))
+            one, many = (
+                Kernel(Options(flow._model.dynamics, method, scheme, outputs, True, width=w, vectors=w)) for w in (1, 0)
+            )
             shared, _ = flow._model.shared(h * (np.arange(steps)[:, None] + one.nodes), True)
             runs = [partial(k.advance, random_points(count, extents), None, h, shared, None) for k in (one, many)]
             scalar, vector = (time / (count * steps) for time in race(runs, 3 * settings.rounds))
             share = _multiplications(many.routines[1]) / many.lanes / vector / peak
-            rows.append([name, method, scheme, f"{scalar * 1e9:.0f}", f"{vector * 1e9:.0f}", f"{scalar / vector:.1f}x", f"{share:.0%}"])
+            rows.append(
+                [
+                    name,
+                    method,
+                    scheme,
+                    f"{scalar * 1e9:.0f}",
+                    f"{vector * 1e9:.0f}",
+                    f"{scalar / vector:.1f}x",
+                    f"{share:.0%}",
+                ]
+            )
     header = ["Flow", "Method", "Scheme", "ns a step, one lane", f"{lane_width()} lanes", "Gain", "Share of FMA peak"]
     return f"{table(header, rows)}\n\nThe measured peak of one core is {2 * lane_width() * peak / 1e9:.0f} GFLOP/s."
 
@@ -80,9 +96,19 @@ def lanes(settings: Settings) -> str:
 def threads(settings: Settings) -> str:
     counts, rows = sorted({1, min(2, CORES), CORES}), []
     abc, points = ld.flows.abc(), random_points(512 if settings.quick else 32768, (6, 6, 6))
-    for name, how in {"ABC, qr, default fields": {"dt": 0.05}, "ABC, windowed, gradient": {"dt": 0.125, **GRADIENT}}.items():
-        times = race([partial(ld.compute, abc, points, 5, threads=n, **{"progress": False, **how}) for n in counts], settings.rounds)
+    for name, how in {
+        "ABC, qr, default fields": {"dt": 0.05},
+        "ABC, windowed, gradient": {"dt": 0.125, **GRADIENT},
+    }.items():
+        times = race(
+            [partial(ld.compute, abc, points, 5, threads=n, **{"progress": False, **how}) for n in counts],
+            settings.rounds,
+        )
         rows.append([name, *(f"{times[0] / time:.2f}x" for time in times)])
+    loop = _fma_loop(10**7)
+    with ThreadPoolExecutor(CORES) as pool:
+        times = race([lambda n=n: list(pool.map(lambda _: loop(), range(n))) for n in counts], settings.rounds)
+    rows.append(["Multiply-adds alone", *(f"{n * times[0] / time:.2f}x" for n, time in zip(counts, times))])
     return table(["Run", *(f"{n} thread{'s' * (n > 1)}" for n in counts)], rows)
 
 
@@ -92,7 +118,9 @@ def points(settings: Settings) -> str:
         grid = ld.Grid(x=(0, 2, 10 ** (power - 2)), y=(0, 1, 100))
         run = partial(ld.compute, ld.flows.double_gyre(), grid, 16, dt=16 / 24, **GRADIENT)
         costs.append(race([run], min(3 * settings.rounds, 10 ** (7 - power)))[0] / 10**power)
-    return table(["Points", *(f"{10**power:,}" for power in powers)], [["µs a point", *(f"{1e6 * c:.2f}" for c in costs)]])
+    return table(
+        ["Points", *(f"{10**power:,}" for power in powers)], [["µs a point", *(f"{1e6 * c:.2f}" for c in costs)]]
+    )
 
 
 def dimension(settings: Settings) -> str:
@@ -103,7 +131,16 @@ def dimension(settings: Settings) -> str:
 
     sizes = range(1, 3 if settings.quick else 7)
     rows = [
-        [f"{method}, ns a step", *(f"{1e9 * time / 409600:.0f}" for time in race([ring(n, method) for n in sizes], settings.rounds // 3 + 1))]
+        [
+            f"{method}, ns a step",
+            *(
+                f"{1e9 * time / 409600:.0f}"
+                for time in race([ring(n, method) for n in sizes], settings.rounds // 3 + 1)
+            ),
+        ]
         for method in ("qr", "windowed")
     ]
-    return table(["Dimension", *map(str, sizes)], [["Numbers in the QR state", *(n * (2 * n * n + 3 * n + 3) // 2 for n in sizes)], *rows])
+    return table(
+        ["Dimension", *map(str, sizes)],
+        [["Numbers in the QR state", *(n * (2 * n * n + 3 * n + 3) // 2 for n in sizes)], *rows],
+    )

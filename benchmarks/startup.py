@@ -25,4 +25,6 @@ def measure(settings: Settings) -> str:
         times = {"The first run on a machine (ABC)": seconds(abc), "A new 3D flow after that": seconds(new)}
         times["A second run"], baseline = race([abc, partial(python, "-c", BASELINE)], settings.rounds)
     times["Importing Numba and h5py, and compiling an empty function"] = baseline
-    return table(["Process", "Seconds", "Ratio"], ([k, f"{time:.2f}", f"{time / baseline:.1f}"] for k, time in times.items()))
+    return table(
+        ["Process", "Seconds", "Ratio"], ([k, f"{time:.2f}", f"{time / baseline:.1f}"] for k, time in times.items())
+    )

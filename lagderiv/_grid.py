@@ -25,7 +25,8 @@ class Grid:
             raise InputError("A Grid needs an axis for each coordinate, such as Grid(x=(0, 2, 201), y=(0, 1, 101)).")
         self._specs = {name: _spec(name, axis) for name, axis in axes.items()}
         self._values = {
-            name: np.linspace(*spec) if isinstance(spec, tuple) else np.array(spec) for name, spec in self._specs.items()
+            name: np.linspace(*spec) if isinstance(spec, tuple) else np.array(spec)
+            for name, spec in self._specs.items()
         }
 
     @property

@@ -13,13 +13,16 @@ import sys, lagderiv as ld
 from lagderiv_kernels.stepping import block_loop, native
 flow = ld.Flow.from_expressions({"x": sys.argv[1]}, {"a": sys.argv[2]})
 ftle = ld.compute(flow, [[1.0]] * 99, 1, dt=0.01, threads=2).ftle[0]
-print(round(ftle, 6), native.Linker.compiled + sum(len(block_loop._compiled(p).stats.cache_misses) for p in (False, True)))
+loops = sum(len(block_loop._compiled(parallel).stats.cache_misses) for parallel in (False, True))
+print(round(ftle, 6), native.Linker.compiled + loops)
 """
 
 
 def launch(folder, formula="a*x", a=2, **environment):
     environment = {**os.environ, "LAGDERIV_CACHE_DIR": str(folder), **environment}
-    return subprocess.Popen([sys.executable, "-c", PROGRAM, formula, str(a)], env=environment, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [sys.executable, "-c", PROGRAM, formula, str(a)], env=environment, stdout=subprocess.PIPE, text=True
+    )
 
 
 def outcome(process):

@@ -11,7 +11,24 @@ from lagderiv_kernels.lanes.routine import Routine
 from lagderiv_kernels.stepping.native import Linker, lane_width
 
 WIDTH = 4
-SPECIAL = [0.0, 1.0, 2.0, 0.5, np.inf, np.nan, 5e-324, 2.3e-308, 1.7e308, 1e22, 2.0**36, 709.7, 709.8, 710.4, 745.0, 746.0]
+SPECIAL = [
+    0.0,
+    1.0,
+    2.0,
+    0.5,
+    np.inf,
+    np.nan,
+    5e-324,
+    2.3e-308,
+    1.7e308,
+    1e22,
+    2.0**36,
+    709.7,
+    709.8,
+    710.4,
+    745.0,
+    746.0,
+]
 ULPS = {"sin": 2, "cos": 2, "tan": 4, "exp": 1, "expm1": 2, "log": 1, "log1p": 2, "sinh": 3, "cosh": 2, "tanh": 3,
         "atan": 3, "asin": 4, "acos": 4, "asinh": 3, "acosh": 3, "atanh": 3, "erf": 0}  # fmt: skip
 

@@ -110,7 +110,9 @@ def test_the_chosen_step_meets_tol_without_waste(tol, scheme):
     gyre, points, fields = ld.flows.double_gyre(), random_points(300, 2, 1), ["log_stretch", "ftle_gradient"]
     exact = ld.compute(gyre, points, 16, dt=0.02, scheme="dop853", method="windowed", fields=fields)
     r = ld.compute(gyre, points, 16, tol=tol, scheme=scheme, fields=fields)
-    error = np.maximum(relative(r.log_stretch, exact.log_stretch), relative(r.ftle_gradient, exact.ftle_gradient)).max(1)
+    error = np.maximum(relative(r.log_stretch, exact.log_stretch), relative(r.ftle_gradient, exact.ftle_gradient)).max(
+        1
+    )
     assert tol / 300 < np.quantile(error, 0.8) < tol
 
 

@@ -66,7 +66,11 @@ def test_an_existing_file_is_safe(tmp_path):
     path = tmp_path / "a.h5"
     first = ld.compute(GYRE, GRID, 1, out=path)
     before, ftle = path.read_bytes(), np.array(first.ftle)
-    for settings, message in [({}, "exists"), ({"overwrite": True, "dt": -1}, "positive"), ({"overwrite": True, "resume": True}, "one")]:
+    for settings, message in [
+        ({}, "exists"),
+        ({"overwrite": True, "dt": -1}, "positive"),
+        ({"overwrite": True, "resume": True}, "one"),
+    ]:
         with pytest.raises(ld.InputError, match=message):
             ld.compute(GYRE, GRID, 2, out=path, **settings)
     assert path.read_bytes() == before

@@ -28,13 +28,16 @@ def sampled_abc(cells, uneven=False, **settings):
     axis += uneven * 0.2 * np.sin(axis)
     x, y, z = np.meshgrid(axis, axis, axis, indexing="ij")
     components = 5 * np.sin(z) + 2 * np.cos(y), 5 * np.sin(x) + 5 * np.cos(z), 2 * np.sin(y) + 5 * np.cos(x)
-    return ld.Flow.from_arrays(components, dict.fromkeys("xyz", axis), periodic=dict.fromkeys("xyz", 2 * np.pi), **settings)
+    return ld.Flow.from_arrays(
+        components, dict.fromkeys("xyz", axis), periodic=dict.fromkeys("xyz", 2 * np.pi), **settings
+    )
 
 
 @pytest.mark.parametrize("uneven", [False, True])
 @pytest.mark.parametrize("order", [3, 5])
 @pytest.mark.parametrize(
-    ("sampled", "exact", "extents", "t"), [(sampled_gyre, ld.flows.double_gyre(), (2, 1), 5), (sampled_abc, ld.flows.abc(), (9, 9, 9), 1)]
+    ("sampled", "exact", "extents", "t"),
+    [(sampled_gyre, ld.flows.double_gyre(), (2, 1), 5), (sampled_abc, ld.flows.abc(), (9, 9, 9), 1)],
 )
 def test_convergence_at_the_splines_order(sampled, exact, extents, t, order, uneven):
     points, settings = random_points(100, *extents), {"dt": t / 1000, "method": "windowed"}
@@ -52,7 +55,10 @@ def test_the_interpolant_is_scipys_not_a_knot_spline(order):
     y, x = np.cumsum(rng.uniform(0.5, 1.5, 9)), np.linspace(-50, 50, 6)
     U, starts = np.cumsum(rng.uniform(1, 2, 9)), np.linspace(y[0], y[-1], 40)
     system = ld.Flow.from_arrays((np.outer(U, np.ones(6)), np.zeros((9, 6))), {"y": y, "x": x}, order=order)
-    r, spline = ld.compute(system, ld.Grid(x=0, y=starts), 1, dt=0.01, method="windowed"), make_interp_spline(y, U, k=order)
+    r, spline = (
+        ld.compute(system, ld.Grid(x=0, y=starts), 1, dt=0.01, method="windowed"),
+        make_interp_spline(y, U, k=order),
+    )
     s, ds = spline(starts, 1), spline(starts, 2)
     assert_allclose(r.position[:, 0], spline(starts), atol=1e-11)
     assert_allclose(r.ftle_gradient[:, 1], np.sign(s) * ds / np.sqrt(4 + s * s), atol=1e-10)
@@ -77,7 +83,8 @@ def channel(holes=np.s_[:0], **settings):
 
 @quiet
 @pytest.mark.parametrize(
-    ("missing", "statuses"), [("land", [Status.ON_LAND, Status.BEACHED]), ("gap", [Status.LEFT_DATA] * 2), ("fill", [0, 0])]
+    ("missing", "statuses"),
+    [("land", [Status.ON_LAND, Status.BEACHED]), ("gap", [Status.LEFT_DATA] * 2), ("fill", [0, 0])],
 )
 def test_land_gaps_and_edges(missing, statuses):
     points = [[5, 2], [3, 2], [9, 8], [-0.1, 8], [1e300, 8], [1, 9]]
@@ -96,8 +103,11 @@ def test_land_leaves_the_water_beside_it_alone():
 
 def test_times_outside_the_data_and_missing_frames():
     system = channel(np.s_[4])
-    for settings, message in [({"t": 8}, "8 is outside the data, which runs from 0 to 7"), ({"t": -1}, "set t0"),
-                              ({"t": 3.5}, "frame at 4 .* 0 to 3 or 5 to 7")]:  # fmt: skip
+    for settings, message in [
+        ({"t": 8}, "8 is outside the data, which runs from 0 to 7"),
+        ({"t": -1}, "set t0"),
+        ({"t": 3.5}, "frame at 4 .* 0 to 3 or 5 to 7"),
+    ]:
         with pytest.raises(ld.InputError, match=message):
             ld.compute(system, [1, 5], **settings)
     for t0, t in ((0, 3), (7, 5)):
@@ -123,7 +133,11 @@ def test_only_a_window_of_frames_is_read_and_kept(monkeypatch):
 
 
 def ocean():
-    time, lat, lon = np.arange("2020-01-01", "2020-01-07", dtype="M8[D]"), np.arange(-20.0, 21, 2), np.arange(0.0, 360, 3)
+    time, lat, lon = (
+        np.arange("2020-01-01", "2020-01-07", dtype="M8[D]"),
+        np.arange(-20.0, 21, 2),
+        np.arange(0.0, 360, 3),
+    )
     day, phi, lam = np.meshgrid(np.arange(6), np.radians(lat), np.radians(lon), indexing="ij")
     fields = {"uo": np.sin(9 * phi) + 0.1 * day * np.cos(5 * lam), "vo": 0.3 * np.sin(7 * lam + 0.2 * day)}
     return xr.Dataset(
@@ -144,11 +158,15 @@ FORMS = {
     "zarr": lambda d, at: d.to_zarr(at / "a.zarr", consolidated=False) and at / "a.zarr",
     "transposed and descending": lambda d, at: d.transpose("lon", "time", "lat").isel(lat=slice(None, None, -1)),
     "-180 to 180": lambda d, at: d.assign_coords(lon=(d.lon + 180) % 360 - 180).sortby("lon"),
-    "float32 and one depth": lambda d, at: d.astype("f4").expand_dims(depth=[0.5]).assign_coords(lon=d.lon.astype("f4")),
+    "float32 and one depth": lambda d, at: (
+        d.astype("f4").expand_dims(depth=[0.5]).assign_coords(lon=d.lon.astype("f4"))
+    ),
     "cm/s": lambda d, at: d.assign({name: (100 * d[name]).assign_attrs(units="cm/s") for name in d}),
-    "packed": lambda d, at: saved(d, at / "a.nc", encoding={v: {"dtype": "i2", "scale_factor": 5e-5, "_FillValue": -32768} for v in d}),
+    "packed": lambda d, at: saved(
+        d, at / "a.nc", encoding={v: {"dtype": "i2", "scale_factor": 5e-5, "_FillValue": -32768} for v in d}
+    ),
     "no leap years": lambda d, at: saved(d.convert_calendar("noleap"), at / "a.nc"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -165,7 +183,8 @@ def test_every_form_of_the_same_field_gives_the_same_result(form, tmp_path):
 def test_a_dated_run_from_the_command_line(cli, tmp_path):
     saved(ocean(), "sea.nc")
     assert "periodic" in cli("info sea.nc")
-    line = "run --data sea.nc --grid lon=-5:5:4 lat=-5:5:3 --t0 2020-01-03:2020-01-05:3 --duration -36h --out a.h5 --resume"
+    line = "run --data sea.nc --grid lon=-5:5:4 lat=-5:5:3 --t0 2020-01-03:2020-01-05:3"
+    line += " --duration -36h --out a.h5 --resume"
     cli(line)
     with xr.open_dataset("a.h5") as dataset:
         assert dataset.time[0] == np.datetime64("2020-01-01T12:00") == ld.open("a.h5").time[0]

@@ -77,8 +77,13 @@ def test_constraints_beside_their_predicted_sizes(points):
 
 
 def test_bad_requests(result):
-    for settings, message in [({"name": "flte"}, "ftle"), ({"name": "constraint_type2"}, "no components"), ({"at": {"z": 1}}, "axis"),
-                              ({"name": "directions", "index": 0}, "shape"), ({"at": {"time": 99}}, "2 to 6")]:  # fmt: skip
+    for settings, message in [
+        ({"name": "flte"}, "ftle"),
+        ({"name": "constraint_type2"}, "no components"),
+        ({"at": {"z": 1}}, "axis"),
+        ({"name": "directions", "index": 0}, "shape"),
+        ({"at": {"time": 99}}, "2 to 6"),
+    ]:
         with pytest.raises(ld.InputError, match=message):
             ld.plot.field(result, **settings)
 

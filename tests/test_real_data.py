@@ -32,9 +32,13 @@ def test_aviso_has_its_published_vortices():
 
 @pytest.mark.parametrize(
     ("files", "needs", "duration"),
-    [("era5-packed/*.nc", {"select": {"level": 250}}, "1h"), ("cmems/*.nc", {"select": {"depth": 6.2}}, "6h"),
-     ("storm1996-winds/*.cdf", {"units": {"velocity": "m/s", "time": "hours"}}, 12), ("piv-insight/*", {"times": 0.001}, 0.003)],
-)  # fmt: skip
+    [
+        ("era5-packed/*.nc", {"select": {"level": 250}}, "1h"),
+        ("cmems/*.nc", {"select": {"depth": 6.2}}, "6h"),
+        ("storm1996-winds/*.cdf", {"units": {"velocity": "m/s", "time": "hours"}}, 12),
+        ("piv-insight/*", {"times": 0.001}, 0.003),
+    ],
+)
 def test_each_set_says_what_it_needs_and_then_runs(files, needs, duration):
     with pytest.raises(ld.InputError, match=next(iter(needs))):
         ld.Flow.from_data(str(DATA / files))

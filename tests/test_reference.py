@@ -10,7 +10,9 @@ from support import quiet
 
 import lagderiv as ld
 
-CASES = {path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("reference/cases/*.json"))}
+CASES = {
+    path.stem: json.loads(path.read_text()) for path in sorted(Path(__file__).parent.glob("reference/cases/*.json"))
+}
 FLOWS = [name for name, case in CASES.items() if case["kind"] == "flow"]
 
 

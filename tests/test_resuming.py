@@ -134,10 +134,17 @@ def test_a_disk_that_fills_in_mid_run(cli, tmp_path, expected, monkeypatch):
 
 @pytest.mark.parametrize(
     ("changes", "named"),
-    [({"t": 3}, "t is 2.0 in the file but 3.0"), ({"system": ld.flows.double_gyre(A=0.2)}, "param A is 0.1"),
-     ({"tol": 1e-3}, "tol is"), ({"dt": 0.001}, "dt is"), ({"scheme": "rk4"}, "scheme is rk45"), ({"fields": "ftle"}, "fields is"),
-     ({"points": random_points(9, 2, 1, seed=1)}, "points differ"), ({"float32": True}, "float32 is")],
-)  # fmt: skip
+    [
+        ({"t": 3}, "t is 2.0 in the file but 3.0"),
+        ({"system": ld.flows.double_gyre(A=0.2)}, "param A is 0.1"),
+        ({"tol": 1e-3}, "tol is"),
+        ({"dt": 0.001}, "dt is"),
+        ({"scheme": "rk4"}, "scheme is rk45"),
+        ({"fields": "ftle"}, "fields is"),
+        ({"points": random_points(9, 2, 1, seed=1)}, "points differ"),
+        ({"float32": True}, "float32 is"),
+    ],
+)
 def test_other_settings_are_refused_by_name(changes, named, tmp_path):
     settings = {"system": GYRE, "points": random_points(9, 2, 1), "t": 2, "out": tmp_path / "a.h5", "resume": True}
     ld.compute(**settings)

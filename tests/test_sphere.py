@@ -55,7 +55,13 @@ def test_fields_do_not_depend_on_where_the_pole_is(method):
     s, ds = T * twist * np.cos(phi) ** 2, -T * twist * np.sin(2 * phi) / R
     assert_allclose(results[0].ftle, np.arcsinh(s / 2) / T, atol=1e-9)
     assert_allclose(results[0].ftle_gradient.T, [0 * s, ds / (T * np.sqrt(4 + s * s))], atol=1e-11)
-    for name in ("log_stretch", "stretch_derivatives", "direction_derivatives", "final_direction_derivatives", "hessian"):
+    for name in (
+        "log_stretch",
+        "stretch_derivatives",
+        "direction_derivatives",
+        "final_direction_derivatives",
+        "hessian",
+    ):
         upright, tilted = (np.abs(getattr(r, name)) for r in results)
         assert_allclose(tilted, upright, atol=1e-6 * upright.max(), err_msg=name)
     assert np.abs(results[1].symmetry_residual1).max() < 1e-9 / R
@@ -64,7 +70,9 @@ def test_fields_do_not_depend_on_where_the_pole_is(method):
 @quiet
 def test_poles():
     system = rotation(90)[0]
-    assert ld.compute(system, [[90, 60], [0, 88], [0, 10]], 1, fields="ftle").status.tolist() == [ld.Status.NEAR_POLE] * 2 + [0]
+    assert ld.compute(system, [[90, 60], [0, 88], [0, 10]], 1, fields="ftle").status.tolist() == [
+        ld.Status.NEAR_POLE
+    ] * 2 + [0]
     with pytest.raises(ld.InputError, match=r"\(lon, lat\)"):
         ld.compute(system, [10, 120], 1)
 

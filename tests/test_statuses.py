@@ -14,7 +14,9 @@ def nan_fields(result, *index):
 @pytest.mark.parametrize("dt", [None, 0.01])
 def test_blow_up(method, dt):
     with pytest.warns(ld.AccuracyWarning, match="BLOW_UP"):
-        r = ld.compute(flow(x="x^2", y="-y"), [[-1, 1], [1, 1]], [0.5, 1.001, 3], dt=dt, method=method, fields="ftle,position")
+        r = ld.compute(
+            flow(x="x^2", y="-y"), [[-1, 1], [1, 1]], [0.5, 1.001, 3], dt=dt, method=method, fields="ftle,position"
+        )
     assert r.status.tolist() == [[0, 0], [0, Status.BLOW_UP], [0, Status.BLOW_UP]]
     assert np.isnan(r.position[1:, 1]).all() and np.isnan(r.ftle[1:, 1]).all()
     np.testing.assert_allclose(r.position[:, 0, 0], -1 / (1 + r.time), atol=1e-6)

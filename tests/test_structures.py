@@ -34,7 +34,9 @@ def test_a_ridge_does_not_depend_on_the_grid(grid, t, kind):
 
 
 def test_a_closed_ridge():
-    (ridge,) = ld.ridges(ld.compute(ld.Flow.from_stream_function("exp(-x^2 - y^2)"), ld.Grid(x=(-2, 2, 30), y=(-2, 2, 20)), 3))
+    (ridge,) = ld.ridges(
+        ld.compute(ld.Flow.from_stream_function("exp(-x^2 - y^2)"), ld.Grid(x=(-2, 2, 30), y=(-2, 2, 20)), 3)
+    )
     assert_allclose(np.hypot(*ridge.points.T), 1, atol=1e-6)
     assert_array_equal(ridge.points[0], ridge.points[-1])
 
@@ -50,7 +52,9 @@ def test_the_strongest_ridge_follows_the_stable_manifold():
 
 
 @quiet
-@pytest.mark.parametrize("equations", [{"x": "y", "y": "0"}, {"x": "-y", "y": "x"}, {"x": "y^3 + y", "y": "0"}, {"x": "x^2", "y": "-y"}])
+@pytest.mark.parametrize(
+    "equations", [{"x": "y", "y": "0"}, {"x": "-y", "y": "x"}, {"x": "y^3 + y", "y": "0"}, {"x": "x^2", "y": "-y"}]
+)
 def test_no_ridges_in_flat_fields_valleys_or_beside_failures(equations):
     assert ld.ridges(ld.compute(flow(**equations), SQUARE, 2)) == []
 
@@ -75,7 +79,10 @@ def test_no_ridges_along_land():
 
 def test_ridges_of_the_double_gyre_agree_between_grids():
     coarse, fine = (
-        ld.ridges(ld.compute(ld.flows.double_gyre(), ld.Grid(x=(0, 2, 2 * n), y=(0, 1, n)), 8, method="windowed"), min_ftle=0.35)
+        ld.ridges(
+            ld.compute(ld.flows.double_gyre(), ld.Grid(x=(0, 2, 2 * n), y=(0, 1, n)), 8, method="windowed"),
+            min_ftle=0.35,
+        )
         for n in (25, 80)
     )
     everywhere = KDTree(np.concatenate([ridge.points for ridge in fine]))
@@ -90,7 +97,9 @@ def test_manifolds_and_their_exact_curvature():
     assert_allclose(unstable.curvature, 2 / 3 / (1 + 4 * x**2 / 9) ** 1.5, atol=1e-6)
     assert_allclose(unstable.ftle, 1, atol=0.05)
     assert unstable.length == pytest.approx(4)
-    (same,) = ld.tangent_curves(ld.compute(SADDLE, [[0, 0]], -12, tol=1e-9, eulerian=True), length=2, direction="stretch")
+    (same,) = ld.tangent_curves(
+        ld.compute(SADDLE, [[0, 0]], -12, tol=1e-9, eulerian=True), length=2, direction="stretch"
+    )
     assert_allclose(same.points, unstable.points)
 
 
@@ -143,8 +152,14 @@ def test_results_that_have_no_ridges_to_find():
 
 def test_the_commands_and_their_files(cli):
     cli('run --equation "x=tanh(y-0.1234)" y=0 --grid x=-1:1:21 y=-1:1:21 --t 1 3 --out a.h5')
-    for line in ("ridges a.h5 --at time=1", "lcs a.h5 --count 1", "curves a.h5 --seed -0.5,0 --seed 0,0", "ridges a.h5 --out r.csv",
-                 "ridges a.h5 --out r.geojson", "ridges a.h5 --min-ftle 9 --name none"):  # fmt: skip
+    for line in (
+        "ridges a.h5 --at time=1",
+        "lcs a.h5 --count 1",
+        "curves a.h5 --seed -0.5,0 --seed 0,0",
+        "ridges a.h5 --out r.csv",
+        "ridges a.h5 --out r.geojson",
+        "ridges a.h5 --min-ftle 9 --name none",
+    ):
         cli(line)
     saved = ld.load_curves("a.h5")
     assert {name: len(curves) for name, curves in saved.items()} == {"ridges": 1, "lcs": 1, "curves": 2, "none": 0}

@@ -19,10 +19,20 @@ def end(system, point, t=1.0):
 
 @pytest.mark.parametrize(
     "text",
-    ["tan(x*y)", "asin(x*y) + acos(x - y)", "atan(x/y) + atan2(y, -x)", "exp(x*y)*log(x + y)", "sinh(x*y) + cosh(x)/y",
-     "tanh(x*y) + sech(x - y)", "asinh(x*y) + acosh(1 + x*y) + atanh(x*y)", "sqrt(x + y^3) + cbrt(x*y)", "erf(x*y)",
-     "x^y + 2^(x*y) + x^-2*y^2.5 + (x*y)^0.3", "(-x)^3/(1 + y)^2 - x^2^y"],
-)  # fmt: skip
+    [
+        "tan(x*y)",
+        "asin(x*y) + acos(x - y)",
+        "atan(x/y) + atan2(y, -x)",
+        "exp(x*y)*log(x + y)",
+        "sinh(x*y) + cosh(x)/y",
+        "tanh(x*y) + sech(x - y)",
+        "asinh(x*y) + acosh(1 + x*y) + atanh(x*y)",
+        "sqrt(x + y^3) + cbrt(x*y)",
+        "erf(x*y)",
+        "x^y + 2^(x*y) + x^-2*y^2.5 + (x*y)^0.3",
+        "(-x)^3/(1 + y)^2 - x^2^y",
+    ],
+)
 def test_derivatives_against_sympy(text):
     """One iteration of a map has the expression's own Jacobian and Hessian."""
     x, y = sympy.symbols("x y")
@@ -30,16 +40,30 @@ def test_derivatives_against_sympy(text):
     r = ld.compute(ld.Map.from_expressions({"x": text, "y": "x - 3*y"}), [0.4, 0.7], 1, fields="all")
     U, V = r.final_directions, r.directions
     assert r.position[0] == pytest.approx(float(expression.subs(at)), rel=1e-14)
-    assert_allclose((U * np.exp(r.log_stretch) @ V.T)[0], [float(expression.diff(v).subs(at)) for v in (x, y)], atol=1e-13)
+    assert_allclose(
+        (U * np.exp(r.log_stretch) @ V.T)[0], [float(expression.diff(v).subs(at)) for v in (x, y)], atol=1e-13
+    )
     hessian = np.array(sympy.hessian(expression, (x, y)).subs(at), float)
     assert_allclose(np.einsum("kmn,k,pm,qn->pq", r.hessian, U[0], V, V), hessian, atol=1e-11)
 
 
 @pytest.mark.parametrize(
     ("text", "value"),
-    [("-2^2", -4), ("2^-1*4", 2), ("2^3^2", 512), ("2*3^2", 18), ("8/2/2", 2), ("1 - 2 - 3", -4), ("2pi", 2 * math.pi),
-     ("-pi/2", -math.pi / 2), ("1e-3", 0.001), ("2*-3", -6), ("np.sqrt(4)", 2), ("(" * 100 + "1" + ")" * 100, 1)],
-)  # fmt: skip
+    [
+        ("-2^2", -4),
+        ("2^-1*4", 2),
+        ("2^3^2", 512),
+        ("2*3^2", 18),
+        ("8/2/2", 2),
+        ("1 - 2 - 3", -4),
+        ("2pi", 2 * math.pi),
+        ("-pi/2", -math.pi / 2),
+        ("1e-3", 0.001),
+        ("2*-3", -6),
+        ("np.sqrt(4)", 2),
+        ("(" * 100 + "1" + ")" * 100, 1),
+    ],
+)
 def test_grammar(text, value):
     assert number(text, "It") == value
 
@@ -48,20 +72,40 @@ def test_ordinary_names():
     equations = {"S": "-beta*S*I + lambda", "I": "beta*S*I - gamma*I*E", "E": "N"}
     system = ld.Flow.from_expressions(equations, {"beta": 2, "gamma": 0.5, "lambda": 0.1, "N": 0.2})
     expected = solve_ivp(
-        lambda t, v: [-2 * v[0] * v[1] + 0.1, 2 * v[0] * v[1] - 0.5 * v[1] * v[2], 0.2], (0, 1), [1, 0.1, 1], rtol=1e-11, atol=1e-12
+        lambda t, v: [-2 * v[0] * v[1] + 0.1, 2 * v[0] * v[1] - 0.5 * v[1] * v[2], 0.2],
+        (0, 1),
+        [1, 0.1, 1],
+        rtol=1e-11,
+        atol=1e-12,
     )
     assert_allclose(end(system, [1, 0.1, 1]), expected.y[:, -1], atol=1e-9)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("__import__('os').system('touch hacked')", "Unknown function"), ("x.real", "Only arithmetic"), ("[x][0]", "Only arithmetic"),
-     ("x if x else 1", "in place of an operator"), ("2x", "products with"), ("sin(x", "ends where"), ("", "ends where"),
-     ("F*x", "needs a value"), ("sine(x)", "Did you mean 'sin'"), ("atan2(x)", "takes 2"), ("x/0", "divides by zero"),
-     ("9^9^9^9*x", "infinite"), ("(" * 5000 + "x" + ")" * 5000, "nested"), ("-" * 5000 + "x", "nested"), ("x^" * 5000 + "x", "nested"),
-     ("x+" * 20000 + "x", "limit is 20000"), ("abs(x)", "smooth form"), ("max(x, 0)", "smooth form"), ("x % 1", "smooth form")],
+    [
+        ("__import__('os').system('touch hacked')", "Unknown function"),
+        ("x.real", "Only arithmetic"),
+        ("[x][0]", "Only arithmetic"),
+        ("x if x else 1", "in place of an operator"),
+        ("2x", "products with"),
+        ("sin(x", "ends where"),
+        ("", "ends where"),
+        ("F*x", "needs a value"),
+        ("sine(x)", "Did you mean 'sin'"),
+        ("atan2(x)", "takes 2"),
+        ("x/0", "divides by zero"),
+        ("9^9^9^9*x", "infinite"),
+        ("(" * 5000 + "x" + ")" * 5000, "nested"),
+        ("-" * 5000 + "x", "nested"),
+        ("x^" * 5000 + "x", "nested"),
+        ("x+" * 20000 + "x", "limit is 20000"),
+        ("abs(x)", "smooth form"),
+        ("max(x, 0)", "smooth form"),
+        ("x % 1", "smooth form"),
+    ],
     ids=lambda value: value[:20],
-)  # fmt: skip
+)
 def test_bad_expressions(text, message, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(ld.InputError, match=message):
@@ -71,9 +115,15 @@ def test_bad_expressions(text, message, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("equations", "params", "message"),
-    [({"t": "1"}, {}, "is time"), ({"x": "x"}, {"x": 1}, "twice"), ({"a b": "1"}, {}, "cannot name"), ({}, {}, "1 to 12"),
-     (["y", "x"], {}, "dict"), ({"x": "a"}, {"a": np.nan}, "finite")],
-)  # fmt: skip
+    [
+        ({"t": "1"}, {}, "is time"),
+        ({"x": "x"}, {"x": 1}, "twice"),
+        ({"a b": "1"}, {}, "cannot name"),
+        ({}, {}, "1 to 12"),
+        (["y", "x"], {}, "dict"),
+        ({"x": "a"}, {"a": np.nan}, "finite"),
+    ],
+)
 def test_bad_names(equations, params, message):
     with pytest.raises(ld.InputError, match=message):
         ld.Flow.from_expressions(equations, params)
@@ -110,7 +160,9 @@ def with_unpacking(t, state, force=0.3):
 
 
 def with_arrays(t, x):
-    return np.array([[0, 1], [0, 0]]) @ x + np.array([0, 1]) * (0.3 * np.cos(t) - np.sin(x)[0] * np.linalg.norm(x * x + 1) ** 0)
+    return np.array([[0, 1], [0, 0]]) @ x + np.array([0, 1]) * (
+        0.3 * np.cos(t) - np.sin(x)[0] * np.linalg.norm(x * x + 1) ** 0
+    )
 
 
 @pytest.mark.parametrize("function", [with_zeros, with_unpacking, with_arrays])
@@ -127,7 +179,10 @@ def test_function_arguments():
     assert ld.Flow.from_function(with_unpacking, coordinates=["q", "p"], params={"force": 1}).coordinates == ("q", "p")
     counted = ld.Flow.from_function(lambda t, x, n: [sum(k for k in range(n))], 1, args=(4,))
     assert end(counted, [0.0])[0] == pytest.approx(6)
-    for function in (lambda x: [1 - 1.4 * x[0] ** 2 + x[1], 0.3 * x[0]], lambda t, x: [1 - 1.4 * x[0] ** 2 + x[1], 0.3 * x[0]]):
+    for function in (
+        lambda x: [1 - 1.4 * x[0] ** 2 + x[1], 0.3 * x[0]],
+        lambda t, x: [1 - 1.4 * x[0] ** 2 + x[1], 0.3 * x[0]],
+    ):
         assert_allclose(end(ld.Map.from_function(function, dim=2), [0.1, 0.1], 5), end(ld.flows.henon(), [0.1, 0.1], 5))
 
 
@@ -143,11 +198,19 @@ def test_a_function_with_shared_terms_stays_small():
 
 @pytest.mark.parametrize(
     ("function", "message"),
-    [(lambda t, x: [x[1] if x[0] > 0 else -x[1], 0], "branches.*tanh"), (lambda t, x: [max(x[0], 0), 0], "branches"),
-     (lambda t, x: [np.where(x[0] > 0, 1, 2), 0], "tanh"), (lambda t, x: np.abs(x), "tanh"), (lambda t, x: [float(x[0]), 0], "np.sin"),
-     (lambda t, x: [np.interp(x[0], [0, 1], [0, 1]), 0], "from_arrays"), (lambda t, x: [x[0]], "must return 2"),
-     (lambda t, x: [x[2], 0], "Check dim"), (lambda x: x, r"f\(t, x\)"), (lambda t, x: None, "must return")],
-)  # fmt: skip
+    [
+        (lambda t, x: [x[1] if x[0] > 0 else -x[1], 0], "branches.*tanh"),
+        (lambda t, x: [max(x[0], 0), 0], "branches"),
+        (lambda t, x: [np.where(x[0] > 0, 1, 2), 0], "tanh"),
+        (lambda t, x: np.abs(x), "tanh"),
+        (lambda t, x: [float(x[0]), 0], "np.sin"),
+        (lambda t, x: [np.interp(x[0], [0, 1], [0, 1]), 0], "from_arrays"),
+        (lambda t, x: [x[0]], "must return 2"),
+        (lambda t, x: [x[2], 0], "Check dim"),
+        (lambda x: x, r"f\(t, x\)"),
+        (lambda t, x: None, "must return"),
+    ],
+)
 def test_functions_that_cannot_be_differentiated(function, message):
     with pytest.raises(ld.InputError, match=message):
         ld.Flow.from_function(function, dim=2)
@@ -162,7 +225,11 @@ def test_stream_function():
 def gyre(t, v):
     a = 0.25 * np.sin(0.2 * np.pi * t)
     f, df = a * v[0] ** 2 + (1 - 2 * a) * v[0], 2 * a * v[0] + 1 - 2 * a
-    return 0.1 * np.pi * np.array([-np.sin(np.pi * f) * np.cos(np.pi * v[1]), np.cos(np.pi * f) * np.sin(np.pi * v[1]) * df])
+    return (
+        0.1
+        * np.pi
+        * np.array([-np.sin(np.pi * f) * np.cos(np.pi * v[1]), np.cos(np.pi * f) * np.sin(np.pi * v[1]) * df])
+    )
 
 
 def bickley(t, v):
@@ -173,17 +240,22 @@ def bickley(t, v):
 
 @pytest.mark.parametrize(
     ("name", "velocity"),
-    [("double_gyre", gyre), ("bickley_jet", bickley),
-     ("duffing", lambda t, v: [v[1], v[0] - v[0] ** 3 - 0.25 * v[1] + 0.4 * np.cos(t)]),
-     ("cellular", lambda t, v: [-np.sin(x := v[0] + 0.3 * np.sin(t)) * np.cos(v[1]), np.cos(x) * np.sin(v[1])])],
-)  # fmt: skip
+    [
+        ("double_gyre", gyre),
+        ("bickley_jet", bickley),
+        ("duffing", lambda t, v: [v[1], v[0] - v[0] ** 3 - 0.25 * v[1] + 0.4 * np.cos(t)]),
+        ("cellular", lambda t, v: [-np.sin(x := v[0] + 0.3 * np.sin(t)) * np.cos(v[1]), np.cos(x) * np.sin(v[1])]),
+    ],
+)
 def test_built_in_flows(name, velocity):
     expected = solve_ivp(velocity, (0, 1), [0.7, 0.4], rtol=1e-11, atol=1e-12).y[:, -1]
     assert_allclose(end(getattr(ld.flows, name)(), [0.7, 0.4]), expected, atol=1e-8)
 
 
 @quiet
-@pytest.mark.parametrize("name", ["abc", "bickley_jet", "cellular", "double_gyre", "henon_heiles", "sine_flow", "standard_map"])
+@pytest.mark.parametrize(
+    "name", ["abc", "bickley_jet", "cellular", "double_gyre", "henon_heiles", "sine_flow", "standard_map"]
+)
 def test_built_in_systems_that_keep_volume(name):
     system = getattr(ld.flows, name)()
     r = ld.compute(system, random_points(20, *[0.2] * system.dim), 4, tol=1e-9, fields="exponents,directions")

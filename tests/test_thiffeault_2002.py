@@ -16,7 +16,15 @@ FOUR_DIMENSIONS = ld.Map.from_expressions({
     "y": "y + q + 1.5*sin(y) + 0.5*sin(x + y)", "q": "q + 1.5*sin(y) + 0.5*sin(x + y)",
 })  # fmt: skip
 TABLE_1 = [[0], [1, 1], [2, 3, 3], [3, 5, 6, 6], [4, 7, 9, 10, 10], [5, 9, 12, 14, 15, 15], [6, 11, 15, 18, 20, 21, 21]]
-TABLE_2 = [[0], [0, 0], [1, 1, 1], [3, 4, 4, 4], [6, 9, 10, 10, 10], [10, 16, 19, 20, 20, 20], [15, 25, 31, 34, 35, 35, 35]]
+TABLE_2 = [
+    [0],
+    [0, 0],
+    [1, 1, 1],
+    [3, 4, 4, 4],
+    [6, 9, 10, 10, 10],
+    [10, 16, 19, 20, 20, 20],
+    [15, 25, 31, 34, 35, 35, 35],
+]
 
 
 def test_tables():
@@ -28,7 +36,9 @@ def test_tables():
 
 @pytest.mark.parametrize("method", ["qr", "windowed"])
 def test_constraints_fall_to_round_off(method):
-    r = ld.compute(ABC, START, np.arange(60, 71), dt=1e-3, method=method, fields="constraint_divergence,constraint_type2")
+    r = ld.compute(
+        ABC, START, np.arange(60, 71), dt=1e-3, method=method, fields="constraint_divergence,constraint_type2"
+    )
     assert np.abs(r.constraint_divergence).max() < 1e-11
     assert np.abs(r.constraint_type2).max() < 1e-11
 
@@ -40,7 +50,12 @@ def test_constraints_fall_to_round_off(method):
         (ABC, random_points(200, 6, 6, 6), np.arange(2, 25, 2), {"dt": 0.02}),
         (ABC, random_points(200, 6, 6, 6), -np.arange(2, 25, 2), {"dt": 0.02, "eulerian": True}),
         (ld.flows.double_gyre(), random_points(200, 2, 1), -np.arange(5, 61, 5), {"dt": 0.1, "eulerian": True}),
-        (ld.flows.henon_heiles(), [0, -0.1, 0.49, 0] + random_points(200, *[0.005] * 4), np.arange(20, 241, 20), {"dt": 0.1}),
+        (
+            ld.flows.henon_heiles(),
+            np.array([0, -0.1, 0.49, 0]) + random_points(200, *[0.005] * 4),
+            np.arange(20, 241, 20),
+            {"dt": 0.1},
+        ),
         (FOUR_DIMENSIONS, random_points(200, 6, 6, 6, 6), np.arange(3, 40, 3), {}),
     ],
     ids=["2D", "3D", "3D Eulerian", "2D Eulerian", "4D", "4D map"],
@@ -56,7 +71,9 @@ def test_constraints_converge_at_their_predicted_rates(system, points, t, settin
         for v, s, a in zip(value, size, applies):
             usable = (a == 1) & (s > 1e-11) & (s < 0.1)
             if usable.sum() > 100 and np.ptp(np.log10(s[usable])) > 3:
-                assert np.polyfit(np.log(s[usable]), np.log(np.abs(v[usable])), 1)[0] == pytest.approx(1, abs=0.25), name
+                assert np.polyfit(np.log(s[usable]), np.log(np.abs(v[usable])), 1)[0] == pytest.approx(1, abs=0.25), (
+                    name
+                )
                 checked += 1
     assert checked >= system.dim
 
@@ -72,7 +89,9 @@ def test_the_eulerian_picture_is_the_forward_flow_seen_from_its_end():
     assert_allclose(np.abs(signs), 1, atol=1e-10)
     along_u = forward.stretch_derivatives * (signs * np.exp(-forward.log_stretch))[..., None]
     assert_allclose(eulerian.stretch_derivatives, along_u, atol=1e-8)
-    assert_allclose(eulerian.ftle_gradient, np.einsum("pik,pk->pi", eulerian.directions, along_u[..., 0]) / 2, atol=1e-8)
+    assert_allclose(
+        eulerian.ftle_gradient, np.einsum("pik,pk->pi", eulerian.directions, along_u[..., 0]) / 2, atol=1e-8
+    )
     assert_allclose(np.abs(eulerian.direction_derivatives), np.abs(forward.ricci_rotation), atol=1e-8)
 
 
@@ -90,14 +109,19 @@ def test_omega():
     assert np.abs(still.volume_derivatives).max() < 1e-9 * np.abs(still.stretch_derivatives).max()
     x0, grown = np.array([0.2, 0.7]), np.expm1(2.0)
     r = ld.compute(flow(x="x - x^3", y="x - y"), ld.Grid(x=x0, y=0.1), 1, dt=0.002, fields="all")
-    assert_allclose(r.volume_derivatives, r.directions[:, 0] * (-3 * x0 * grown / (1 + x0**2 * grown))[:, None], atol=1e-10)
+    assert_allclose(
+        r.volume_derivatives, r.directions[:, 0] * (-3 * x0 * grown / (1 + x0**2 * grown))[:, None], atol=1e-10
+    )
 
 
 def test_curvature_and_ricci_coefficients_are_derivatives_of_the_frames():
     r, h = ld.compute(ABC, START, 1.5, dt=0.005, fields="all"), 1e-6
     V, U = r.directions, r.final_directions
     before, after = (ld.compute(ABC, START + s * h * V.T, 1.5, dt=0.005, fields="all") for s in (-1, 1))
-    dV, dU = (after.directions - before.directions) / (2 * h), (after.final_directions - before.final_directions) / (2 * h)
+    dV, dU = (
+        (after.directions - before.directions) / (2 * h),
+        (after.final_directions - before.final_directions) / (2 * h),
+    )
     assert_allclose(r.curvature, [np.linalg.norm(dV[mu, :, mu]) for mu in range(3)], atol=1e-7)
     assert_allclose(r.ricci_rotation, U.T @ dU / np.exp(r.log_stretch)[:, None, None], atol=1e-6)
 
@@ -139,7 +163,13 @@ def test_asymptotic_formulas_hold_only_at_long_times():
 @quiet
 @pytest.mark.parametrize(("system", "extents", "t"), [(ABC, (6, 6, 6), 2), (ld.flows.double_gyre(), (2, 1), 8)])
 def test_svd_agrees_with_qr_and_direct(system, extents, t):
-    fields = ["log_stretch", "directions", "stretch_derivatives", "direction_derivatives", "final_direction_derivatives"]
+    fields = [
+        "log_stretch",
+        "directions",
+        "stretch_derivatives",
+        "direction_derivatives",
+        "final_direction_derivatives",
+    ]
     svd, *others = (
         ld.compute(system, random_points(100, *extents), t, dt=t / 2000, method=method, fields=fields)
         for method in ("svd", "qr", "direct")
@@ -152,8 +182,15 @@ def test_svd_agrees_with_qr_and_direct(system, extents, t):
 
 def test_the_paper_command(cli, tmp_path):
     printed = cli("paper")
-    assert {path.name for path in (tmp_path / "paper").iterdir()} == {"figure1.png", "figure2.png", "tables.txt", "growth_rates.txt"}
+    assert {path.name for path in (tmp_path / "paper").iterdir()} == {
+        "figure1.png",
+        "figure2.png",
+        "tables.txt",
+        "growth_rates.txt",
+    }
     assert "    7  15  25  31  34  35  35  35" in printed
-    rows = [line.split() for line in printed.splitlines() if line.startswith(("  Psi", "  Phi", "  Theta", "  Hessian"))]
+    rows = [
+        line.split() for line in printed.splitlines() if line.startswith(("  Psi", "  Phi", "  Theta", "  Hessian"))
+    ]
     assert len(rows) == 45 and np.median([abs(float(row[1]) - float(row[2])) for row in rows]) < 0.03
     assert "exists" in cli("paper", 2)

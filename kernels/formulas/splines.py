@@ -74,11 +74,14 @@ class SplineField:
     frames: int
     spherical: bool
     discrete = False
-    vectors = 1  # one already fills the registers
 
     @property
     def dim(self) -> int:
         return len(self.axes)
+
+    @property
+    def vectors(self) -> int:
+        return 2 if (self.dim, self.order) == (2, 3) else 1
 
     @property
     def columns(self) -> int:

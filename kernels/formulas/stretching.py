@@ -79,8 +79,6 @@ def _signs(V: Array, eulerian: bool) -> Array:
     """As reported, each direction but the last has its largest component positive, and det V = 1."""
     n = len(V)
     columns = V.T[::-1] if eulerian else V.T
-    signs = [
-        where(reduce(lambda a, b: where(abs(b) > abs(a), b, a), column) < 0, -1.0, 1.0) for column in columns[:-1]
-    ]
+    signs = [where(reduce(lambda a, b: where(abs(b) > abs(a), b, a), column) < 0, -1.0, 1.0) for column in columns[:-1]]
     signs.append(math.prod(signs) * ((-1.0) ** (n // 2) if eulerian else 1.0))
     return array(signs[::-1] if eulerian else signs)

@@ -43,7 +43,9 @@ def rates(s: Decomposition, G: Array, X: Array) -> Decomposition:
 
 def can_start(s: Decomposition, G: Array, h: Number) -> Number:
     urgent = s.log_stretch[0] - s.log_stretch[-1] > DIRECT_SPREAD
-    return all_of((gap > WIDE_GAP) | (urgent & (gap > STEPS_TO_START * change + 1e-3)) for gap, change in _gaps(s, G, h))
+    return all_of(
+        (gap > WIDE_GAP) | (urgent & (gap > STEPS_TO_START * change + 1e-3)) for gap, change in _gaps(s, G, h)
+    )
 
 
 def is_singular(s: Decomposition, G: Array, h: Number) -> Number:

@@ -181,7 +181,9 @@ class _SegmentWriter:
             out.begin_block(f"br i1 {more}, label %{body}, label %{after}", after)
         if segment.condition is not None:
             onward = out.name()
-            out.begin_block(f"br i1 {out.any_lane(self.names[segment.condition])}, label %{onward}, label %leave", onward)
+            out.begin_block(
+                f"br i1 {out.any_lane(self.names[segment.condition])}, label %{onward}, label %leave", onward
+            )
 
     def _write_invariants(self) -> None:
         for index in self.order:
@@ -294,7 +296,9 @@ class _SegmentWriter:
             factor = out.shuffle(out.width, weight, "poison", [0] * length)
             runs = [out.assign(f"load {kind}, ptr {p}, align 8") for p in self._lane_addresses(base, index, "double")]
             if totals:
-                totals = [out.intrinsic("fmuladd", run, factor, total, lanes=length) for run, total in zip(runs, totals)]
+                totals = [
+                    out.intrinsic("fmuladd", run, factor, total, lanes=length) for run, total in zip(runs, totals)
+                ]
             else:
                 totals = [out.assign(f"fmul {kind} {run}, {factor}") for run in runs]
         self.runs[totals[0]] = totals

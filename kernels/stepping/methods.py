@@ -257,7 +257,9 @@ class ContinuousSVD(Direct):
         early = self.svd.pack(super().outcome(code, state, scratch).decomposition)
         waiting, failed = (equal(code.load(state + row), 1) for row in (self.waiting, self.failed))
         rows = [where(waiting, a, where(failed, float("nan"), b)) for a, b in zip(early, self._read_svd(code, state))]
-        return Outcome(self.svd.unpack(rows), where(failed, float(Status.SVD_SINGULAR), float(Status.OVERFLOW)), waiting)
+        return Outcome(
+            self.svd.unpack(rows), where(failed, float(Status.SVD_SINGULAR), float(Status.OVERFLOW)), waiting
+        )
 
 
 METHODS: dict[str, type[Method]] = {"qr": ContinuousQR, "windowed": Windowed, "direct": Direct, "svd": ContinuousSVD}

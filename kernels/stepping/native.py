@@ -42,7 +42,9 @@ def _target_machine() -> Any:
     cpu, features = _cpu()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     reloc = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    return target.create_target_machine(cpu=cpu, features=features, opt=2, reloc=reloc, codemodel="jitdefault", jit=True)
+    return target.create_target_machine(
+        cpu=cpu, features=features, opt=2, reloc=reloc, codemodel="jitdefault", jit=True
+    )
 
 
 class Linker:

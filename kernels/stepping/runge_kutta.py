@@ -128,7 +128,14 @@ class Stepper:
         return code.load(table) * code.load(table) * rate_squared <= self.tableau.stability**2
 
     def _record_error(
-        self, code: Routine, error: Pointer, y: Pointer, slopes: list[Pointer], table: Pointer, rows: int, working: Number
+        self,
+        code: Routine,
+        error: Pointer,
+        y: Pointer,
+        slopes: list[Pointer],
+        table: Pointer,
+        rows: int,
+        working: Number,
     ) -> None:
         worst = code.load(error)
         for row in range(rows):

@@ -5,6 +5,7 @@ each is then found by fresh evaluations, however much thinner than a cell the ri
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,8 @@ NORMAL_SPAN = 1e-5  # of the differences that give a ridge's normal
 CREST_WIDTHS = (0.5, 0.03, 1e-3)  # across one of these the FTLE must rise and fall
 WALL = 0.5
 LAND_MARGIN = 2  # cells of the data, within which its spline leans on values made up for the land
+
+_EDGE_ENDS: list[tuple[Any, Any]] = [(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])]
 
 
 @dataclass
@@ -48,7 +51,7 @@ class CrestFinder:
         """Where ridges cross the lines of the grid."""
         gradient = np.where(self._trusted[..., None], np.asarray(self._grid.ftle_gradient, float), np.nan)
         slopes, brackets = self._uphill(np.asarray(self._grid.directions[..., 0], float), gradient), []
-        for near, far in [(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])]:
+        for near, far in _EDGE_ENDS:
             concavity = dot(gradient[near] - gradient[far], self.probe.chords(self._nodes[near], self._nodes[far]))
             crossed = (dot(slopes[near], slopes[far]) < 0) & (concavity * self._elapsed > FLAT)
             across = unit(slopes[near][crossed]) - unit(slopes[far][crossed])

@@ -38,11 +38,15 @@ def check_target(path: Path, name: str, overwrite: bool) -> None:
             raise InputError(f"{path} exists. Use overwrite (--overwrite), or another name.")
         return
     if not path.exists():
-        raise InputError(f"Cannot save curves to {path.name}. Give a .csv or .geojson name, or an existing result file.")
+        raise InputError(
+            f"Cannot save curves to {path.name}. Give a .csv or .geojson name, or an existing result file."
+        )
     if not NAME.fullmatch(name):
         raise InputError(f"{name!r} cannot name a set of curves. Use letters, digits and _.")
     if name in load_curves(path) and not overwrite:
-        raise InputError(f"{path.name} already has curves named {name!r}. Use overwrite (--overwrite), or another name.")
+        raise InputError(
+            f"{path.name} already has curves named {name!r}. Use overwrite (--overwrite), or another name."
+        )
 
 
 def load_curves(path: str | os.PathLike[str]) -> dict[str, list[Curve]]:
@@ -79,15 +83,17 @@ def _add_to_result(curves: list[Curve], path: Path, name: str) -> None:
 def _write_csv(curves: list[Curve], file: Any) -> None:
     names = curves[0].coordinates if curves else ()
     writer = csv.writer(file)
-    writer.writerow(["curve", "kind", *names, "distance", "ftle", *(f"log_stretch_{i}" for i in range(len(names))), "curvature"])
+    writer.writerow(
+        ["curve", "kind", *names, "distance", "ftle", *(f"log_stretch_{i}" for i in range(len(names))), "curvature"]
+    )
     for number, curve in enumerate(curves):
         rows = np.column_stack([getattr(curve, key) for key in _ARRAYS])
         writer.writerows([number, curve.kind, *row] for row in rows.tolist())
 
 
 def _write_geojson(curves: list[Curve], file: Any) -> None:
-    def plain(values: Any) -> Any:
-        return np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+    def plain(value: float) -> float | None:
+        return value if np.isfinite(value) else None
 
     features = [
         {
@@ -117,7 +123,11 @@ def _geometry(curve: Curve) -> dict[str, Any]:
         lines[-1].append(points[i].tolist())
     if len(lines) > 1:
         return {"type": "MultiLineString", "coordinates": lines}
-    return {"type": "LineString", "coordinates": lines[0]} if len(points) > 1 else {"type": "Point", "coordinates": lines[0][0]}
+    return (
+        {"type": "LineString", "coordinates": lines[0]}
+        if len(points) > 1
+        else {"type": "Point", "coordinates": lines[0][0]}
+    )
 
 
 _WRITERS = {".csv": _write_csv, ".geojson": _write_geojson, ".json": _write_geojson}

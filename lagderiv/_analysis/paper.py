@@ -1,8 +1,7 @@
 """The figures, tables and growth rates of Thiffeault (2002), computed afresh."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +24,22 @@ FIT_POINTS = 4096
 AGREEMENT = 0.1  # between growth rates, of which lambda_1 is about 0.5
 
 _CONSTRAINTS = ("constraint_type2", "constraint_divergence")
+_SKEW = [(k, mu, nu) for k, mu, nu in np.ndindex(3, 3, 3) if mu < nu]
+_SYMMETRIC = [(k, mu, nu) for k, mu, nu in np.ndindex(3, 3, 3) if mu <= nu]
+# Each law also as the logarithms of its two terms, given those of the Lambda.
+_LAWS: list[tuple[str, str, str, list[Any], Callable[..., Any]]] = [
+    ("Psi", "stretch_derivatives", "max(L_k, 1)", list(np.ndindex(3, 3)), lambda k, nu: (k, 0)),
+    ("Phi", "final_direction_derivatives", "max(L_k, L_nu/L_mu)", _SKEW, lambda k, mu, nu: (k, nu - mu)),
+    ("Theta", "direction_derivatives", "max(L_k L_nu/L_mu, 1)", _SKEW, lambda k, mu, nu: (k + nu - mu, 0)),
+    ("Hessian", "hessian", "max(L_k, L_mu L_nu)", _SYMMETRIC, lambda k, mu, nu: (k, mu + nu)),
+]
 
 
 def reproduce(folder: Path) -> Iterator[str]:
     """Writes the `OUTPUTS`, and yields what it finds."""
-    qr = compute(flows.abc(), START, TIMES, dt=STEP, scheme="dop853", fields=["log_stretch", *_CONSTRAINTS], progress=False)
+    qr = compute(
+        flows.abc(), START, TIMES, dt=STEP, scheme="dop853", fields=["log_stretch", *_CONSTRAINTS], progress=False
+    )
     (direct_type2, direct_divergence), stretch = _unguarded_direct(qr), np.exp(qr.log_stretch)
     yield f"ABC flow, A = B = 5, C = 2, from {START}; DOP853 with dt = {STEP}.\n"
     yield _figure(
@@ -74,21 +84,25 @@ def _figure(path: Path, title: str, qr: Floats, direct: Floats, predicted: Float
     slope = np.polyfit(np.log(predicted[falling]), np.log(np.abs(qr[falling])), 1)[0]
     return (
         f"{title}\n  QR: falls as the predicted size to the power {slope:.2f} (the paper: 1), and levels off at "
-        f"{np.median(np.abs(qr[TIMES > TIMES[-1] - 3])):.0e}.\n  Direct: lost to round-off from t = {parted:g}.\n"
+        f"{np.median(np.abs(qr[TIMES[-1] - 3 < TIMES])):.0e}.\n  Direct: lost to round-off from t = {parted:g}.\n"
     )
 
 
 def _tables() -> str:
     lines = []
-    for kind, title in enumerate(("Table 1: number of type I constraints", "Table 2: least number of type II constraints")):
+    for kind, title in enumerate(
+        ("Table 1: number of type I constraints", "Table 2: least number of type II constraints")
+    ):
         lines += [f"{title}, in n dimensions of which m contract", "  n\\m" + "".join(f"{m:4}" for m in range(1, 8))]
-        lines += [f"{n:5}" + "".join(f"{constraint_counts(n, m)[kind]:4}" for m in range(1, n + 1)) for n in range(1, 8)]
+        lines += [
+            f"{n:5}" + "".join(f"{constraint_counts(n, m)[kind]:4}" for m in range(1, n + 1)) for n in range(1, 8)
+        ]
         lines.append("")
     return "\n".join(lines)
 
 
 def _growth_rates() -> str:
-    fields = ["log_stretch", "stretch_derivatives", "direction_derivatives", "final_direction_derivatives", "hessian"]
+    fields = ["log_stretch", *(law[1] for law in _LAWS)]
     points = np.random.default_rng(2002).uniform(0, 2 * np.pi, (FIT_POINTS, 3))
     r = compute(flows.abc(), points, FIT_TIMES, dt=2 * STEP, scheme="dop853", fields=fields, progress=False)
     chaotic = r.log_stretch[-1, :, 0] > 0.6 * FIT_TIMES[-1]
@@ -97,27 +111,21 @@ def _growth_rates() -> str:
     def rate(logarithms: Any) -> float:
         return float(np.polyfit(FIT_TIMES, logarithms.mean(axis=1), 1)[0])
 
-    rows = [("Psi", r.stretch_derivatives, (k, nu), "max(L_k, 1)", np.maximum(logs[k], 0)) for k, nu in np.ndindex(3, 3)]
-    for k, (mu, nu) in product(range(3), [(0, 1), (0, 2), (1, 2)]):
-        gamma, index = logs[nu] - logs[mu], (k, mu, nu)
-        rows.append(("Phi", r.final_direction_derivatives, index, "max(L_k, L_nu/L_mu)", np.maximum(logs[k], gamma)))
-        rows.append(("Theta", r.direction_derivatives, index, "max(L_k L_nu/L_mu, 1)", np.maximum(logs[k] + gamma, 0)))
-    for k, mu, nu in np.ndindex(3, 3, 3):
-        if mu <= nu:
-            rows.append(("Hessian", r.hessian, (k, mu, nu), "max(L_k, L_mu L_nu)", np.maximum(logs[k], logs[mu] + logs[nu])))
-
     lines, differing = [], []
-    for name, values, index, law, predicted in sorted(rows, key=lambda row: ("Psi", "Phi", "Theta", "Hessian").index(row[0])):
-        label = f"{name}[{','.join(str(i + 1) for i in index)}]"
-        fitted, expected = rate(np.log(np.abs(values[:, chaotic][(..., *index)]))), rate(predicted)
-        differs = abs(fitted - expected) > AGREEMENT
-        differing += [label] * differs
-        lines.append(f"  {label:15}{fitted:8.2f}{expected:11.2f}   {law}{'   <- differs' * differs}")
-    verdict = f"{len(rows) - len(differing)} of {len(rows)} rates are within {AGREEMENT} of the paper's prediction."
-    if differing:
-        verdict += f" These are not: {', '.join(differing)}."
-    return "\n".join([
-        f"Growth rates: slopes of the mean logarithm over {chaotic.sum()} chaotic trajectories, t = {FIT_TIMES[0]:g} to "
-        f"{FIT_TIMES[-1]:g}.", f"L is Lambda, whose own rates are {', '.join(f'{rate(log):.2f}' for log in logs)}. "
-        "Indices [k, mu, nu] count from 1.", "  quantity         fitted  predicted", *lines, verdict, "",
-    ])  # fmt: skip
+    for name, field, law, indices, predict in _LAWS:
+        for index in indices:
+            label = f"{name}[{','.join(str(i + 1) for i in index)}]"
+            fitted = rate(np.log(np.abs(getattr(r, field)[:, chaotic][(..., *index)])))
+            expected = rate(np.maximum(*predict(*logs[list(index)])))
+            differs = abs(fitted - expected) > AGREEMENT
+            differing += [label] * differs
+            lines.append(f"  {label:15}{fitted:8.2f}{expected:11.2f}   {law}{'   <- differs' * differs}")
+    own = ", ".join(f"{rate(log):.2f}" for log in logs)
+    head = (
+        f"Growth rates: slopes of the mean logarithm over {chaotic.sum()} chaotic trajectories, "
+        f"t = {FIT_TIMES[0]:g} to {FIT_TIMES[-1]:g}.\n"
+        f"L is Lambda, whose own rates are {own}. Indices [k, mu, nu] count from 1.\n"
+        "  quantity         fitted  predicted"
+    )
+    verdict = f"{len(lines) - len(differing)} of {len(lines)} rates are within {AGREEMENT} of the paper's prediction."
+    return "\n".join([head, *lines, verdict + f" These are not: {', '.join(differing)}." * bool(differing), ""])

@@ -59,7 +59,11 @@ class Probe:
         self.coordinates, self.spherical = d.space.coordinates, d.space.spherical
         self.kind = "repelling" if d.end_times > d.t0 else "attracting"
         self._dt = d.dt
-        self._changes: dict[str, Any] = {"exact": True, "eulerian": False, "method": "windowed" if d.method == "windowed" else "qr"}
+        self._changes: dict[str, Any] = {
+            "exact": True,
+            "eulerian": False,
+            "method": "windowed" if d.method == "windowed" else "qr",
+        }
 
     def __call__(self, points: Floats, fields: Sequence[str]) -> Any:
         """The fields as attributes, with NaN for a point that is itself NaN or beyond a pole."""

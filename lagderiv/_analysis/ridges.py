@@ -58,7 +58,9 @@ class _Network:
 
         self.probe = probe
         if len(crests.points):
-            twins = KDTree(probe.embedded(crests.points)).query_pairs(SAME_RIDGE * crests.cell.min(), output_type="ndarray")
+            twins = KDTree(probe.embedded(crests.points)).query_pairs(
+                SAME_RIDGE * crests.cell.min(), output_type="ndarray"
+            )
             crests = crests[~np.isin(np.arange(len(crests.points)), twins[:, 1])]
         self.crests = crests
         self.partner = np.full(2 * len(crests.points), OPEN)
@@ -67,7 +69,9 @@ class _Network:
     def _heading(self, ends: NDArray[np.int64]) -> Floats:
         return _tangent(self.crests.normal[ends // 2]) * np.where(ends % 2, -1, 1)[..., None]
 
-    def _continues(self, ends: NDArray[np.int64], others: Crests) -> tuple[NDArray[np.bool_], Floats, NDArray[np.bool_]]:
+    def _continues(
+        self, ends: NDArray[np.int64], others: Crests
+    ) -> tuple[NDArray[np.bool_], Floats, NDArray[np.bool_]]:
         """Whether the others lie ahead on the same ridge, how far, and whether their tangents point onward.
 
         The chord of an arc bisects its two tangents, unless it hops to a parallel ridge.

@@ -96,7 +96,7 @@ def hyperbolic_lcs(
     reach = _lengths(probe, length, step)
     apart = _diagonal(probe) / 50 if separation is None else _positive(separation, "separation")
 
-    peaks = []
+    peaks: list[tuple[float, Floats]] = []
     for ridge in ridges(probe.result, min_ftle=lowest):
         padded = np.pad(ridge.ftle, 1, constant_values=-np.inf)
         highest = (ridge.ftle >= padded[:-2]) & (ridge.ftle > padded[2:])
@@ -140,7 +140,9 @@ def _diagonal(probe: Probe) -> float:
 
 def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:
     if length is None and not _diagonal(probe):
-        raise InputError("The result has no grid to take a size from. Give length (--length): how far to trace each way.")
+        raise InputError(
+            "The result has no grid to take a size from. Give length (--length): how far to trace each way."
+        )
     reach = _diagonal(probe) if length is None else _positive(length, "length")
     longest = min(reach, _diagonal(probe) or reach) / 100 if step is None else _positive(step, "step")
     if reach / longest > MOST_STEPS:
@@ -165,7 +167,11 @@ def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, ste
     count, (low, high) = len(seeds), _bounds(probe)
     heads = _evaluate(probe, np.concatenate([seeds, seeds]), mode, None)
     heads.tangent[count:] *= -1
-    free = ~((heads.points >= low) & (heads.points <= high)).all(axis=1)  # a seed off the grid is not held by it
+
+    def is_inside(points: Floats) -> Any:
+        return ((points >= low) & (points <= high)).all(axis=1)
+
+    free = ~is_inside(heads.points)  # a seed off the grid is not held by it
     travelled, h = np.zeros(2 * count), np.full(2 * count, step)
     log = [(np.arange(count), np.zeros(count), heads[np.arange(count)])]
     active = np.flatnonzero(np.isfinite(heads.curvature))
@@ -176,10 +182,12 @@ def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, ste
         limits = [h[active], length - travelled[active], SHARPEST_TURN / (old.curvature + 1e-300)]
         ds = np.min(limits, axis=0)[:, None]
         middle = _evaluate(probe, old.points + ds / 2 * old.tangent + ds**2 / 8 * old.bend, mode, old.tangent)
-        new = _evaluate(probe, old.points + ds * old.tangent + ds**2 / 6 * (old.bend + 2 * middle.bend), mode, old.tangent)
+        new = _evaluate(
+            probe, old.points + ds * old.tangent + ds**2 / 6 * (old.bend + 2 * middle.bend), mode, old.tangent
+        )
         expected = old.tangent + ds / 6 * (old.bend + 4 * middle.bend + new.bend)
         error = np.linalg.norm((new.tangent - expected) * probe.metric(old.points), axis=1)
-        allowed = (free[active] | ((new.points >= low) & (new.points <= high)).all(axis=1)) & (new.ftle >= lowest)
+        allowed = (free[active] | is_inside(new.points)) & (new.ftle >= lowest)
         error[~allowed | np.isnan(error)] = np.inf
 
         taken = error <= DIRECTION_ERROR

@@ -63,7 +63,9 @@ def catalogue(arguments: argparse.Namespace) -> None:
         make = getattr(flows, name)
         system = make()
         params = " ".join(f"{key}={value:g}" for key, value in system.params.items())
-        print(f"{name} ({type(system).__name__.lower()} in {', '.join(system.coordinates)}): {params}\n    {make.__doc__}")
+        print(
+            f"{name} ({type(system).__name__.lower()} in {', '.join(system.coordinates)}): {params}\n    {make.__doc__}"
+        )
     print("\nFields (* by default; 'default' and 'all' stand for several):")
     for name, field in FIELDS.items():
         print(f"  {'*' if field.default else ' '} {name:31}{field.long_name}")

@@ -30,7 +30,9 @@ def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
     parser.add_argument("--scale", choices=SCALES)
     for name in ("--cmap", "--vmin", "--vmax"):
         parser.add_argument(name, help="as in Matplotlib")
-    parser.add_argument("--directions", nargs="?", const=-1, type=int, metavar="MODE", help="add strokes along a direction")
+    parser.add_argument(
+        "--directions", nargs="?", const=-1, type=int, metavar="MODE", help="add strokes along a direction"
+    )
     parser.add_argument("--curves", nargs="*", metavar="NAME", help="add curves saved in the file; by default all")
     parser.add_argument("--overwrite", action="store_true", help="replace the picture if it exists")
 

@@ -35,7 +35,9 @@ def read_job(path: Path) -> dict[str, Any]:
     try:
         entries = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f'{path} is not valid TOML: {error}. Write key = value, with text in plain "quotes".') from None
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Write key = value, with text in plain "quotes".'
+        ) from None
     job: dict[str, Any] = {}
     for spelled, value in entries.items():
         key = _SYNONYMS.get(spelled, spelled.replace("-", "_"))
@@ -87,7 +89,9 @@ def job_text(result: Result) -> str:
 
 def starting_points(job: Mapping[str, Any]) -> Any:
     if ("grid" in job) == ("points" in job):
-        raise InputError("Give the starting points either by --grid, as in --grid x=0:2:201 y=0:1:101, or by --points FILE.")
+        raise InputError(
+            "Give the starting points either by --grid, as in --grid x=0:2:201 y=0:1:101, or by --points FILE."
+        )
     if "points" in job:
         return job["points"]
     axes = assignments(job["grid"], "--grid")

@@ -81,7 +81,9 @@ def _reported(work: Callable[..., Result], job: Mapping[str, Any]) -> Result:
         result = work(client=client, **how)
     print(result.summary())
     if result.path is None and "ftle" in result.fields and np.isfinite(result.ftle).any():
-        print("FTLE: least {:.6g}, median {:.6g}, greatest {:.6g}.".format(*np.nanpercentile(result.ftle, [0, 50, 100])))
+        print(
+            "FTLE: least {:.6g}, median {:.6g}, greatest {:.6g}.".format(*np.nanpercentile(result.ftle, [0, 50, 100]))
+        )
     took = f"in {time.perf_counter() - started:.1f} s"
     print(f"Wrote {result.path} {took}." if result.path else f"Done {took}. No fields were saved: give --out FILE.h5.")
     return result
@@ -96,6 +98,8 @@ def _client(address: str | None) -> Iterator[Any]:
     try:
         client = distributed.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError):
-        raise InputError(f"No Dask scheduler answers at {address}. Check that it runs, and give tcp://HOST:PORT.") from None
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Check that it runs, and give tcp://HOST:PORT."
+        ) from None
     with client:
         yield client

@@ -23,7 +23,11 @@ _COMMANDS = {
     ),
     "lcs": (
         "trace the hyperbolic Lagrangian coherent structures of a 2D field",
-        {"min_ftle": "end curves below this (the median)", "separation": "between a seed and stronger curves", **_TRACING},
+        {
+            "min_ftle": "end curves below this (the median)",
+            "separation": "between a seed and stronger curves",
+            **_TRACING,
+        },
     ),
     "curves": ("trace shrink or stretch lines through given points", _TRACING),
 }

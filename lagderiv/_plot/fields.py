@@ -91,7 +91,9 @@ def animation(
     if len(view_of(frames[0], plane).positions) != 2 or name == "status":
         raise InputError("An animation needs a field over two coordinates.")
     coarse = [_values(view_of(frame, plane, 150), name, index) for frame in frames[:: 1 + len(frames) // 20]]
-    colours = _colours(np.concatenate([_interior(values).ravel() for values, _, _ in coarse]), scale or coarse[0][2], style)
+    colours = _colours(
+        np.concatenate([_interior(values).ravel() for values, _, _ in coarse]), scale or coarse[0][2], style
+    )
     ax = new_axes(ax)
     first = len(ax.collections)
     field(frames[0], name, ax=ax, index=index, at=plane, **colours)
@@ -124,7 +126,9 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
         index = [d.dim - 1] if name == "curvature" else [0] * len(shape)
     chosen = tuple(np.ravel(index).tolist())
     if len(chosen) != len(shape) or not all(isinstance(i, int) and -n <= i < n for i, n in zip(chosen, shape)):
-        raise InputError(f"{name} has components of shape {shape}, so index {index} does not fit. Indices count from 0.")
+        raise InputError(
+            f"{name} has components of shape {shape}, so index {index} does not fit. Indices count from 0."
+        )
     label = "FTLE" if name == "ftle" else f"{name}{list(chosen) or ''}"
     values = view.read(name, *chosen)
     if entry.scale == "magnitude":
@@ -158,7 +162,9 @@ def _colours(values: NDArray[Any], scale: str, style: Mapping[str, Any]) -> dict
 
 def _status_colours(codes: NDArray[Any]) -> dict[str, Any]:
     colors, present = require("matplotlib.colors", "plot"), np.unique(codes)
-    shades = [{Status.OK: "white", Status.ON_LAND: LAND, Status.NOT_COMPUTED: FAILED}.get(c, f"C{c % 10}") for c in present]
+    shades = [
+        {Status.OK: "white", Status.ON_LAND: LAND, Status.NOT_COMPUTED: FAILED}.get(c, f"C{c % 10}") for c in present
+    ]
     return {"cmap": colors.ListedColormap(shades), "vmin": -0.5, "vmax": len(present) - 0.5}
 
 
@@ -173,5 +179,7 @@ def _shown(values: NDArray[Any], colours: Mapping[str, Any]) -> NDArray[Any]:
 def _draw_land(ax: Any, view: View) -> None:
     if (land := view.read("status") == Status.ON_LAND).any():
         sand = require("matplotlib.colors", "plot").ListedColormap([LAND])
-        ax.pcolormesh(*view.positions, np.ma.masked_equal(land.T * 1.0, 0), cmap=sand, shading="nearest", rasterized=True)
+        ax.pcolormesh(
+            *view.positions, np.ma.masked_equal(land.T * 1.0, 0), cmap=sand, shading="nearest", rasterized=True
+        )
         ax.contour(*view.positions, land.T, [0.5], colors="0.3", linewidths=0.6)

@@ -26,14 +26,20 @@ def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None 
     result = result.isel(**{dim: 0 for dim in result._description.series_dims if dim not in ("time", "duration")})
     d, names = result._description, [name for name in _LABELS if name in result.fields]
     if d.time_count < 2 or not names or d.dim < 2:
-        raise InputError("This needs constraints at several end times. Compute with a list for t and a constraint field.")
+        raise InputError(
+            "This needs constraints at several end times. Compute with a list for t and a constraint field."
+        )
     per_axis = MOST_POINTS ** (1 / max(1, len(d.point_shape)))
     key = tuple(slice(None, None, math.ceil(size / per_axis)) for size in d.point_shape)
     sizes = [f"{name}_size" for name in names]
     values = {name: getattr(result, name)[(slice(None), *key)] for name in (*names, *sizes) if name in d.fields}
     if missing := [name for name in sizes if name not in values]:
-        indices = np.ravel_multi_index(np.mgrid[tuple(slice(0, n, k.step) for n, k in zip(d.point_shape, key))], d.point_shape)
-        again = recompute(result, result.grid._points(np.ravel(indices)) if result.grid else result.points[key], missing)
+        indices = np.ravel_multi_index(
+            np.mgrid[tuple(slice(0, n, k.step) for n, k in zip(d.point_shape, key))], d.point_shape
+        )
+        again = recompute(
+            result, result.grid._points(np.ravel(indices)) if result.grid else result.points[key], missing
+        )
         values |= {name: getattr(again, name) for name in missing}
 
     ax, elapsed = new_axes(ax), np.abs(d.end_times - d.t0)

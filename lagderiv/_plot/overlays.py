@@ -14,7 +14,13 @@ CURVE_COLOURS = {"repelling": "#e8262c", "attracting": "#1f5fd6", "shrink": "#e8
 
 
 def directions(
-    result: Result, mode: int = -1, *, ax: Any = None, at: Mapping[str, Any] | None = None, count: int = 40, **style: Any
+    result: Result,
+    mode: int = -1,
+    *,
+    ax: Any = None,
+    at: Mapping[str, Any] | None = None,
+    count: int = 40,
+    **style: Any,
 ) -> Any:
     """Draw strokes along a characteristic direction, by default the most contracting, and return the axes.
 

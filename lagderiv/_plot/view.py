@@ -27,14 +27,18 @@ def check_field(result: Result, name: str) -> None:
     if name not in (*FIELDS, "status"):
         raise unknown_name("field", name, (*result.fields, "status"))
     if name not in (*result.fields, "status"):
-        raise InputError(f"The result has no {name}. Compute it with that field, or choose from: {', '.join(result.fields)}.")
+        raise InputError(
+            f"The result has no {name}. Compute it with that field, or choose from: {', '.join(result.fields)}."
+        )
 
 
 def _nearest(values: Any, wanted: float, name: str) -> int:
     values = np.asarray(values)
     reach = np.abs(np.diff(values)).max(initial=0) / 2 + 1e-9 * abs(wanted)
     if not values.min() - reach <= wanted <= values.max() + reach:
-        raise InputError(f"{name} runs from {values.min():g} to {values.max():g} in this result. Choose a value in that.")
+        raise InputError(
+            f"{name} runs from {values.min():g} to {values.max():g} in this result. Choose a value in that."
+        )
     return int(np.abs(values - wanted).argmin())
 
 
@@ -91,7 +95,9 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
         points = np.asarray(result.points[strides]).reshape(-1, d.dim)
         return View(result, strides, list(range(min(2, d.dim))), list(points.T[:2]), ", ".join(notes))
 
-    key, components, positions = [], [], []
+    key: list[Any] = []
+    components: list[int] = []
+    positions = []
     for i, (name, axis) in enumerate(d.grid.axes.items()):
         if axis.size > 1 and name not in at and len(components) < 2:
             key.append(slice(None, None, math.ceil(len(axis) / most)))
@@ -99,7 +105,7 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
             positions.append(axis[key[-1]])
             continue
         index = _nearest(axis, number(at[name], name), name) if name in at else axis.size // 2
-        key += [index] * axis.ndim  # type: ignore[list-item]
+        key += [index] * axis.ndim
         notes.append(f"{name} = {axis.reshape(-1)[index]:.4g}")
     if not components:
         raise InputError("That leaves a single point to plot. Leave one or two axes of the grid free.")

@@ -66,7 +66,10 @@ class Description:
 
     @cached_property
     def grid(self) -> Grid | None:
-        return None if self.grid_job is None else Grid(**self.grid_job)
+        if self.grid_job is None:
+            return None
+        axes = {k: tuple(map(float, v.split(":"))) if isinstance(v, str) else v for k, v in self.grid_job.items()}
+        return Grid(**axes)
 
     @cached_property
     def end_times(self) -> NDArray[np.float64]:
@@ -83,7 +86,7 @@ class Description:
 
     @property
     def time_count(self) -> int:
-        return int(np.size(self.t if self.duration is None else self.duration))
+        return self.end_times.size // int(np.size(self.t0))
 
     @property
     def time_dims(self) -> dict[str, list[float]]:

@@ -40,7 +40,7 @@ class ResultFile:
         with self.opened() as file:
             if file.attrs["format_version"] > FORMAT_VERSION:
                 raise InputError(
-                    f"{path} has format {file.attrs['format_version']}, from lagderiv {file.attrs['lagderiv_version']}. "
+                    f"{path} is in a newer format, from lagderiv {file.attrs['lagderiv_version']}. "
                     "Upgrade lagderiv to read it."
                 )
             self.description = Description.from_json(file.attrs["description"])

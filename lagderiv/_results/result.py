@@ -50,7 +50,9 @@ class Result:
         if name in FIELDS:
             if name in self._arrays:
                 return self._arrays[name]
-            raise AttributeError(f"{name} was not computed. Add it to fields; this result has {', '.join(self.fields)}.")
+            raise AttributeError(
+                f"{name} was not computed. Add it to fields; this result has {', '.join(self.fields)}."
+            )
         raise AttributeError(f"A Result has no attribute {name!r}.")
 
     def __dir__(self) -> list[str]:
@@ -114,7 +116,9 @@ class Result:
         """The flow or map. For a file it is made again from the stored equations, or from the data's paths."""
         if self._system is None:
             if self._description.system.get("data") == "":
-                raise InputError("This result's flow came from arrays, which the file does not hold. Pass it as system.")
+                raise InputError(
+                    "This result's flow came from arrays, which the file does not hold. Pass it as system."
+                )
             system = system_from_job(self._description.system)
             if system._model.fingerprint != self._description.data_fingerprint:
                 raise InputError("The velocity data has changed since this run. Pass the flow as system, or run again.")
@@ -200,8 +204,12 @@ class Result:
         d = self._description
         if d.step_check <= (LONG_STEP_ERROR if d.tol is None else 0):
             return []
-        effect = f"changes results by {d.step_check:.1g}" if math.isfinite(d.step_check) else "changes which points fail"
-        remedy = "Use a smaller dt, or leave dt out." if d.tol is None else "tol was not reached: give dt, or a larger tol."
+        effect = (
+            f"changes results by {d.step_check:.1g}" if math.isfinite(d.step_check) else "changes which points fail"
+        )
+        remedy = (
+            "Use a smaller dt, or leave dt out." if d.tol is None else "tol was not reached: give dt, or a larger tol."
+        )
         return [f"Warning: the step dt = {d.dt:.6g} looks too long; on a sample, halving it {effect}. {remedy}"]
 
     def _shown(self, times: Any) -> Any:

@@ -98,12 +98,17 @@ def lay_out(path: Path, d: Description, chunk_points: int, points: Iterable[NDAr
 
 def compress(path: Path, d: Description) -> None:
     """Compressed chunks move as they are written, which is not crash-safe: so a finished file is copied."""
-    with replacing(path) as draft, path.open("rb") as raw, h5py.File(raw) as old:
-        with h5py.File(draft, "w", locking=False) as new:
-            _describe(new, d, int(old.attrs["chunk_points"]), compress=True)
-            for name in (*variables(d), "done", *["points"] * (d.grid is None)):
-                for piece in new[name].iter_chunks() if new[name].chunks else [()] * bool(new[name].size):
-                    new[name][piece] = old[name][piece]
+    with (
+        replacing(path) as draft,
+        path.open("rb") as raw,
+        h5py.File(raw) as old,
+        h5py.File(draft, "w", locking=False) as new,
+    ):
+        _describe(new, d, int(old.attrs["chunk_points"]), compress=True)
+        for name in (*variables(d), "done", *["points"] * (d.grid is None)):
+            source, target = old[name], new[name]
+            for piece in target.iter_chunks() if target.chunks else [()] * bool(target.size):
+                target[piece] = source[piece]
 
 
 @contextmanager
@@ -210,7 +215,9 @@ class FileStore:
                 _sync(self._file.fileno())
             for time, block in enumerate(values[name] if v.columns else ()):
                 row = (chunk.case * v.times + time) * self._points + chunk.start
-                self._put(self._offsets[name] + row * v.columns * v.dtype.itemsize, np.ascontiguousarray(block, v.dtype))
+                self._put(
+                    self._offsets[name] + row * v.columns * v.dtype.itemsize, np.ascontiguousarray(block, v.dtype)
+                )
         _sync(self._file.fileno())
         self._put(self._offsets["done"] + chunk.number, np.ones(1, np.uint8))
 

@@ -36,7 +36,9 @@ def chunk_size(model: Model, d: Description, threads: int) -> int:
         size = REREADING_CHUNK_BYTES / footprint
     else:
         work = (step_count(case.times[-1] - case.t0, d.dt) + 4 * len(case.times)) * step_nanoseconds(kernel)
-        size = min(max(CHUNK_NANOSECONDS / work, SMALLEST_CHUNK) * threads, CHUNK_BYTES * max(1, threads / 4) / footprint)
+        size = min(
+            max(CHUNK_NANOSECONDS / work, SMALLEST_CHUNK) * threads, CHUNK_BYTES * max(1, threads / 4) / footprint
+        )
     return math.ceil(size / SMALLEST_CHUNK) * SMALLEST_CHUNK
 
 
@@ -48,7 +50,7 @@ def perform(
     on_progress: Callable[[float], Any] | None = None,
     places: dict[str, NDArray[Any]] | None = None,
 ) -> dict[str, NDArray[Any]]:
-    """Each variable as (time, point, column), in `places` if they suit. `on_progress` gets amounts of work, in points."""
+    """Each variable as (time, point, column), in `places` if they suit. `on_progress` gets work done, in points."""
     chunk, case = task.chunk, d.cases[task.chunk.case]
     count, points, times = chunk.stop - chunk.start, task.points, case.times[task.known :]
     if d.grid is not None and task.state is None:
@@ -59,7 +61,9 @@ def perform(
         state=None if task.state is None else np.array(task.state),  # a task may be done twice
     )  # fmt: skip
     if places is None or d.float32 or task.known:
-        places = {name: np.empty((len(times), count, v.columns)) for name, v in variables(d).items() if name in d.fields}
+        places = {
+            name: np.empty((len(times), count, v.columns)) for name, v in variables(d).items() if name in d.fields
+        }
     values = {name: places[name] for name in d.fields}
     status = np.empty((len(times), count), np.uint8)
     on_leg = on_progress and (lambda covered: on_progress(count * covered / abs(times[-1] - start)))

@@ -108,7 +108,9 @@ def extend(
     earlier = result if isinstance(result, Result) else open_result(result)
     old = earlier._description
     if not old.keep_state:
-        raise InputError("This run did not keep its state. Compute it with keep_state=True (--keep-state) to extend it.")
+        raise InputError(
+            "This run did not keep its state. Compute it with keep_state=True (--keep-state) to extend it."
+        )
     if not earlier.complete:
         raise InputError(f"{earlier.path} is not finished. Resume it first.")
     if (t is None) == (duration is None):
@@ -119,7 +121,8 @@ def extend(
         if isinstance(old.t0, list):
             raise InputError(f"This series of start times was run with {key}. Extend it with {key} too.")
         later = (np.array(later) + (old.t0 if t is None else -old.t0)).tolist()
-    description = replace(old, **{key: [*np.ravel(getattr(old, key)).tolist(), *np.ravel(later).tolist()]})
+    times = [*np.ravel(getattr(old, key)).tolist(), *np.ravel(later).tolist()]
+    description = replace(old, t=times) if key == "t" else replace(old, duration=times)
     system = earlier.system
     validation.check_times(system, description)
     source = as_points(earlier.grid or earlier.points, old.space)
@@ -141,7 +144,7 @@ def recompute(result: Result, points: Any, fields: Iterable[str], *, pilot: bool
     """A result's run again at other points, without warnings. The step is kept unless there is a `pilot` run."""
     source = as_points(points, result._description.space)
     description = replace(
-        result._description, grid_job=source.grid and source.grid._job(), point_shape=source.shape,
+        result._description, grid_job=source.grid._job() if source.grid else None, point_shape=source.shape,
         fields=field_names(fields), keep_state=False, float32=False, compression=False, **changes,
     )  # fmt: skip
     return Execution(result.system, source, *_resources(None, False, None), settled=not pilot).in_memory(description)

@@ -96,7 +96,9 @@ class Execution:
 
     def _task(self, d: Description, chunk: Chunk) -> Task:
         if self.earlier is not None:
-            return Task(chunk, state=self._earlier_values("state", chunk)[0], known=self.earlier._description.time_count)
+            return Task(
+                chunk, state=self._earlier_values("state", chunk)[0], known=self.earlier._description.time_count
+            )
         return Task(chunk, None if d.grid is not None else self.points.read(chunk.start, chunk.stop))
 
     def _with_earlier_times(self, task: Task, values: dict[str, Any]) -> dict[str, Any]:

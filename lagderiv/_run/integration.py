@@ -78,7 +78,9 @@ class Ensemble:
             for first in range(0, steps, leg_steps):
                 numbers = np.arange(first, min(first + leg_steps, steps))
                 arrived = stop == end and first + leg_steps >= steps
-                shared, _owner = self.model.shared(start + h * (numbers[:, None] + kernel.nodes), self._points is not None)
+                shared, _owner = self.model.shared(
+                    start + h * (numbers[:, None] + kernel.nodes), self._points is not None
+                )
                 if self.state is None and not (arrived and last):
                     self.state = np.empty((self.count, kernel.saved_rows))
                 report = Report(status, outputs, end - self.t0, largest) if arrived else None

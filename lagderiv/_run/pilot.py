@@ -36,7 +36,12 @@ class _Pilot:
     def __init__(self, model: Model, d: Description, case: Case, points: NDArray[np.float64], threads: int) -> None:
         self.model, self.t0, self.span = model.with_params(case.params), case.t0, case.times[-1] - case.t0
         derivatives = any(FIELDS[name].derivatives for name in d.fields)
-        names = ["position", "log_stretch", "directions", *["stretch_derivatives", "direction_derivatives"] * derivatives]
+        names = [
+            "position",
+            "log_stretch",
+            "directions",
+            *["stretch_derivatives", "direction_derivatives"] * derivatives,
+        ]
         self.options, self.shapes = kernel_options(model, d, names), [FIELDS[name].shape(d.dim) for name in names]
         self.points, self.threads = points, threads
 

@@ -19,7 +19,10 @@ def check_same_run(file: ResultFile, asked: Description) -> None:
         for key in {**old, **new}
         if old.get(key) != new.get(key)
     ]
-    if held.grid is None and (held.points_fingerprint, held.point_shape) != (asked.points_fingerprint, asked.point_shape):
+    if held.grid is None and (held.points_fingerprint, held.point_shape) != (
+        asked.points_fingerprint,
+        asked.point_shape,
+    ):
         differences.append("the starting points differ")
     if held.data_fingerprint != asked.data_fingerprint:
         differences.append("the velocity data differs")

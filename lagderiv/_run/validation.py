@@ -43,9 +43,11 @@ def describe(
     for kind, name, known in (("method", method, METHODS), ("scheme", scheme, SCHEMES)):
         if not isinstance(name, str) or name not in known:
             raise unknown_name(kind, name, known)
-    flags = {name: check_switch(name, value) for name, value in switches.items()}
+    flags: dict[str, Any] = {name: check_switch(name, value) for name, value in switches.items()}
     if not flags["exact"] and method in ("direct", "svd"):
-        raise InputError(f"exact=False is the QR method's asymptotic formulas; use method qr or windowed, not {method}.")
+        raise InputError(
+            f"exact=False is the QR method's asymptotic formulas; use method qr or windowed, not {method}."
+        )
     if (t is None) == (duration is None):
         raise InputError("Give either the end time t, or a duration counted from t0, but not both.")
     tolerance = number(tol, "tol")
@@ -55,7 +57,9 @@ def describe(
     if dt is not None and step <= 0:
         raise InputError(f"dt must be positive, not {step:g}. For backward time give t < t0; or leave dt out.")
     if discrete and (step not in (0, 1) or method not in ("qr", "windowed") or flags["eulerian"]):
-        raise InputError("A map goes forward one iteration at a time, by the QR method. Leave out dt, method and eulerian.")
+        raise InputError(
+            "A map goes forward one iteration at a time, by the QR method. Leave out dt, method and eulerian."
+        )
 
     d = Description(
         system=model.job(), space=model.space, clock=clock, discrete=discrete,
@@ -84,13 +88,19 @@ def check_times(system: System, d: Description) -> None:
         if start in times:
             raise InputError(f"t equals t0 ({d.clock.text(start)}), so no time passes. Give a later or earlier t.")
         if not (all(gap > 0 for gap in gaps) or all(gap < 0 for gap in gaps)):
-            raise InputError(f"The end times must move away from t0 = {d.clock.text(start)} in one direction. Sort them.")
+            raise InputError(
+                f"The end times must move away from t0 = {d.clock.text(start)} in one direction. Sort them."
+            )
         if d.discrete and (gaps[0] < 0 or any(time % 1 for time in (start, *times))):
-            raise InputError("For a map, t counts iterations: give whole numbers above t0. To go back, write its inverse.")
+            raise InputError(
+                "For a map, t counts iterations: give whole numbers above t0. To go back, write its inverse."
+            )
         if d.eulerian and gaps[0] > 0:
             raise InputError("With eulerian, t0 is the fixed final time and t the start times receding: give t < t0.")
         if d.dt and abs(times[-1] - start) / d.dt > MOST_STEPS:
-            raise InputError(f"dt = {d.dt:g} means over {MOST_STEPS:.0e} steps a point. Give a larger dt or a nearer t.")
+            raise InputError(
+                f"dt = {d.dt:g} means over {MOST_STEPS:.0e} steps a point. Give a larger dt or a nearer t."
+            )
         system._model.check_window(*sorted((start, times[-1])))
 
 

@@ -36,7 +36,9 @@ class Bridge:
         return values.reshape(velocity.shape)
 
 
-def _extrapolation(nodes: tuple[NDArray[np.intp], ...], known: NDArray[np.bool_], periodic: list[bool]) -> sparse.csr_array:
+def _extrapolation(
+    nodes: tuple[NDArray[np.intp], ...], known: NDArray[np.bool_], periodic: list[bool]
+) -> sparse.csr_array:
     """Each node as the mean of 2a - b over the directions with two known nodes a, b; failing that, of a."""
 
     def beside(axis: int, shift: int) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:

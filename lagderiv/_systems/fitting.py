@@ -65,7 +65,7 @@ class Fitter:
         self._absent = np.empty(0, bool)
 
     def __call__(self, velocity: NDArray[np.float64]) -> Frame:
-        absent, periodic = ~np.isfinite(velocity).all(axis=0), [spline.periodic for spline in self._splines]
+        absent, periodic = np.asarray(~np.isfinite(velocity).all(axis=0)), [spline.periodic for spline in self._splines]
         if not np.array_equal(absent, self._absent):
             self._absent, self._bridge = absent, Bridge(absent, periodic) if absent.any() else None
             mask = np.pad(absent & self._masked, [(0, int(wraps)) for wraps in periodic], mode="wrap")

@@ -28,7 +28,9 @@ SAME_TIME = 1e-7  # of the interval between frames
 
 def check_options(order: Any, missing: Any) -> None:
     if order not in (3, 5):
-        raise InputError(f"order must be 3 (cubic) or 5 (quintic), not {order!r}: second derivatives must be continuous.")
+        raise InputError(
+            f"order must be 3 (cubic) or 5 (quintic), not {order!r}: second derivatives must be continuous."
+        )
     if missing is not None and missing not in MISSING:
         raise unknown_name("value of missing", missing, MISSING)
 
@@ -47,7 +49,9 @@ class GriddedModel:
         for axis in axes:
             if len(axis.values) <= order:
                 remedy = "Use order=3" if len(axis.values) > 3 else "Give more, or choose one level with select"
-                raise InputError(f"Axis {axis.name} has {len(axis.values)} nodes; the splines need {order + 1}. {remedy}.")
+                raise InputError(
+                    f"Axis {axis.name} has {len(axis.values)} nodes; the splines need {order + 1}. {remedy}."
+                )
         self._splines = [AxisSpline(axis, self.order) for axis in axes]
         self._fit = Fitter(self._splines, masked=self.missing != "fill")
         shape = [spline.cells + self.order for spline in self._splines]
@@ -63,7 +67,8 @@ class GriddedModel:
         self._cell_sizes = np.array([np.median(np.diff(axis.values)) * per_unit for axis in axes])
         self.length_scale = float(self._cell_sizes.min())
 
-        kinds, self._axis_numbers = [], []
+        kinds = []
+        self._axis_numbers: list[Any] = []
         for i, (axis, spline) in enumerate(zip(axes, self._splines)):
             period = axis.period or (360.0 if axis.name == "lon" else 0.0)
             kinds.append(AxisKind(bool(period), 0 if spline.even else spline.cells.bit_length()))
@@ -98,15 +103,17 @@ class GriddedModel:
         times, text = self._times, self.clock.text
         if self.samples.times is None:
             if self._is_empty(0):
-                raise InputError("The data has no valid velocity at all. Check the level, the variables and fill_value.")
+                raise InputError(
+                    "The data has no valid velocity at all. Check the level, the variables and fill_value."
+                )
             return
         slack = SAME_TIME * np.diff(times).min()
         for time in (start, end):
             if not times[0] - slack <= time <= times[-1] + slack:
                 backward = " For backward time, set t0 to a later time." if time < times[0] else ""
                 raise InputError(
-                    f"The time {text(time)} is outside the data, which runs from {text(times[0])} to {text(times[-1])}. "
-                    f"Keep t0 and t within that.{backward}"
+                    f"The time {text(time)} is outside the data, which runs from {text(times[0])} to "
+                    f"{text(times[-1])}. Keep t0 and t within that.{backward}"
                 )
         window = range(self._interval(start + slack), self._interval(end - slack) + 2)
         for i in window:
@@ -121,7 +128,9 @@ class GriddedModel:
         if self.samples.recipe and np.isclose(steps, usual).mean() > 0.7:
             for i in window[:-1]:
                 if steps[i] > 1.9 * usual:
-                    message = f"The data has no frame between {text(times[i])} and {text(times[i + 1])}; is a file missing?"
+                    message = (
+                        f"The data has no frame between {text(times[i])} and {text(times[i + 1])}; is a file missing?"
+                    )
                     warnings.warn(f"{message} Velocities are interpolated across it.", AccuracyWarning, stacklevel=5)
 
     def _ranges_beside(self, i: int) -> list[tuple[float, float]]:

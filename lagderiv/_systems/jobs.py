@@ -8,7 +8,18 @@ from .._errors import InputError, unknown_name
 from .system import Flow, Map, System
 
 SOURCES = ("flow", "equation", "stream_function", "data")
-DATA_OPTIONS = ("velocity", "axes", "select", "units", "periodic", "times", "spherical", "fill_value", "order", "missing")
+DATA_OPTIONS = (
+    "velocity",
+    "axes",
+    "select",
+    "units",
+    "periodic",
+    "times",
+    "spherical",
+    "fill_value",
+    "order",
+    "missing",
+)
 
 
 def assignments(entries: Any, what: str) -> dict[str, Any]:
@@ -46,7 +57,9 @@ def system_from_job(job: Mapping[str, Any]) -> System:
     if source == "data":
         if job["data"] == "":
             raise InputError("This job's flow came from arrays in memory. Set data to the files that hold them.")
-        return Flow.from_data(job["data"], **{key: job[key] for key in DATA_OPTIONS if key in job}).with_params(**params)
+        return Flow.from_data(job["data"], **{key: job[key] for key in DATA_OPTIONS if key in job}).with_params(
+            **params
+        )
     name = str(job["flow"]).replace("-", "_")
     if name not in flows.__all__:
         raise unknown_name("flow", job["flow"], flows.__all__)

@@ -70,7 +70,9 @@ class System:
         """
         texts, values = _texts(equations, "equations"), _numbers(params)
         shared = tuple(_texts(definitions or {}, "definitions").items())
-        return cls(FormulaModel(Equations(tuple(texts), tuple(texts.values()), shared, tuple(values), cls._discrete), values))
+        return cls(
+            FormulaModel(Equations(tuple(texts), tuple(texts.values()), shared, tuple(values), cls._discrete), values)
+        )
 
     @classmethod
     def from_function(

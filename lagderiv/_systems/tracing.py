@@ -129,7 +129,11 @@ def _with_stand_ins(function: Callable[..., Any], seen: dict[int, Any]) -> Calla
             is_helper = isinstance(thing, types.FunctionType) and thing.__globals__ is function.__globals__
             namespace[name] = _with_stand_ins(thing, seen) if is_helper else _stand_in(thing)
     copy = types.FunctionType(
-        function.__code__, seen[id(function.__globals__)], function.__name__, function.__defaults__, function.__closure__
+        function.__code__,
+        seen[id(function.__globals__)],
+        function.__name__,
+        function.__defaults__,
+        function.__closure__,
     )
     copy.__kwdefaults__ = function.__kwdefaults__
     return copy
@@ -138,12 +142,16 @@ def _with_stand_ins(function: Callable[..., Any], seen: dict[int, Any]) -> Calla
 def positional_params(function: Callable[..., Any], args: Sequence[Any], taken: Sequence[str]) -> list[str | None]:
     """A name for each extra argument that is a float, so that its value can change without compiling."""
     try:
-        declared = [p.name for p in inspect.signature(function).parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]
+        declared = [
+            p.name for p in inspect.signature(function).parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD
+        ]
     except (TypeError, ValueError):
         declared = []
     own = declared[len(declared) - len(args) :] if len(declared) > len(args) else []
     names = [own[i] if own and own[i] not in taken else f"arg{i + 1}" for i in range(len(args))]
-    return [name if isinstance(value, Real) and not isinstance(value, bool) else None for name, value in zip(names, args)]
+    return [
+        name if isinstance(value, Real) and not isinstance(value, bool) else None for name, value in zip(names, args)
+    ]
 
 
 def trace(

@@ -20,7 +20,11 @@ COMPARISONS: dict[str, Callable[[Number, Number], Number]] = {
 
 # Each with its number of arguments.
 CALLS: dict[str, tuple[int, Callable[..., Number]]] = {
-    **{name: (2 if name in ("atan2", "pow") else 1, partial(perform, name)) for name in FUNCTIONS if name != "exp_normal"},
+    **{
+        name: (2 if name in ("atan2", "pow") else 1, partial(perform, name))
+        for name in FUNCTIONS
+        if name != "exp_normal"
+    },
     "sqrt": (1, sqrt),
     "log2": (1, lambda x: perform("log", x) / math.log(2)),
     "log10": (1, lambda x: perform("log", x) / math.log(10)),

@@ -1,0 +1,108 @@
+"""Every snippet of the manual runs, as do the examples and the benchmarks."""
+
+import inspect
+import os
+import re
+import runpy
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from support import quiet
+
+import lagderiv as ld
+from lagderiv._results.fields import FIELDS
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+SNIPPET = re.compile(r"(?:<!-- (\S+) -->\n)?```(\w*)\n(.*?)```", re.DOTALL)
+
+
+def text(page):
+    return PAGES[page].read_text("utf-8")
+
+
+def write_currents(folder):
+    folder.mkdir()
+    lat, lon = np.arange(-42, -30, 0.5), np.arange(14, 36, 0.5)
+    for day in range(10):
+        u, v = np.meshgrid(np.sin(lon + 0.1 * day), np.cos(lat))[::-1]
+        fields = {name: (("time", "lat", "lon"), [0.2 * w], {"units": "m/s"}) for name, w in (("uo", u), ("vo", v))}
+        axes = {"time": [np.datetime64("2002-01-01", "ns") + np.timedelta64(day, "D")], "lat": lat, "lon": lon}
+        xr.Dataset(fields, axes).to_netcdf(folder / f"{day}.nc")
+
+
+def submit(script, folder):
+    """With srun standing aside, and the scheduler on a free port of loopback."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    (folder / "srun").write_text('#!/bin/sh\nexec "$@"\n')
+    (folder / "srun").chmod(0o755)
+    (folder / "job.h5").unlink()
+    path = os.pathsep.join([str(folder), str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = {**os.environ, "PATH": path, "SLURMD_NODENAME": "127.0.0.1"}
+    subprocess.run(["bash", "-c", script.replace("8786", str(port))], env=environment, check=True, timeout=120)
+    assert ld.open(folder / "job.h5").complete
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if "```" in text(page)])
+def test_snippets(page, cli, tmp_path):
+    write_currents(tmp_path / "currents")
+    namespace = {}
+    for label, language, code in SNIPPET.findall(text(page)):
+        if label in ("run", "test"):  # .ci/run takes these two from the README and runs them
+            assert f"readme_command {label}" in (ROOT / ".ci" / "run").read_text()
+        elif label == "slurm":
+            submit(code, tmp_path)
+        elif language == "toml":
+            (tmp_path / label).write_text(code)
+        elif language == "sh":
+            assert all(cli(line.removeprefix("lagderiv ")) for line in code.splitlines())
+        else:
+            assert language == "python"
+            exec(code, namespace)
+    plt.close("all")
+
+
+@quiet
+@pytest.mark.parametrize("example", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_examples(example, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [example.name, "40"])
+    runpy.run_path(str(example))
+    plt.close("all")
+    assert plt.imread(f"{example.stem}.png").std() > 0.02
+
+
+def test_benchmarks_run(tmp_path):
+    sections = ["machine", "gradient", "ftle", "ocean", "lanes", "threads", "points", "dimension", "writing"]
+    command, environment = (
+        [sys.executable, "-m", "benchmarks", "--quick", *sections],
+        {**os.environ, "PYTHONPATH": str(ROOT)},
+    )
+    printed = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True).stdout
+    assert re.findall(r"## (\w+)", printed) == sections
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links(page):
+    for target in re.findall(r"\]\((?!https:)([^)#]+)", text(page)):
+        assert (PAGES[page].parent / target).exists(), target
+
+
+def test_the_reference_is_whole_and_true():
+    api = text("api.md")
+    for name in (*ld.__all__, *inspect.signature(ld.compute).parameters, *(f"plot.{name}" for name in ld.plot.__all__)):
+        assert name in ("plot", "__version__") or re.search(rf"`{name}\b", api), name
+    for name, arguments in re.findall(r"\| `([\w.]+)\((.*?)\)`", api):
+        if name.split(".")[0] in ld.__all__:
+            function = eval(f"ld.{name}")
+            assert re.findall(r"\w+", arguments) == list(inspect.signature(function).parameters), name
+    assert all(f"`{name}`" in text("fields-and-format.md") for name in (*FIELDS, *ld.Status.__members__))
+    assert all(f"`{name}`" in text("your-own-flow.md") for name in ld.flows.__all__)
