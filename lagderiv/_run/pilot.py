@@ -68,7 +68,7 @@ class _Pilot:
                 elapsed = abs(self.span)
             h = min(dt, elapsed, *np.abs(np.diff(self.model.breaks(self.t0, self.t0 + self.span)[:2])))
             a, b = self.snapshot(coarse, elapsed, h), self.snapshot(fine, elapsed, h / 2)
-            log_stretch = np.abs(b.values[1][:, -1 if self.options.eulerian else 0])
+            log_stretch = -b.values[1][:, -1] if self.options.eulerian else b.values[1][:, 0]
             stretch = np.exp(np.minimum(np.nan_to_num(log_stretch), 700))
             errors = self._differences(a, b, steps <= EARLY_STEPS) / np.maximum(1, stretch / TRUSTED_STRETCH)
             errors = np.sort(errors[~np.isnan(errors)])

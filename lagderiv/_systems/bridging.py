@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
-LAYERS = 3  # a cubic spline forgets all but 2% of a kink this many nodes away
+LAYERS = 5  # a cubic spline forgets all but a thousandth of a kink this many nodes away
 
 
 class Bridge:
