@@ -16,6 +16,8 @@ class Status(IntEnum):
     NEAR_POLE = 7
     ROUND_OFF = 8
     SVD_SINGULAR = 9
+    STEP_TOO_LONG = 10
+    SINGULAR_MAP = 11
     NOT_COMPUTED = 255
 
     @property
@@ -43,5 +45,10 @@ _MESSAGES = {
     Status.NEAR_POLE: "The trajectory came within 5 degrees of a pole. Use data on a polar projection there.",
     Status.ROUND_OFF: "Round-off has taken all but the leading direction. Use method qr or windowed.",
     Status.SVD_SINGULAR: "Two stretching factors met, where the SVD equations are singular. Use method qr.",
+    Status.STEP_TOO_LONG: "The flow turns too fast there for the step. Give a smaller dt or tol.",
+    Status.SINGULAR_MAP: (
+        "The map's Jacobian is singular on this orbit, to within round-off, so a direction collapses. "
+        "Ask for ftle alone, or move the point or the parameters."
+    ),
     Status.NOT_COMPUTED: "The run has not reached this point. Resume it.",
 }

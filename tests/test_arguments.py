@@ -2,6 +2,7 @@
 
 import h5py
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -130,3 +131,9 @@ def test_a_series_of_start_times_and_a_sweep_equal_separate_runs():
 
 def test_public_names():
     assert sorted(name for name in dir(ld) if not name.startswith("_")) == sorted(set(ld.__all__) - {"__version__"})
+
+
+def test_a_tables_columns_go_by_name():
+    assert ld.compute(GYRE, pandas.DataFrame({"y": [0.2], "x": [0.7]}), 1).points.tolist() == [[0.7, 0.2]]
+    with pytest.raises(ld.InputError, match="Name them x, y"):
+        ld.compute(GYRE, pandas.DataFrame({"b": [0.2], "a": [0.7]}), 1)

@@ -128,3 +128,31 @@ def test_gradients_of_the_double_gyre_hold_at_every_point():
     grid = ld.Grid(x=(0, 2, 161), y=(0, 1, 81))
     coarse, fine = (ld.compute(ld.flows.double_gyre(), grid, 15, dt=dt).ftle_gradient for dt in (0.05, 0.0125))
     assert (np.linalg.norm(coarse - fine, axis=-1) < 0.01 * np.linalg.norm(fine, axis=-1)).all()
+
+
+@pytest.mark.parametrize("method", ["qr", "windowed"])
+@pytest.mark.parametrize("core", [0.01, 0.16])
+def test_the_step_is_chosen_for_a_small_vortex_in_a_wide_grid(core, method):
+    vortex = ld.Flow.from_stream_function("0.5*log(x^2 + y^2 + c)", {"c": core})
+    r = ld.compute(vortex, ld.Grid(x=(-10, 10, 101), y=(-10, 10, 101)), 3, method=method, fields="ftle")
+    squared = (r.points**2).sum(axis=-1)
+    assert_allclose(r.ftle, np.arcsinh(3 * squared / (squared + core) ** 2) / 3, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("rate", "t", "log_stretch"),
+    [
+        ("10*exp(-((t - 37.3)/0.1)^2)", 100, np.sqrt(np.pi)),
+        ("1 + 5*cos(40*t)*(1 + tanh(t - 20))/2", 40, 40 + np.sin(1600) / 8),
+    ],
+)
+def test_the_step_is_chosen_for_brief_or_late_forcing(rate, t, log_stretch):
+    assert t * ld.compute(flow(x=f"x*({rate})"), [0.0], t).ftle == pytest.approx(log_stretch, abs=1e-4)
+
+
+def test_the_step_is_chosen_for_the_hardest_case_of_a_sweep():
+    rates = [1, 40, 2, 3, 4, 5, 6, 7, 8, 9, 10]
+    system = ld.Flow.from_expressions({"x": "w*y", "y": "-w*x"}, {"w": 1})
+    assert_allclose(
+        ld.compute(system, [0, 1], 1, sweep={"w": rates}, fields="position").position[:, 0], np.sin(rates), atol=2e-6
+    )

@@ -122,3 +122,27 @@ def test_format_1(tmp_path):
     assert all(np.isfinite(getattr(old, name)).all() for name in old.fields) and len(old.fields) == 9
     assert_allclose(ld.extend(path, 5).ftle[-1, 0], np.arcsinh(5 * shear / 2) / 5, atol=1e-9)
     assert_allclose(ld.load_curves(path)["ridges"][0].points[:, 1], 0.1234)
+
+
+def test_an_extension_needs_the_same_file_and_system(tmp_path):
+    stale = ld.compute(GYRE, GRID, 1, dt=0.1, keep_state=True, out=tmp_path / "a.h5")
+    (tmp_path / "a.h5").chmod(0o600)
+    ld.extend(stale, 2)
+    with pytest.raises(ld.InputError, match="has changed"):
+        ld.extend(stale, 3)
+    with pytest.raises(ld.InputError, match="another system"):
+        ld.open(tmp_path / "a.h5", GYRE.with_params(A=0.3))
+    assert ld.open(tmp_path / "a.h5").time.tolist() == [1, 2] and (tmp_path / "a.h5").stat().st_mode & 0o777 == 0o600
+
+
+def test_outputs_never_replace_inputs_or_other_files(cli, tmp_path):
+    for name in ("p.csv", "mine.png"):
+        (tmp_path / name).write_text("0.3,0.4\n")
+    run = "run double_gyre --points p.csv --t 1"
+    assert "is an input" in cli(f"{run} --out p.csv --overwrite", 2)
+    assert "exists" in cli(f"{run} --out new.h5 --plot mine.png --resume", 2)
+    assert "same file" in cli(f"{run} --out a.png --plot a.png", 2)
+    assert {path.read_text() for path in tmp_path.iterdir()} == {"0.3,0.4\n"}
+    cli(f"{run} --out a.h5")
+    xr.load_dataset("a.h5").to_netcdf("copy.nc")
+    assert "not a lagderiv result" in cli("plot copy.nc", 2)

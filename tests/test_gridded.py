@@ -200,3 +200,23 @@ def test_a_missing_file_draws_a_warning(tmp_path):
     system = ld.Flow.from_data(saved(ocean().drop_isel(time=2), tmp_path / "a.nc"))
     with pytest.warns(ld.AccuracyWarning, match="no frame between 2020-01-02 and 2020-01-04"):
         ld.compute(system, [0, 0], 4)
+
+
+@quiet
+def test_the_chosen_step_neither_jumps_over_land_nor_out_of_the_data():
+    u = np.ones((101, 11))
+    u[50] = np.nan
+    wall = ld.Flow.from_arrays((u, 0 * u), {"x": np.arange(101), "y": np.arange(11)})
+    assert (ld.compute(wall, ld.Grid(x=(1, 30, 200), y=5), 60).status == Status.BEACHED).all()
+    x = np.linspace(0, np.pi, 65)
+    cell = ld.Flow.from_arrays((-np.outer(np.sin(x), np.cos(x)), np.outer(np.cos(x), np.sin(x))), {"x": x, "y": x})
+    grid = ld.Grid(x=(0.2, 2.9, 10), y=(0.2, 2.9, 10))
+    got, expected = (ld.compute(f, grid, [2, 40], fields="ftle") for f in (cell, ld.flows.cellular(B=0)))
+    assert_allclose(got.ftle, expected.ftle, atol=1e-4)
+
+
+def test_a_skipped_number_among_frames_draws_a_warning(tmp_path):
+    for number in (0, 1, 2, 4, 5):
+        np.savetxt(tmp_path / f"f{number}.txt", [[x, y, 1, 0] for x in range(4) for y in range(4)], header="x y u v")
+    with pytest.warns(ld.AccuracyWarning, match="f2.txt and f4.txt"):
+        ld.Flow.from_data(tmp_path, times=1)

@@ -90,3 +90,39 @@ def test_a_tol_out_of_reach_draws_a_warning():
 
 def test_every_status_has_a_remedy():
     assert all(status.message.count(".") >= 2 for status in Status if status)
+
+
+@quiet
+@pytest.mark.parametrize("scheme", ["rk4", "rk45", "dop853"])
+@pytest.mark.parametrize("method", ["qr", "windowed"])
+def test_a_vortex_that_the_step_cannot_resolve(method, scheme):
+    radius = np.linspace(0, 3, 200)
+    vortex = ld.Flow.from_stream_function("0.5*log(x^2 + y^2 + 0.01)")
+    r = ld.compute(vortex, ld.Grid(x=radius, y=0), 3, dt=0.3, method=method, scheme=scheme, fields="ftle")
+    over_half_a_turn = 0.3 / (radius**2 + 0.01) > 4
+    assert r.status[0] == Status.STEP_TOO_LONG and np.isnan(r.ftle[over_half_a_turn]).all()
+    assert not r.status[radius > 0.7].any()
+
+
+@quiet
+def test_singular_maps_keep_their_leading_exponent():
+    logistic = ld.compute(ld.Map.from_expressions({"x": "3.9*x*(1 - x)"}), [[0.2], [0.5]], 9)
+    assert logistic.status.tolist() == [0, Status.SINGULAR_MAP]
+    straight, mirrored = (
+        ld.compute(ld.Map.from_expressions(equations), point, 9)
+        for equations, point in [
+            ({"x": "3.9*x*(1 - x)", "y": "x"}, [0.2, 0.3]),
+            ({"x": "y", "y": "3.9*y*(1 - y)"}, [0.3, 0.2]),
+        ]
+    )
+    assert straight.status == mirrored.status == Status.SINGULAR_MAP and np.isnan(straight.exponents[1])
+    assert straight.ftle == pytest.approx(mirrored.ftle)
+    flat = ld.compute(
+        ld.Map.from_expressions({"x": "3.9*x*(1 - x)", "y": "0"}), [0.2, 0], 9, fields="ftle,ftle_gradient"
+    )
+    assert flat.status == 0 and flat.ftle_gradient[0] == pytest.approx(logistic.ftle_gradient[0, 0])
+
+
+def test_an_extension_that_needs_a_shorter_step_draws_a_warning():
+    with pytest.warns(ld.AccuracyWarning, match="looks too long"):
+        ld.extend(ld.compute(flow(x="y", y="-sin(x) + cos(t^2)"), [1, 0], 1, keep_state=True), 30)

@@ -174,7 +174,9 @@ def test_the_commands_and_their_files(cli):
 
 def test_geojson_is_cut_at_the_antimeridian(tmp_path):
     values = np.zeros(2)
-    curve = ld.Curve("shrink", ("lon", "lat"), np.array([[179.0, 0], [183, 4]]), np.arange(2.0), values, values, values)
+    curve = ld.Curve(
+        "shrink", ("lon", "lat"), np.array([[179.0, 0], [183, 4]]), np.arange(2.0), values, values, values, (0, 1)
+    )
     ld.save_curves([curve], tmp_path / "a.geojson")
     lines = json.loads((tmp_path / "a.geojson").read_text())["features"][0]["geometry"]["coordinates"]
     assert lines == [[[179, 0], [180, 1]], [[-180, 1], [-177, 4]]]

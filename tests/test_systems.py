@@ -1,5 +1,6 @@
 """Flows and maps from text, from functions and built in."""
 
+import functools
 import math
 
 import numpy as np
@@ -263,3 +264,33 @@ def test_built_in_systems_that_keep_volume(name):
     assert_allclose(np.linalg.det(r.directions), 1)
     leading = r.directions[..., :-1]
     assert (leading.max(axis=1) == np.abs(leading).max(axis=1)).all()
+
+
+def test_arguments_keep_their_own_names():
+    def lorenz(t, x, sigma=10.0, rho=28.0, beta=8 / 3):
+        return [sigma * (x[1] - x[0]), x[0] * (rho - x[2]) - x[1], x[0] * x[1] - beta * x[2]]
+
+    system = ld.Flow.from_function(lorenz, 3, args=(10, 28)).with_params(rho=5)
+    assert_allclose(end(system, [1, 2, 3]), end(ld.flows.lorenz(rho=5), [1, 2, 3]))
+
+
+def test_other_ways_to_write_a_function():
+    class Pendulum:
+        def __call__(self, t, x, force=1):
+            return [x[1], force * np.clip(t, 0, 9) - math.sin(x[0])]
+
+    expected = end(flow(x="y", y="t - sin(x)"), [1, 0.5])
+    for function in (
+        Pendulum(),
+        functools.partial(Pendulum(), force=1),
+        lambda x, y, t: [y, t - np.sin(np.array([1.0, x]))[1]],
+    ):
+        assert_allclose(end(ld.Flow.from_function(function, 2), [1, 0.5]), expected)
+    assert_allclose(end(ld.Flow.from_stream_function(lambda x, y: x * y), [1, 1]), np.exp([-1, 1]))
+
+
+def test_text_that_would_be_misread_is_refused():
+    with pytest.raises(ld.InputError, match="chained"):
+        flow(x="where(1 < t < 2, 1, 0)")
+    with pytest.raises(ld.InputError, match="cannot name"):
+        ld.Flow.from_expressions({"x": "σ²"}, {"σ": 3, "σ²": 5})

@@ -1,11 +1,16 @@
 """Composing the QR state with a map: one iteration of a discrete map, or one window of a flow."""
 
+import math
+
 import numpy as np
 
 from ..lanes.functions import exp, log
+from ..lanes.graph import Number
+from ..lanes.primitives import maximum, where
 from . import qr
 from .matrices import (
     Array,
+    any_of,
     array,
     factor_qr,
     givens,
@@ -19,11 +24,30 @@ from .matrices import (
 )
 from .states import QRState
 
+SINGULAR = 1e-10  # a diagonal entry of T this far below its terms has fewer than six digits
+COLLAPSED = 1e-30  # stands in for zero, so that the other directions survive
+
 
 def fold(s: QRState, M: Array, K: Array) -> QRState:
-    """The state after a map with Jacobian M and Hessian K."""
-    n = len(M)
+    """The state after a well-conditioned map with Jacobian M and Hessian K."""
+    return _compose(s, *factor_qr(M @ s.Q), K)
+
+
+def fold_any(s: QRState, M: Array, K: Array) -> tuple[QRState, Number]:
+    """The same for any map, and whether it is singular. Only the leading direction then means anything."""
     Q, T = factor_qr(M @ s.Q)
+    terms = np.abs(M) @ np.abs(s.Q)
+    singular = [T[i, i] <= SINGULAR * terms[:, i].sum() for i in range(len(M))]
+    for i, collapsed in enumerate(singular):
+        T[i, i] = where(collapsed, maximum(T[i, i], COLLAPSED * terms.sum()), T[i, i])
+    new = _compose(s, Q, T, K)
+    # Only the last direction can collapse without spoiling the first one's derivatives.
+    new.psi = new.psi * where(any_of(singular[:-1]), math.nan, 1.0)
+    return new, any_of(singular)
+
+
+def _compose(s: QRState, Q: Array, T: Array, K: Array) -> QRState:
+    n = len(T)
     ratios = stretch_ratios(s.log_delta)
     inverse = 1 / np.diag(T)
     weights = ratios * inverse[:, None]

@@ -39,7 +39,9 @@ def hessian(d: Decomposition) -> Array:
     K = zeros(*d.Phi.shape)
     for kappa, mu, nu in np.ndindex(K.shape):
         terms = _hessian_terms(d, kappa, mu, nu)
-        K[kappa, mu, nu] = sum(where(equal(factor, 0), 0.0, exp(scale) * factor) for scale, factor in terms)
+        K[kappa, mu, nu] = sum(
+            where(equal(factor, 0), 0.0, exp(scale / 2) * factor * exp(scale / 2)) for scale, factor in terms
+        )
     return K
 
 

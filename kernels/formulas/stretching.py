@@ -32,14 +32,22 @@ class Stretching(Decomposition):
 
 
 def stretching(
-    d: Decomposition, position: Array, per_time: Number, step_error: Number, *, eulerian: bool, direct: Number
+    d: Decomposition,
+    position: Array,
+    per_time: Number,
+    step_error: Number,
+    *,
+    eulerian: bool,
+    direct: Number,
+    singular: Number,
 ) -> Stretching:
-    """`direct` marks the lanes in which M and K were integrated as they are."""
+    """`direct` marks the lanes in which M and K were integrated as they are, and `singular` collapsed ones."""
     n, k = len(d.V), len(d.Psi)
     lead, sign = (n - 1, -1.0) if eulerian else (0, 1.0)
     equal = [False, *(abs(d.log_stretch[mu] - d.log_stretch[mu + 1]) < EQUAL_GAP for mu in range(n - 1)), False]
     undefined = array([equal[mu] | equal[mu + 1] for mu in range(n)])
     lost, lost_derivatives = _lost_to_round_off(d.log_stretch, direct)
+    lost[1:], lost_derivatives[1:] = _either(lost[1:], singular), _either(lost_derivatives[1:], singular)
     bad, bad_derivatives = _either(undefined, lost), _either(undefined, lost_derivatives)
     bad_pair = _either(bad_derivatives[:k, None], bad_derivatives)
     bad_triple = _either(bad_pair[:, :, None], bad_derivatives)
@@ -49,13 +57,14 @@ def stretching(
     log_stretch = _blank(lost, d.log_stretch)
     gradient = sign * (d.V @ d.Psi[:, lead]) if k else array([])
     defect = where(any_of(undefined), float(Status.EQUAL_STRETCHING), float(Status.OVERFLOW))
+    defect = where(any_of(lost_derivatives if k else lost), float(Status.ROUND_OFF), defect)
     return Stretching(
         U=_blank(bad, d.U * s), log_stretch=log_stretch, V=_blank(bad, d.V * s),
         Psi=_blank(bad_pair, d.Psi * s[:k, None]),
         Phi=_blank(bad_triple, d.Phi * triple_signs), Theta=_blank(bad_triple, d.Theta * triple_signs),
         position=position, leading_log_stretch=sign * log_stretch[lead],
         leading_gradient=_blank(bad_derivatives[lead], gradient), per_time=per_time, step_error=step_error,
-        defect=where(any_of(lost_derivatives if k else lost), float(Status.ROUND_OFF), defect),
+        defect=where(singular, float(Status.SINGULAR_MAP), defect),
     )  # fmt: skip
 
 

@@ -88,6 +88,11 @@ FUNCTIONS: dict[str, Function] = {
     "acosh": Function(np.arccosh, elementary.acosh, lambda f, x: (1 / sqrt((x - 1) * (x + 1)),)),
     "atanh": Function(np.arctanh, elementary.atanh, lambda f, x: (1 / ((1 - x) * (1 + x)),)),
     "cbrt": Function(np.cbrt, elementary.by_libm("cbrt"), lambda f, x: (1 / (3 * f * f),)),
+    "erfc": Function(
+        lambda x: np.vectorize(math.erfc, otypes=[float])(x)[()],
+        elementary.by_libm("erfc"),
+        lambda f, x: (-2 / math.sqrt(math.pi) * apply("exp", -x * x),),
+    ),
     "erf": Function(
         lambda x: np.vectorize(math.erf, otypes=[float])(x)[()],
         elementary.by_libm("erf"),

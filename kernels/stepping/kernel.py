@@ -109,12 +109,20 @@ class Kernel:
         """Writes the status, then the outputs. A status is set only where a requested value is NaN."""
         code, options, n = Routine("report"), self.options, self._method.n
         block, scratch, table = code.pointer(), code.pointer(), code.table()
-        d, failure, direct = self._method.outcome(code, block + self._state, scratch)
+        d, failure, direct, singular = self._method.outcome(code, block + self._state, scratch)
         position = array(code.read(block + POSITION, n))
         if options.dynamics.spherical:
             d = on_sphere(d, code.load(block + (self._origin + 1)), position[1])
         per_time, largest = code.read(table, 2)
-        s = stretching(d, position, per_time, code.load(block + STEP_ERROR), eulerian=options.eulerian, direct=direct)
+        s = stretching(
+            d,
+            position,
+            per_time,
+            code.load(block + STEP_ERROR),
+            eulerian=options.eulerian,
+            direct=direct,
+            singular=singular,
+        )
 
         path_status = code.load(block + STATUS)
         alive, values, missing = equal(path_status, 0), [], []

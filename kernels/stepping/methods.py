@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ..formulas import direct, finish, qr, svd
-from ..formulas.fold import fold
+from ..formulas.fold import fold, fold_any
 from ..formulas.matrices import any_of, array, identity, reorthogonalised
 from ..formulas.pivot import is_late, pivot
 from ..formulas.states import (
@@ -23,7 +23,7 @@ from ..lanes.primitives import equal, negate, where
 from ..lanes.routine import Pointer, Routine
 from ..status import Status
 from .block import STATUS, STEP_ERROR, Options
-from .runge_kutta import Equations, Stepper
+from .runge_kutta import Stepper, Subsystem
 
 INTERLEAVED_ROWS = 8  # smaller systems wait on latency, so several vectors are stepped at once
 
@@ -43,6 +43,7 @@ class Outcome(NamedTuple):
     decomposition: Decomposition
     failure: Number = float(Status.BLOW_UP)  # the status if even Lambda_1 is missing
     direct: Number = False  # lanes in which M and K were integrated as they are
+    singular: Number = False  # lanes in which a map has collapsed a direction
 
 
 class Method:
@@ -81,13 +82,13 @@ class Method:
     def _read_direct(self, code: Routine, state: Pointer) -> DirectState:
         return self.direct.unpack(code.read(state, self.direct.size))
 
-    def _direct_equations(self) -> Equations:
+    def _direct_equations(self) -> Subsystem:
         packing = self.direct
-        return Equations(
+        return Subsystem(
             "direct", packing.size, self.n**2, lambda y, G, X: packing.pack(direct.rates(packing.unpack(y), G, X))
         )
 
-    def _integrate(self, code: Routine, at: Places, equations: Equations, y: Pointer, idle: Pointer) -> None:
+    def _integrate(self, code: Routine, at: Places, equations: Subsystem, y: Pointer, idle: Pointer) -> None:
         stepper = self.stepper
         vectors = min(2, stepper.vectors) if equations.size <= INTERLEAVED_ROWS else 1
         self.scratch_rows = max(self.scratch_rows, vectors * stepper.scratch_rows(equations))
@@ -142,7 +143,7 @@ def _reorthogonalise(code: Routine, at: Pointer, n: int) -> None:
 class ContinuousQR(Method):
     def step(self, code: Routine, at: Places) -> None:
         n, packing, rates = self.n, self.qr, qr.formulas(self.n).rates
-        equations = Equations(
+        equations = Subsystem(
             "qr", packing.size, qr_packing(n, 0).size, lambda y, G, X: packing.pack(rates(packing.unpack(y), G, X))
         )
         self._integrate(code, at, equations, at.state, at.block + STATUS)
@@ -154,13 +155,22 @@ class ContinuousQR(Method):
 
 
 class Iterated(Method):
-    """A discrete map: every iteration is folded in."""
+    """A discrete map: every iteration is folded in. A last row marks orbits on which it was singular."""
+
+    def start(self) -> list[Number]:
+        return [*super().start(), 0.0]
+
+    def outcome(self, code: Routine, state: Pointer, scratch: Pointer) -> Outcome:
+        d = super().outcome(code, state, scratch).decomposition
+        singular = equal(code.load(state + (self.qr.size + self.n**2)), 1)
+        return Outcome(d, where(singular, float(Status.SINGULAR_MAP), float(Status.BLOW_UP)), singular=singular)
 
     def step(self, code: Routine, at: Places) -> None:
         compose = Routine("iterate")
         state, jet = compose.pointer(), compose.pointer()
-        folded = fold(self._read_qr(compose, state), *self.stepper.jets.read(compose, jet))
+        folded, singular = fold_any(self._read_qr(compose, state), *self.stepper.jets.read(compose, jet))
         compose.write(state, self.qr.pack(folded))
+        _update(compose, state + (self.qr.size + self.n**2), singular, [1.0])
         compose.call(self._ordering(), state)
         self._for_each_vector(code, compose, at.state, at.jets)
 
@@ -223,7 +233,7 @@ class ContinuousSVD(Direct):
 
     def step(self, code: Routine, at: Places) -> None:
         n, packing = self.n, self.svd
-        equations = Equations(
+        equations = Subsystem(
             "svd", packing.size, 2 * n * n + n, lambda y, G, X: packing.pack(svd.rates(packing.unpack(y), G, X))
         )
         self._integrate(code, at, self._direct_equations(), at.state, at.state + self.started)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from ..formulas.matrices import Array, all_of, largest
+from ..formulas.matrices import Array, all_of, largest, pairs
 from ..lanes.graph import Number
 from ..lanes.primitives import equal, is_finite, maximum, where
 from ..lanes.routine import Pointer, Routine
@@ -20,7 +20,7 @@ UNROLLED_ROWS = 3  # sums over more rows are loops, which keeps a step within th
 
 
 @dataclass
-class Equations:
+class Subsystem:
     name: str
     size: int
     first_order: int  # leading rows that are not derivatives; the error estimate looks at these
@@ -42,7 +42,7 @@ class Stepper:
     def stages(self) -> int:
         return 1 if self.dynamics.discrete else self.tableau.stages(self.estimate)
 
-    def scratch_rows(self, equations: Equations) -> int:
+    def scratch_rows(self, equations: Subsystem) -> int:
         return (max(self._slots()) + 2) * equations.size
 
     def trajectory(self) -> Routine:
@@ -58,7 +58,7 @@ class Stepper:
             shared = table + (1 + stage * self.dynamics.columns)
             code.call(evaluate, trial if stage else x, slopes[stage], block + STATUS, shared)
 
-        sound: Number = True
+        verdict: Number = 0.0
         if self.dynamics.discrete:
             code.write(x, code.read(jets, n))
             code.commit()
@@ -66,12 +66,12 @@ class Stepper:
             if self.estimate:
                 self._record_error(code, block + STEP_ERROR, x, slopes, table, n, True)
             _combine(code, x, x, slopes, self.tableau.b, table, range(n))
-            sound = all_of(self._is_stable(code, slopes[stage], table) for stage in (0, len(self.tableau.b) - 1))
-        sound = sound & all_of(is_finite(entry) for entry in code.read(x, n))
-        _flag(code, block + STATUS, where(sound, 0.0, float(Status.BLOW_UP)))
+            verdict = self._verdict(code, slopes, table)
+        finite = all_of(is_finite(entry) for entry in code.read(x, n))
+        _flag(code, block + STATUS, where(finite, verdict, float(Status.BLOW_UP)))
         return code
 
-    def tangent(self, equations: Equations, vectors: int) -> Routine:
+    def tangent(self, equations: Subsystem, vectors: int) -> Routine:
         """Takes the state, the jets, a row that is 0 in working lanes, the error's row, scratch rows, the table."""
         rates, rows_read = self._rates(equations, vectors, self.scratch_rows(equations))
         first_rates = rates if vectors == 1 else self._rates(equations, vectors, self.stride)[0]
@@ -100,7 +100,7 @@ class Stepper:
             _flag(code, status, jet.status)
         return code
 
-    def _rates(self, equations: Equations, vectors: int, stride: int) -> tuple[Routine, list[int]]:
+    def _rates(self, equations: Subsystem, vectors: int, stride: int) -> tuple[Routine, list[int]]:
         """The routine, and the rows that it reads: no others need a trial value."""
         code = Routine(f"rates_{equations.name}", vectors)
         y, jet, slopes = (code.pointer(rows) for rows in (stride, self.stride, self.scratch_rows(equations)))
@@ -121,11 +121,15 @@ class Stepper:
             slots.append(min(set(range(stage + 1)) - taken))
         return slots
 
-    def _is_stable(self, code: Routine, jet: Pointer, table: Pointer) -> Number:
-        """A fixed step can jump over a singularity and land on a plausible number. G betrays it."""
-        G, _ = self.jets.read(code, jet)
-        rate_squared = largest(abs(entry) for entry in (G * G.T).flat)
-        return code.load(table) * code.load(table) * rate_squared <= self.tableau.stability**2
+    def _verdict(self, code: Routine, jets: list[Pointer], table: Pointer) -> Number:
+        """A step over a singularity, or around a small vortex, can land on a plausible number. G betrays it."""
+        n, last = self.dynamics.dim, len(self.tableau.b) - 1
+        Gs = [self.jets.read(code, jets[stage])[0] for stage in (0, last // 2, last)]
+        h = abs(code.load(table))
+        stable = all_of(h * abs(G[i, i]) <= self.tableau.stability for G in Gs for i in range(n))
+        coupling = largest([0.0, *(abs(G[i, j] * G[j, i]) for G in Gs for i, j in pairs(n))])
+        resolved = h * h * coupling <= self.tableau.resolution**2
+        return where(stable, where(resolved, 0.0, float(Status.STEP_TOO_LONG)), float(Status.BLOW_UP))
 
     def _record_error(
         self,

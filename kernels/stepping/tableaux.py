@@ -14,6 +14,7 @@ class Tableau:
 
     order: int
     stability: float  # a step times a rate beyond this is unstable
+    resolution: float  # and a step times a rate of turning beyond this gives errors of order one
     a: tuple[tuple[float, ...], ...]
     b: tuple[float, ...]
     error: tuple[float, ...]  # b less the weights of an embedded scheme of lower order
@@ -27,14 +28,14 @@ class Tableau:
 
 # fmt: off
 RK4 = Tableau(
-    order=4, stability=2.9,
+    order=4, stability=2.9, resolution=1.5,
     a=((), (1 / 2,), (0, 1 / 2), (0, 0, 1), (1 / 6, 1 / 3, 1 / 3, 1 / 6)),
     b=(1 / 6, 1 / 3, 1 / 3, 1 / 6),
     error=(0, 0, 0, 1 / 6, -1 / 6),
 )
 
 RK45 = Tableau(
-    order=5, stability=3.4,
+    order=5, stability=3.4, resolution=1.5,
     a=(
         (),
         (1 / 5,),
@@ -49,7 +50,7 @@ RK45 = Tableau(
 )
 
 DOP853 = Tableau(
-    order=8, stability=6.4,
+    order=8, stability=6.4, resolution=3.5,
     a=(
         (),
         (0.05260015195876773,),

@@ -42,7 +42,7 @@ class CrestFinder:
         self.probe, self.lowest = probe, lowest
         self.axes, self._grid = probe.on_grid(FIELDS)
         self._nodes = np.stack(np.meshgrid(*self.axes, indexing="ij"), -1)
-        self._elapsed = abs(float(probe.description.end_times - probe.description.t0))
+        self._elapsed = abs(probe.window[1] - probe.window[0])
         self._cells = np.linalg.norm(probe.chords(self._nodes[:-1, :-1], self._nodes[1:, 1:]), axis=-1) / np.sqrt(2)
         self.cell = float(np.median(self._cells))
         self._trusted = self._clear_nodes(self._grid)

@@ -12,7 +12,7 @@ class Curve:
 
     `points` (m, n) are in order, and `distance` (m) is measured along them, in km on the sphere. `ftle` is (m)
     and `log_stretch` (m, n). `curvature` (m) is that of the curve itself; it is NaN for a ridge.
-    `kind` is "repelling", "attracting", "shrink", "stretch" or "tangent".
+    `kind` is "repelling", "attracting", "shrink", "stretch" or "tangent". `window` is (t0, t), as numbers.
     """
 
     kind: str
@@ -22,6 +22,7 @@ class Curve:
     ftle: NDArray[np.float64]
     log_stretch: NDArray[np.float64]
     curvature: NDArray[np.float64]
+    window: tuple[float, ...]
 
     @property
     def length(self) -> float:

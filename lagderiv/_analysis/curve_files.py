@@ -11,7 +11,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._results.reading import ResultFile
-from .._results.writing import editing, replacing, sole_writer
+from .._results.safe_files import replacing, sole_writer
+from .._results.writing import editing
 from .._systems.parsing import NAME
 from .curve import Curve
 
@@ -52,11 +53,15 @@ def check_target(path: Path, name: str, overwrite: bool) -> None:
 def load_curves(path: str | os.PathLike[str]) -> dict[str, list[Curve]]:
     """The sets of curves in a result file, by name."""
     source, sets = ResultFile(Path(path).expanduser()), {}
+    coordinates = source.description.space.coordinates
     with source.opened() as file:
         for name, group in file.get("curves", {}).items():
             ends = np.cumsum(group["count"][:])[:-1]
-            columns = zip(group["kind"].asstr()[:], *(np.split(group[key][:], ends) for key in _ARRAYS))
-            sets[name] = [Curve(kind, source.description.space.coordinates, *arrays) for kind, *arrays in columns]
+            columns = {key: np.split(group[key][:], ends) for key in _ARRAYS}
+            sets[name] = [
+                Curve(kind, coordinates, window=tuple(window), **{key: columns[key][i] for key in _ARRAYS})
+                for i, (kind, window) in enumerate(zip(group["kind"].asstr()[:], group["window"][:].tolist()))
+            ]
     source.close()
     return sets
 
@@ -75,6 +80,7 @@ def _add_to_result(curves: list[Curve], path: Path, name: str) -> None:
         file.require_group("curves").pop(name, None)
         group = file["curves"].create_group(name)
         group["count"] = np.array([len(curve.points) for curve in curves], np.int64)
+        group["window"] = np.reshape([curve.window for curve in curves], (-1, 2))
         group.create_dataset("kind", data=np.array([curve.kind for curve in curves], object), dtype=h5py.string_dtype())
         for key in _ARRAYS:
             group[key] = np.concatenate([getattr(curve, key) for curve in curves]) if curves else np.empty(0)

@@ -45,6 +45,8 @@ class Probe:
     the backward run that it is."""
 
     def __init__(self, result: Result) -> None:
+        from tqdm import tqdm
+
         if not isinstance(result, Result):
             raise InputError(f"Give a Result, from lagderiv.compute or lagderiv.open, not {type(result).__name__}.")
         series = result._description.series_dims
@@ -58,7 +60,9 @@ class Probe:
         d = self.description = self.result._description
         self.coordinates, self.spherical = d.space.coordinates, d.space.spherical
         self.kind = "repelling" if d.end_times > d.t0 else "attracting"
+        self.window = d.cases[0].t0, d.cases[0].times[0]
         self._dt = d.dt
+        self._bar = tqdm(unit=" trajectories", unit_scale=True, delay=2, leave=False, disable=None)  # on a terminal
         self._changes: dict[str, Any] = {
             "exact": True,
             "eulerian": False,
@@ -71,6 +75,7 @@ class Probe:
         fresh = recompute(self.result, np.where(valid[..., None], points, 0.0), fields, dt=self._dt, **self._changes)
         for name in fields:
             getattr(fresh, name)[~valid] = np.nan
+        self._bar.update(valid.size)
         return fresh
 
     def adapt_step(self, seeds: Floats, reach: float, fields: Sequence[str]) -> None:

@@ -42,7 +42,9 @@ def ridges(result: Result, *, min_ftle: float = 0.0, min_length: float | None = 
         distance = np.append(0, np.cumsum(np.linalg.norm(probe.chords(c.points[:-1], c.points[1:]), axis=1)))
         if distance[-1] >= shortest:
             unknown = np.full(len(chain), np.nan)
-            curves.append(Curve(probe.kind, probe.coordinates, c.points, distance, c.ftle, c.log_stretch, unknown))
+            curves.append(
+                Curve(probe.kind, probe.coordinates, c.points, distance, c.ftle, c.log_stretch, unknown, probe.window)
+            )
     return sorted(curves, key=lambda curve: -curve.strength)
 
 

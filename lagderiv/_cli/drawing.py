@@ -1,6 +1,7 @@
 """`lagderiv plot`."""
 
 import argparse
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ from .. import plot
 from .._analysis.curve_files import load_curves
 from .._errors import InputError, require, unknown_name
 from .._plot.fields import SCALES
+from .._plot.view import view_of
 from .._results.result import open_result
 from .._systems.jobs import assignments
 from .._systems.parsing import number
@@ -68,6 +70,8 @@ def picture(path: Path) -> Iterator[Any]:
 def draw(arguments: argparse.Namespace) -> None:
     result, at = open_result(arguments.file), assignments(arguments.at, "--at")
     out = Path(arguments.out or Path(arguments.file).with_suffix(".png"))
+    if out.resolve() == result.path:
+        raise InputError("The picture would replace the result. Give --out another name.")
     check_picture(out, arguments.overwrite, PICTURES + FILMS)
     style = {key: number(value, f"--{key}") for key in ("vmin", "vmax") if (value := getattr(arguments, key))}
     if "vmin" in style and style["vmin"] >= style.get("vmax", float("inf")):
@@ -96,7 +100,14 @@ def draw(arguments: argparse.Namespace) -> None:
             saved = load_curves(arguments.file)
             if not saved:
                 raise InputError(f"{arguments.file} holds no curves. Add some with lagderiv ridges, lcs or curves.")
+            (case,) = view_of(result, at).result._description.cases
+            shown = abs(case.times[0] - case.t0)
             for name in arguments.curves or saved:
                 if name not in saved:
                     raise unknown_name("set of curves", name, saved)
+                if any(
+                    abs(curve.window[1] - curve.window[0]) != shown or curve.window[0] != case.t0
+                    for curve in saved[name]
+                ):
+                    warnings.warn(f"The curves {name!r} were found for other times than the field shown.", stacklevel=1)
                 plot.curves(saved[name], ax=ax)

@@ -60,7 +60,10 @@ def run(arguments: argparse.Namespace) -> None:
     }
     points = starting_points(job)
     if "plot" in job:
-        check_picture(Path(job["plot"]), bool(job.get("overwrite") or job.get("resume")))
+        out = Path(job.get("out", "")).resolve()
+        if out == Path(job["plot"]).resolve():
+            raise InputError("--plot and --out name the same file. Give each its own.")
+        check_picture(Path(job["plot"]), bool(job.get("overwrite") or (job.get("resume") and out.is_file())))
     result = _reported(lambda **how: compute(system, points, **settings, **how), job)
     if "plot" in job:
         with picture(Path(job["plot"])) as ax:

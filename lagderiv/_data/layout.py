@@ -200,5 +200,6 @@ def _no_axes(layout: Layout, variables: dict[str, Variable]) -> InputError:
         f"Cannot find two or three space axes with coordinate values for {velocity.name} ({sizes}) in "
         f"{layout.store.label}. Recognised: {known}; candidates: {', '.join(lines) or 'none'}. Name them with "
         "axes={'x': 'NAME', 'y': 'NAME'} (--axes x=NAME --axes y=NAME), or lon and lat on a sphere. "
+        "If the dimensions have no names, load the arrays and use Flow.from_arrays. "
         "Unstructured and curvilinear grids are not supported."
     )

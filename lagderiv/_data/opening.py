@@ -1,7 +1,10 @@
 """The two ways in: files or a Dataset, and plain arrays."""
 
 import os
+import re
+import warnings
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +18,7 @@ from lagderiv._data.piv import TableGrid, TableStore
 from lagderiv._data.samples import Samples
 from lagderiv._data.sources import expand, kind_of, natural_key
 from lagderiv._data.stores import ArrayStore, Store, Variable
-from lagderiv._errors import InputError, unknown_name
+from lagderiv._errors import AccuracyWarning, InputError, unknown_name
 
 
 def open_samples(
@@ -64,6 +67,8 @@ def open_samples(
             f"The files are of different kinds: {' and '.join(map(str, kinds.values()))}. "
             'Narrow the pattern, as in "*.nc" (--data).'
         )
+    if options.times is not None and not isinstance(options.times, list):
+        _warn_of_skipped_numbers(paths)
     stores: list[Store]
     if "table" in kinds:
         grid = TableGrid(paths[0], options)
@@ -71,6 +76,18 @@ def open_samples(
     else:
         stores = [MatlabStore(path, options) if "matlab" in kinds else NetcdfStore(path) for path in paths]
     return assemble(stores, options, label, recipe)
+
+
+def _warn_of_skipped_numbers(paths: list[Path]) -> None:
+    """With one interval between frames, a lost file would shift every later frame."""
+    found = [re.findall(r"\d+", path.stem) for path in paths]
+    if len(paths) < 4 or len({len(numbers) for numbers in found}) != 1:
+        return
+    counters = [steps for steps in np.diff(np.array(found, dtype=float), axis=0).T if steps.any()]
+    if len(counters) == 1 and (uneven := np.flatnonzero(counters[0] != np.median(counters[0]))).size:
+        pair = f"{paths[uneven[0]].name} and {paths[uneven[0] + 1].name}"
+        message = f"The files' numbers jump between {pair}. If one is missing, give the time of each frame as times."
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
 def samples_from_arrays(

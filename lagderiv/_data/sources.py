@@ -15,7 +15,7 @@ _GRIDDED = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".zarr")
 _OTHERS = (".mat", ".h5", ".hdf5", ".vec", ".dat", ".csv", ".tsv", ".txt")
 _UNSUPPORTED = {
     b"GRIB": "a GRIB file. Open it with xarray (engine='cfgrib') and pass the Dataset, or convert it to NetCDF",
-    b"PK\x03\x04": "a zip archive. Unpack it first",
+    b"PK\x03\x04": "a zip archive. Unpack it first, or load an .npz with NumPy and use Flow.from_arrays",
     b"\x1f\x8b": "compressed with gzip. Unpack it first",
     b"BZh": "compressed with bzip2. Unpack it first",
     b"\x93NUMPY": "a NumPy array, which has no axes. Load it and use Flow.from_arrays",

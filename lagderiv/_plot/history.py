@@ -56,6 +56,8 @@ def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None 
             ax.semilogy(elapsed, size, "--", lw=0.8, color=line.get_color())
     ax.plot([], [], "k--", lw=0.8, label="predicted size")
     ax.set(xlabel=f"elapsed time ({d.clock.unit})" if d.clock.unit else "elapsed time", ylabel="magnitude")
+    if d.point_count > 1:
+        ax.set_title("median over the points", fontsize="medium")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18))
     ax.legend(fontsize="small")
     return ax

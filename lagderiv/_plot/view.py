@@ -88,6 +88,7 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
     result = result.isel(**{dim: -1 if dim in ("time", "duration") else 0 for dim in result._description.series_dims})
     d = result._description
     notes = [f"t = {d.clock.text(float(np.asarray(d.t0)))} to {d.clock.text(float(d.end_times))}"]
+    notes[0] += f" {d.clock.unit}" if d.clock.unit and not d.clock.dated else ""
     notes += [f"{name} = {d.system['param'][name]:g}" for name in swept]
     if d.grid is None:
         per_axis = (MOST_MARKERS * (most / MOST_PIXELS) ** 1.5) ** (1 / max(1, len(d.point_shape)))

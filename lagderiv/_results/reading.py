@@ -1,5 +1,6 @@
 """Reading a result file, only as much as is asked for."""
 
+import os
 import threading
 import weakref
 from collections.abc import Iterator
@@ -15,13 +16,13 @@ from lagderiv_kernels.status import Status
 
 from .._errors import InputError
 from .description import Description
-from .writing import FORMAT_VERSION
+from .layout import FORMAT_VERSION
 
 
 def is_result(path: Path) -> bool:
     try:
         with path.open("rb") as raw, h5py.File(raw) as file:
-            return "lagderiv_version" in file.attrs
+            return np.ndim(file.attrs.get("chunk_points", [])) == 0 and "done" in file  # not a copy saved by xarray
     except OSError:
         return False
 
@@ -36,6 +37,7 @@ class ResultFile:
             raise InputError(f"{path} is not a lagderiv result, or it is damaged. Give a file that a run wrote.")
         self.path = path.resolve()
         self._raw, self._lock = path.open("rb", buffering=0), threading.RLock()
+        self._identity = os.fstat(self._raw.fileno())
         self.close = weakref.finalize(self, self._raw.close)
         with self.opened() as file:
             if file.attrs["format_version"] > FORMAT_VERSION:
@@ -54,6 +56,11 @@ class ResultFile:
             raise InputError(f"The result from {self.path} has been closed. Open it again with lagderiv.open.")
         with self._lock, h5py.File(self._raw, "r") as file:
             yield file
+
+    @property
+    def replaced(self) -> bool:
+        """Whether the path now names another file."""
+        return not (self.path.exists() and os.path.samestat(self._identity, self.path.stat()))
 
     def __reduce__(self) -> tuple[type, tuple[Path]]:
         return ResultFile, (self.path,)

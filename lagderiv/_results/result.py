@@ -184,7 +184,11 @@ class Result:
         how = "" if d.discrete else f", method {d.method}, scheme {d.scheme}, dt = {d.dt:.6g}"
         chosen = f" (chosen for tol = {d.tol:g})" if d.tol and not d.discrete else ""
         notes = self._status_notes() or ["Every point is fine."]
-        return "\n".join([f"{d.point_count:,} points{series}{how}{chosen}.", *notes, *self._step_notes()])
+        first, text = d.cases[0], d.clock.text
+        way = "forward" if first.times[0] > first.t0 else "backward"
+        window = f", {way} from {text(first.t0)} to {text(first.times[-1])}"
+        window += " and so on" * isinstance(d.t0, list)
+        return "\n".join([f"{d.point_count:,} points{series}{window}{how}{chosen}.", *notes, *self._step_notes()])
 
     def _status_notes(self) -> list[str]:
         shape, counts = self._description.shape, np.zeros(256, np.int64)
@@ -224,6 +228,13 @@ def open_result(path: str | os.PathLike[str], system: System | None = None) -> R
     """
     file = ResultFile(Path(path).expanduser())
     d = file.description
+    if system is not None:
+        model = system._model
+        same_job = "data" in d.system or model.job() == d.system
+        if not same_job or (model.space, model.fingerprint) != (d.space, d.data_fingerprint):
+            raise InputError(f"{file.path.name} was computed with another system. Pass that one, or leave system out.")
+        if any(model.job().get(key) != d.system.get(key) for key in ("order", "missing")):
+            raise InputError(f"{file.path.name} was computed with other values of order or missing. Pass the same.")
     arrays = {name: LazyArray(file, name, v.shape, v.dtype) for name, v in variables(d).items()}
     if d.grid is None:
         arrays["points"] = LazyArray(file, "points", (*d.point_shape, d.dim), np.float64)

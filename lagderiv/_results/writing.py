@@ -9,7 +9,7 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -20,50 +20,13 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from .._version import __version__
 from .description import Description
-from .layout import Chunk, bytes_per_point, chunk_count, coordinates, variables
+from .layout import FORMAT_VERSION, Chunk, bytes_per_point, chunk_count, coordinates, variables
+from .safe_files import replacing
 
-FORMAT_VERSION = 1
 SLAB_BYTES = 2**23  # copied at a time
 
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable."  # NetCDF-4's own marker
 _sync = getattr(os, "fdatasync", os.fsync)
-
-
-@contextmanager
-def sole_writer(path: Path) -> Iterator[None]:
-    """The system frees the lock when its process dies, so a killed run never blocks the next."""
-    import filelock
-
-    if not path.parent.is_dir():
-        raise InputError(f"The folder {path.parent} does not exist. Create it, or write elsewhere.")
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give a file name, such as {path / 'run.h5'}.")
-    lock = filelock.FileLock(f"{path}.lock")
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(f"Another run is writing {path}. Wait for it, stop it, or write to another file.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write in {path.parent} ({error.strerror}). Write elsewhere.") from None
-    try:
-        yield
-    finally:
-        with suppress(OSError):
-            os.unlink(lock.lock_file)
-        lock.release()
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A draft that takes the file's place only once it is whole and on disk."""
-    draft = path.with_name(f"{path.name}.lagderiv-draft")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def check_disk(path: Path, d: Description) -> None:

@@ -16,7 +16,8 @@ from .integration import Ensemble, kernel_options, step_count, step_nanoseconds
 
 CHUNK_NANOSECONDS = 1e9  # about the most work that a kill can lose
 CHUNK_BYTES = 2**24
-REREADING_CHUNK_BYTES = 2**28  # where each chunk reads the velocity data again, fewer are better
+# Where each chunk reads the velocity data again, fewer are better.
+REREADING_NANOSECONDS, REREADING_BYTES = 6e10, 2**28
 SMALLEST_CHUNK = 64
 
 
@@ -29,13 +30,14 @@ class Task(NamedTuple):
     known: int = 0
 
 
-def chunk_size(model: Model, d: Description, threads: int) -> int:
+def chunk_size(model: Model, d: Description, threads: int, workers: int = 1) -> int:
     kernel, case = kernel_for(kernel_options(model, d)), d.cases[0]
     footprint = bytes_per_point(d) * (2 if d.float32 else 1) + 8 * kernel.saved_rows
+    work = (step_count(case.times[-1] - case.t0, d.dt) + 4 * len(case.times)) * step_nanoseconds(kernel)
     if model.rereads(*sorted((case.t0, case.times[-1]))):
-        size = REREADING_CHUNK_BYTES / footprint
+        share = d.point_count * len(d.cases) / max(1, workers)
+        size = min(REREADING_NANOSECONDS * threads / work, REREADING_BYTES / footprint, share)
     else:
-        work = (step_count(case.times[-1] - case.t0, d.dt) + 4 * len(case.times)) * step_nanoseconds(kernel)
         size = min(
             max(CHUNK_NANOSECONDS / work, SMALLEST_CHUNK) * threads, CHUNK_BYTES * max(1, threads / 4) / footprint
         )

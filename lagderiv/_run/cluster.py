@@ -43,18 +43,21 @@ def on_cluster(
     # A task, not scattered data: the scheduler can make it again if the only worker that held it dies.
     job = client.submit(_unpack, pickle.dumps((model, d)), __version__, key=f"lagderiv-job-{run}")
     flying: dict[Any, Task] = {}
+    finished = distributed.as_completed(loop=client.loop)
     try:
         while True:
             room = TASKS_PER_THREAD * max(1, sum(client.nthreads().values())) - len(flying)
             for task in islice(waiting, max(0, room)):
                 key = (f"lagderiv-{run}", task.chunk.number)
-                flying[client.submit(_perform, job, pickle.dumps(task), key=key, retries=1)] = task
+                future = client.submit(_perform, job, pickle.dumps(task), key=key, retries=1)
+                flying[future] = task
+                finished.add(future)
             if not flying:
                 return
-            for future in distributed.wait(list(flying), return_when="FIRST_COMPLETED").done:
-                values = future.result()
-                future.release()
-                yield flying.pop(future), values
+            future = next(finished)
+            values = future.result()
+            future.release()
+            yield flying.pop(future), values
     finally:
         if client.status == "running":
             client.cancel([job, *flying])

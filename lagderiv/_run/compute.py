@@ -12,7 +12,8 @@ import numpy as np
 from .._errors import AccuracyWarning, InputError
 from .._results.fields import field_names
 from .._results.result import Result, open_result
-from .._results.writing import copy_curves, sole_writer
+from .._results.safe_files import put_in_place, sole_writer
+from .._results.writing import copy_curves
 from .._systems.system import System
 from . import validation
 from .cluster import check_client
@@ -82,6 +83,7 @@ def compute(
     execution = Execution(system, source, *_resources(threads, progress, client))
     resume, overwrite = validation.check_switch("resume", resume), validation.check_switch("overwrite", overwrite)
     if out is not None:
+        validation.check_not_an_input(_path(out), points, system)
         return _with_warnings(execution.to_file(description, _path(out), resume=resume, overwrite=overwrite))
     if resume or compression:
         raise InputError("resume and compression concern a file. Give its path as out.")
@@ -102,8 +104,9 @@ def extend(
 ) -> Result:
     """Add later times to a finished run that has `keep_state`, going on from where it stopped.
 
-    The result holds the old times and the new, exactly as if one run had asked for them all. Without `out`, a
-    file is replaced once its extension is complete. If that is interrupted, the same call takes it up again.
+    The result holds the old times and the new, as if one run with the same `dt` had asked for them all. Without
+    `out`, a file is replaced once its extension is complete.
+    If that is interrupted, the same call takes it up again, and `overwrite` starts it afresh.
     """
     earlier = result if isinstance(result, Result) else open_result(result)
     old = earlier._description
@@ -126,17 +129,19 @@ def extend(
     system = earlier.system
     validation.check_times(system, description)
     source = as_points(earlier.grid or earlier.points, old.space)
-    execution = Execution(system, source, *_resources(threads, progress, client), settled=True, earlier=earlier)
+    execution = Execution(system, source, *_resources(threads, progress, client), earlier=earlier)
 
     if out is not None and _path(out) != earlier.path:
         return _with_warnings(execution.to_file(description, _path(out), resume=resume, overwrite=overwrite))
     if earlier.path is None:
         return _with_warnings(execution.in_memory(description))
     with sole_writer(earlier.path):
+        if earlier._file is not None and earlier._file.replaced:
+            raise InputError(f"{earlier.path} has changed since this result was opened. Pass its path, or give out.")
         draft = earlier.path.with_name(f"{earlier.path.name}.extending")
         execution.to_file(description, draft, resume=not overwrite, overwrite=overwrite).close()
         copy_curves(earlier.path, draft)
-        draft.replace(earlier.path)
+        put_in_place(draft, earlier.path)
     return _with_warnings(open_result(earlier.path, system))
 
 

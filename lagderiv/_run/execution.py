@@ -18,12 +18,13 @@ from .._results.layout import Chunk, chunk_at, chunk_count, variables
 from .._results.memory import MemoryStore, check_memory
 from .._results.reading import ResultFile
 from .._results.result import Result, open_result
+from .._results.safe_files import sole_writer
 from .._slabs import read_rows
 from .._systems.system import System
 from .chunks import Task, chunk_size, perform
 from .cluster import on_cluster
 from .integration import kernel_options
-from .pilot import settle_step
+from .pilot import check_step, choose_step
 from .points import Points
 from .resuming import check_same_run
 
@@ -50,7 +51,7 @@ class Execution:
     def to_file(self, d: Description, path: Path, *, resume: bool, overwrite: bool) -> Result:
         if resume and overwrite:
             raise InputError("resume and overwrite exclude each other. Choose one.")
-        with writing.sole_writer(path):
+        with sole_writer(path):
             if path.exists() and not (resume or overwrite):
                 raise InputError(f"{path} exists. Use resume (--resume) to finish it, or overwrite (--overwrite).")
             d = replace(d, points_fingerprint=self.points.fingerprint())
@@ -70,12 +71,15 @@ class Execution:
 
     def _prepared(self, d: Description) -> Description:
         model = self.system._model
-        if not self.settled:
-            d = settle_step(model, d, self.points, self.threads)
+        if not (self.settled or d.discrete):
+            choosing = d.tol is not None and self.earlier is None
+            d = choose_step(model, d, self.points, self.threads) if choosing else check_step(model, d, self.points)
         return replace(d, state_rows=kernel_for(kernel_options(model, d)).saved_rows if d.keep_state else 0)
 
     def _chunk_size(self, d: Description) -> int:
-        return chunk_size(self.system._model, d, self.threads if self.client is None else 1)
+        if self.client is None:
+            return chunk_size(self.system._model, d, self.threads)
+        return chunk_size(self.system._model, d, 1, workers=sum(self.client.nthreads().values()))
 
     def _work(self, d: Description, size: int, done: Any, store: MemoryStore | writing.FileStore) -> None:
         model = self.system._model

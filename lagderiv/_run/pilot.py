@@ -1,137 +1,116 @@
-"""Choosing the step, or checking a given one, by running a sample of the points at two step lengths."""
+"""Choosing the step for a tolerance, or checking a given one."""
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv_kernels.status import Status
-from lagderiv_kernels.stepping.tableaux import SCHEMES
+from lagderiv_kernels.stepping.tableaux import SCHEMES, Tableau
 
 from .._results.description import Case, Description
-from .._results.fields import FIELDS
 from .._systems.model import Model
-from .integration import Ensemble, kernel_options
 from .points import Points
+from .trials import Trial
 
 SAMPLE, CHECK_SAMPLE = 64, 24
-SHARE = 0.9  # of the sample that must meet tol: a few points near a ridge never would
-MOST_CASES = 6  # of a sweep or series that are tried
-TRUSTED_STRETCH = 1e5  # errors grow as Lambda_1 whatever the step, so beyond this tol grows with it
-CHAOTIC_STRETCH = 1e7  # once most points are there, later times teach nothing
-LONGEST_PILOT, LONGEST_CHECK = 16384, 128  # steps
-EARLY_STEPS = 64  # a blow-up this soon is blamed on the step
-MOST_STEPS = 2e7  # that tol may ask for
-CELL_SHARE = 0.5  # at tol = 1e-6, steps through data need not cross less of a cell: the spline's error is larger
+SCREENED, HARDEST = 2**15, 16  # points whose strain is looked at, and those of them that are then tried
+WIDE_SHARE, WIDEST = 64, 4096  # one point in so many is tried for the worst case, up to this number
+WORST_CASE = 1000  # times tol, which even the worst point should meet
+MOST_REFINEMENT, AFFORDABLE_STEPS = 32, 2048  # limits for the worst point's sake: it may sit on a singularity
+CHECKPOINTS, CHECK_STEPS = [2**k for k in range(2, 15)], 128
+SPREAD_CASES = 5  # of a sweep or series, tried besides each parameter's extremes
+FIRST_STEPS = 7  # a prime, so as not to fall into step with a periodic forcing
+FORCING_HALVINGS = 11
+MOST_CHOSEN_STEPS = 2 * 10**7
+
+# Cells of gridded data that a step crosses at the top speed. More could jump over land.
+# Less is not needed at tol = 1e-6, where the spline's own error is larger.
+MOST_CELLS, ENOUGH_CELLS = 1.5, 0.5
 
 
-class _Snapshot(NamedTuple):
-    status: NDArray[np.uint8]
-    values: list[NDArray[np.float64]]  # position, log Lambda, V; and Psi and Theta if there are derivatives
-
-
-class _Pilot:
-    def __init__(self, model: Model, d: Description, case: Case, points: NDArray[np.float64], threads: int) -> None:
-        self.model, self.t0, self.span = model.with_params(case.params), case.t0, case.times[-1] - case.t0
-        derivatives = any(FIELDS[name].derivatives for name in d.fields)
-        names = [
-            "position",
-            "log_stretch",
-            "directions",
-            *["stretch_derivatives", "direction_derivatives"] * derivatives,
-        ]
-        self.options, self.shapes = kernel_options(model, d, names), [FIELDS[name].shape(d.dim) for name in names]
-        self.points, self.threads = points, threads
-
-    def ensemble(self) -> Ensemble:
-        return Ensemble(self.model, self.options, self.t0, points=self.points, threads=self.threads)
-
-    def snapshot(self, ensemble: Ensemble, elapsed: float, dt: float) -> _Snapshot:
-        taken = _Snapshot(np.empty(ensemble.count, np.uint8), [np.empty((ensemble.count, *s)) for s in self.shapes])
-        ensemble.advance(self.t0 + math.copysign(min(elapsed, abs(self.span)), self.span), dt, *taken)
-        return taken
-
-    def drop_hopeless(self, size: int) -> None:
-        """Points on land or on a singularity fail at any step."""
-        instant = max(abs(self.span) * 1e-9, 4 * math.ulp(self.t0))
-        alive = np.isfinite(self.snapshot(self.ensemble(), instant, abs(self.span)).values[1][:, 0])
-        self.points = self.points[alive][:size]
-
-    def error(self, dt: float, checkpoints: list[int], give_up_at: float) -> float:
-        """The worst error after each of these numbers of steps, relative to what chaos allows."""
-        coarse, fine, worst = self.ensemble(), self.ensemble(), 0.0
-        for steps in checkpoints:
-            elapsed = min(steps * dt, abs(self.span))
-            if abs(self.span) - elapsed < dt / 2:
-                elapsed = abs(self.span)
-            h = min(dt, elapsed, *np.abs(np.diff(self.model.breaks(self.t0, self.t0 + self.span)[:2])))
-            a, b = self.snapshot(coarse, elapsed, h), self.snapshot(fine, elapsed, h / 2)
-            log_stretch = -b.values[1][:, -1] if self.options.eulerian else b.values[1][:, 0]
-            stretch = np.exp(np.minimum(np.nan_to_num(log_stretch), 700))
-            errors = self._differences(a, b, steps <= EARLY_STEPS) / np.maximum(1, stretch / TRUSTED_STRETCH)
-            errors = np.sort(errors[~np.isnan(errors)])
-            if not len(errors):
-                break
-            worst = max(worst, float(errors[math.ceil(SHARE * len(errors)) - 1]))
-            if worst > give_up_at or elapsed == abs(self.span) or 2 * (stretch > CHAOTIC_STRETCH).sum() > len(errors):
-                break
-        return worst
-
-    def _differences(self, a: _Snapshot, b: _Snapshot, early: bool) -> NDArray[np.float64]:
-        """For each point; NaN for one that says nothing about the step."""
-
-        def largest(values: NDArray[np.float64]) -> Any:
-            return np.fmax.reduce(np.abs(values).reshape(len(values), -1), axis=1)
-
-        position, log_stretch, _, *derivatives = b.values
-        # Directions, and more so their derivatives, are ill-conditioned where two Lambda nearly meet.
-        gap = np.fmin.reduce(np.abs(np.diff(log_stretch)), axis=1, initial=1.0)
-        weights = [1 / np.maximum(1, largest(position)), 1.0, gap]
-        weights += [gap**k / np.fmax(largest(z), 1 / self.model.length_scale) for k, z in enumerate(derivatives, 1)]
-        # By magnitude, since a direction's sign may differ.
-        differences = [largest(np.abs(x) - np.abs(y)) * weight for x, y, weight in zip(a.values, b.values, weights)]
-        errors: NDArray[np.float64] = np.fmax.reduce(differences)
-        failed_a, failed_b = ((s.status == Status.BLOW_UP) | (s.status == Status.SVD_SINGULAR) for s in (a, b))
-        errors[failed_a | failed_b] = np.nan
-        errors[failed_a & (~failed_b | early)] = np.inf
-        return errors
-
-
-def settle_step(model: Model, d: Description, points: Points, threads: int) -> Description:
-    """The description with its `dt` and `step_check`."""
-    if d.discrete:
-        return d
-    if d.tol is None:
-        pilot = _Pilot(model, d, d.cases[-1], points.sample(CHECK_SAMPLE), 1)
-        return replace(d, step_check=pilot.error(d.dt, [LONGEST_CHECK], 0.0))
-
-    choices, sample = [], points.sample(8 * SAMPLE)
-    for index in np.unique(np.linspace(0, len(d.cases) - 1, MOST_CASES).round().astype(int)):
-        pilot = _Pilot(model, d, d.cases[index], sample, threads)
-        pilot.drop_hopeless(SAMPLE)
-        choices.append(_choose(pilot, d.tol, SCHEMES[d.scheme].order))
+def choose_step(model: Model, d: Description, points: Points, threads: int) -> Description:
+    assert d.tol is not None
+    screened = points.sample(SCREENED)
+    choices = [_choose(Trial(model, d, case, threads), screened, points.count, d) for case in _telling_cases(d)]
     return replace(d, dt=min(dt for dt, _ in choices), step_check=max(missed for _, missed in choices))
 
 
-def _choose(pilot: _Pilot, tol: float, order: int) -> tuple[float, float]:
+def check_step(model: Model, d: Description, points: Points) -> Description:
+    """A quick look at a given step; a full one at a step that was chosen for earlier times."""
+    trial = Trial(model, d, d.cases[-1], 1)
+    if d.tol is None:
+        return replace(d, step_check=trial.error(points.sample(CHECK_SAMPLE), d.dt, [CHECK_STEPS]))
+    error = trial.error(points.sample(SAMPLE), d.dt, CHECKPOINTS)
+    return replace(d, step_check=error if error > 10 * d.tol else 0.0)
+
+
+def _telling_cases(d: Description) -> list[Case]:
+    chosen = set(np.linspace(0, len(d.cases) - 1, SPREAD_CASES).round().astype(int).tolist())
+    for name in d.sweep:
+        values = [case.params[name] for case in d.cases]
+        chosen |= {int(np.argmin(values)), int(np.argmax(values))}
+    return [d.cases[index] for index in sorted(chosen)]
+
+
+def _choose(trial: Trial, screened: NDArray[np.float64], count: int, d: Description) -> tuple[float, float]:
     """The step, and its error if that misses tol."""
-    span = abs(pilot.span)
-    enough = CELL_SHARE * pilot.model.crossing_time(pilot.t0) * (tol / 1e-6) ** (1 / 3)
-    checkpoints = [2**k for k in range(3, LONGEST_PILOT.bit_length())]
-    steps, stalls, best = 7, 0, (math.inf, 7)  # a prime, so as not to fall into step with a periodic forcing
-    while len(pilot.points):
-        error = pilot.error(span / steps, checkpoints, 1e3 * tol)
-        if error <= tol or (span / steps <= enough and error < 1e3 * tol):
+    assert d.tol is not None
+    span, tol, scheme = abs(trial.span), d.tol, SCHEMES[d.scheme]
+    crossing = trial.model.crossing_time(trial.t0, trial.t0 + trial.span)
+    steps = max(_steps_for_forcing(trial, scheme, tol), math.ceil(span / (MOST_CELLS * crossing)) if crossing else 0)
+    enough = math.ceil(span / (ENOUGH_CELLS * crossing * (tol / 1e-6) ** (1 / 3))) if crossing else MOST_CHOSEN_STEPS
+    strain = trial.strain_rates(screened)
+    alive, strain = screened[np.isfinite(strain)], strain[np.isfinite(strain)]
+    if not len(alive):
+        return span / steps, 0.0
+
+    def more(steps: int, excess: float) -> int:
+        # A scheme of high order gains so much from a shorter step that a bold guess would overshoot.
+        wanted = math.ceil(steps * max(1.25, 1.15 * min(excess, 400) ** (1 / scheme.order)))
+        return min(wanted, enough) if steps < enough else wanted
+
+    def spread(size: int) -> NDArray[np.float64]:
+        return alive[np.random.default_rng(0).permutation(len(alive))[:size]]
+
+    sample, stalls, best = spread(SAMPLE), 0, (math.inf, steps)
+    while (error := trial.error(sample, span / steps, CHECKPOINTS, WORST_CASE * tol)) > tol:
+        if crossing and steps >= enough and error < WORST_CASE * tol:
             break
         # Round-off, or a jump in time, sets a floor that shorter steps do not lower.
         stalls = stalls + 1 if best[0] / 1.2 < error < 1e-6 else 0
         best = min(best, (error, steps))
-        if stalls == 3 or steps >= MOST_STEPS:
+        if stalls == 3 or steps >= MOST_CHOSEN_STEPS:
             error, steps = best if stalls else (error, steps)
             return span / steps, error
-        # A scheme of high order gains so much from a shorter step that a bold guess would overshoot.
-        wanted = math.ceil(steps * min(1e3 ** (1 / order), max(1.25, 1.15 * (error / tol) ** (1 / order))))
-        steps = min(wanted, int(MOST_STEPS), math.ceil(span / enough) if 0 < enough < span / steps else wanted)
+        steps = more(steps, error / tol)
+
+    # A small, fast region, such as a vortex's core, is missed by the share of a small sample.
+    hardest = alive[np.argsort(strain)[-HARDEST:]], trial.turn_too_fast(alive, span / steps)[:WIDEST]
+    wide = np.concatenate([*hardest, spread(min(max(SAMPLE, count // WIDE_SHARE), WIDEST))])
+    allowed, most = min(WORST_CASE * tol, 0.1), enough if crossing else max(MOST_REFINEMENT * steps, AFFORDABLE_STEPS)
+    while (error := trial.error(wide, span / steps, CHECKPOINTS[1:10:2], allowed, everywhere=True)) > allowed:
+        if steps >= most:
+            return span / steps, 0.0 if crossing else error
+        steps = more(steps, min(error / allowed, 100))
     return span / steps, 0.0
+
+
+def _steps_for_forcing(trial: Trial, scheme: Tableau, tol: float) -> int:
+    """Enough to integrate the terms in t alone over the whole span: trial runs can step over a pulse, or end early."""
+    finest = FIRST_STEPS * 2**FORCING_HALVINGS
+    terms = trial.model.forcing(trial.t0 + trial.span * np.linspace(0, 1, 2 * finest + 1))
+    usable = np.isfinite(terms).all(axis=0) & (terms != terms[0]).any(axis=0)
+    terms = terms[:, usable]
+    if not terms.size:
+        return FIRST_STEPS
+    simpson = (terms[:-1:2] + 4 * terms[1::2] + terms[2::2]) / 6
+    for steps in FIRST_STEPS * 2 ** np.arange(FORCING_HALVINGS):
+        times = trial.t0 + trial.span * (np.arange(steps)[:, None] + scheme.nodes(False)) / steps
+        means = np.einsum(
+            "s,isj->ij", scheme.b, trial.model.forcing(times.ravel())[:, usable].reshape(*times.shape, -1)
+        )
+        missed = np.abs(means - simpson.reshape(steps, finest // steps, -1).mean(axis=1)).mean(axis=0)
+        if (missed <= max(10 * tol, 1e-9) * np.abs(terms).mean(axis=0)).all():
+            break
+    return int(steps)

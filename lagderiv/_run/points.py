@@ -76,7 +76,7 @@ class StoredPoints(Points):
         if dtype.kind not in "fiu":
             raise InputError(f"Starting points must be real numbers, not {dtype}. Give a Grid or an array (..., {n}).")
         if shape[-1:] != (n,):
-            hint = " Transpose it." if shape[:1] == (n,) else ""
+            hint = " Transpose it, as with np.stack([X, Y], axis=-1)." if shape[:1] == (n,) else ""
             raise InputError(
                 f"Points have shape {shape}, but the system has dimension {n} ({', '.join(space.coordinates)}), "
                 f"so the last axis must have length {n}.{hint}"
@@ -113,6 +113,11 @@ def as_points(source: Any, space: Space) -> Points:
         return GridPoints(source, space)
     if isinstance(source, str | os.PathLike):
         return _from_file(Path(source).expanduser(), space)
+    if names := [name for name in getattr(source, "columns", ()) if isinstance(name, str)]:
+        if not set(space.coordinates) <= set(names):
+            wanted = ", ".join(space.coordinates)
+            raise InputError(f"The table has columns {', '.join(names)}. Name them {wanted}, or give a plain array.")
+        source = source[list(space.coordinates)]
     if not (hasattr(source, "dtype") and hasattr(source, "shape") and isinstance(source.dtype, np.dtype)):
         try:
             source = np.asarray(source)

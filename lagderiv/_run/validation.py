@@ -4,6 +4,7 @@ import datetime
 import os
 from collections.abc import Callable, Mapping
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._clock import Clock
 from .._errors import InputError, unknown_name
 from .._results.description import Description, Times
 from .._results.fields import field_names
+from .._results.reading import is_result
 from .._systems.parsing import number
 from .._systems.system import System
 from .points import Points
@@ -76,6 +78,20 @@ def describe(
     return d
 
 
+def check_not_an_input(out: Path, points: Any, system: System) -> None:
+    """A result may be its own source of points, since it holds them."""
+    if not out.exists() or is_result(out):
+        return
+    names = [str(points), str(points).rpartition(":")[0]] if isinstance(points, str | os.PathLike) else []
+    inputs = [Path(name).expanduser() for name in names if name]
+    if data := system._model.job().get("data"):
+        from .._data.sources import expand
+
+        inputs += [path for item in np.ravel(data).tolist() for path in expand(item)[0]]
+    if any(path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is an input of this run, and would be destroyed. Write to another file.")
+
+
 def check_switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{name} must be True or False, not {value!r}.")
@@ -86,7 +102,9 @@ def check_times(system: System, d: Description) -> None:
     for start, *times in dict.fromkeys((case.t0, *case.times) for case in d.cases):
         gaps = [b - a for a, b in pairwise([start, *times])]
         if start in times:
-            raise InputError(f"t equals t0 ({d.clock.text(start)}), so no time passes. Give a later or earlier t.")
+            raise InputError(
+                f"t equals t0 ({d.clock.text(start)}), so no time passes. Give only times after it, or before."
+            )
         if not (all(gap > 0 for gap in gaps) or all(gap < 0 for gap in gaps)):
             raise InputError(
                 f"The end times must move away from t0 = {d.clock.text(start)} in one direction. Sort them."
@@ -113,18 +131,18 @@ def check_threads(threads: Any) -> int:
 
 
 def instants(clock: Clock, values: Any, what: str) -> Times:
-    return _one_or_many(values, what, clock.instant if clock.dated else lambda value: _plain_time(value, what))
+    return _one_or_many(values, what, clock.instant if clock.dated else lambda value: _plain_time(clock, value, what))
 
 
 def spans(clock: Clock, values: Any, what: str) -> Times:
     return _one_or_many(values, what, lambda value: _span(clock, value, what))
 
 
-def _plain_time(value: Any, what: str) -> float:
+def _plain_time(clock: Clock, value: Any, what: str) -> float:
     is_date_text = isinstance(value, str) and value[:4].isdigit() and value.count("-") >= 2  # not 2002 - 1 - 18
     if is_date_text or isinstance(value, datetime.date | np.datetime64):
         raise InputError(f"{what} is the date {value}, but this system's times are plain numbers. Give a number.")
-    return number(value, what)
+    return _span(clock, value, what)
 
 
 def _span(clock: Clock, value: Any, what: str) -> float:

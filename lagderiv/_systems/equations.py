@@ -1,9 +1,9 @@
 """Systems given by formulas: parsed, checked, differentiated, and split into what varies with x and what does not."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,9 +13,7 @@ from lagderiv_kernels.formulas.states import Jet
 from lagderiv_kernels.lanes.calculus import differentiate, evaluate
 from lagderiv_kernels.lanes.graph import Graph, Number
 
-from .._clock import Clock
 from .._errors import InputError
-from .model import Space
 from .parsing import NAME, parse
 from .vocabulary import SMOOTH_INSTEAD
 
@@ -56,6 +54,19 @@ class Equations:
             v, G, X = np.split(array(evaluate(d.graph, d.jet, given)), [n, n + n * n])
         return Jet(v, G.reshape(n, n), X.reshape(n, n, n))
 
+    def shared(self, times: NDArray[np.float64], params: Mapping[str, float]) -> NDArray[np.float64]:
+        """The terms in t and the parameters alone, on a last axis."""
+        d = _differentiated(self)
+        given = {d.inputs["t"]: times, **{d.inputs[name]: np.float64(value) for name, value in params.items()}}
+        table = np.empty((*times.shape, len(d.shared)))
+        with np.errstate(all="ignore"):
+            for column, values in enumerate(evaluate(d.graph, d.shared, given)):
+                table[..., column] = values
+        return table
+
+    def check(self) -> None:
+        _differentiated(self)
+
     def read(self) -> tuple[Graph, dict[str, Number], list[Number]]:
         """A new graph, its names, and the expressions in it."""
         check_names([*self.coordinates, *self.parameters, *(name for name, _ in self.definitions)])
@@ -76,7 +87,7 @@ class Equations:
 def check_names(names: Iterable[object]) -> None:
     seen = set()
     for name in names:
-        if not isinstance(name, str) or not NAME.fullmatch(name):
+        if not isinstance(name, str) or not NAME.fullmatch(name) or not name.isidentifier():
             raise InputError(f"{name!r} cannot name a coordinate or parameter. Use letters, digits and _.")
         if name == "t":
             raise InputError("The name 't' is time. Give the coordinate or parameter another name.")
@@ -144,56 +155,3 @@ def _differentiated(equations: Equations) -> _Differentiated:
             shared.add(index)
     inputs = {name: names[name].index for name in (*equations.coordinates, "t", *equations.parameters)}
     return _Differentiated(graph, inputs, roots, sorted(shared))
-
-
-@dataclass(frozen=True)
-class FormulaModel:
-    dynamics: Equations
-    params: Mapping[str, float]
-    builtin: str = ""
-    clock = Clock()
-    first_time = 0.0
-    length_scale = 1.0
-    fingerprint = ""
-
-    def __post_init__(self) -> None:
-        _differentiated(self.dynamics)
-
-    @property
-    def space(self) -> Space:
-        return Space(self.dynamics.coordinates, ("",) * self.dynamics.dim)
-
-    def job(self) -> dict[str, Any]:
-        equations = self.dynamics
-        if self.builtin:
-            return {"flow": self.builtin, "param": dict(self.params)}
-        return {
-            "map": equations.discrete,
-            "equation": [f"{name} = {text}" for name, text in zip(equations.coordinates, equations.expressions)],
-            "define": [f"{name} = {text}" for name, text in equations.definitions],
-            "param": dict(self.params),
-        }
-
-    def with_params(self, values: Mapping[str, float]) -> "FormulaModel":
-        return replace(self, params={**self.params, **values})
-
-    def check_window(self, start: float, end: float) -> None:
-        """Formulas hold at all times."""
-
-    def breaks(self, start: float, end: float) -> list[float]:
-        return []
-
-    def crossing_time(self, start: float) -> float:
-        return 0.0
-
-    def rereads(self, start: float, end: float) -> bool:
-        return False
-
-    def shared(self, times: NDArray[np.float64], starting: bool) -> tuple[NDArray[np.float64], None]:
-        d = _differentiated(self.dynamics)
-        given = {d.inputs["t"]: times, **{d.inputs[name]: np.float64(value) for name, value in self.params.items()}}
-        table = np.empty((*times.shape, len(d.shared)))
-        with np.errstate(all="ignore"):
-            for column, values in enumerate(evaluate(d.graph, d.shared, given)):
-                table[..., column] = values
-        return table, None

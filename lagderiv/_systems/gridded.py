@@ -145,9 +145,13 @@ class GriddedModel:
         inside = self._times[(self._times > min(start, end) + slack) & (self._times < max(start, end) - slack)]
         return list(inside.tolist()[:: 1 if end > start else -1])
 
-    def crossing_time(self, start: float) -> float:
-        rate = (self._frame(int(np.abs(self._times - start).argmin())).speeds / self._cell_sizes).max()
+    def crossing_time(self, start: float, end: float) -> float:
+        frames = (self._frame(int(np.abs(self._times - time).argmin())) for time in (end, (start + end) / 2, start))
+        rate = max((frame.speeds / self._cell_sizes).max() for frame in frames)
         return float(1 / rate) if rate else 0.0
+
+    def forcing(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.empty((len(times), 0))
 
     def rereads(self, start: float, end: float) -> bool:
         return len(self.breaks(start, end)) + self.dynamics.frames > self._capacity

@@ -48,8 +48,11 @@ class Model(Protocol):
     def breaks(self, start: float, end: float) -> list[float]:
         """Times strictly between the two, in order from the start, on which steps must land."""
 
-    def crossing_time(self, start: float) -> float:
+    def crossing_time(self, start: float, end: float) -> float:
         """The least time to cross `length_scale`; 0 if the field is exact."""
+
+    def forcing(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        """(time, term): the terms of the equations that do not depend on the position."""
 
     def rereads(self, start: float, end: float) -> bool:
         """Whether each pass over these times has to read its data again."""

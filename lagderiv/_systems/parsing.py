@@ -92,10 +92,13 @@ class _Parser:
     def expression(self, binding: int, depth: int) -> Number:
         if depth > 2 * DEEPEST_NESTING:
             self.fail(f"it is nested more than {DEEPEST_NESTING} deep. Split it into definitions.")
-        value = self.operand(depth)
+        value, compared = self.operand(depth), False
         while (sign := self.next_sign()) in _BINARY and _BINARY[sign][0] > binding:
             self.tokens.pop()
             strength, operation = _BINARY[sign]
+            if sign in COMPARISONS and compared:
+                self.fail("comparisons cannot be chained. Write (a < b)*(b < c).")
+            compared = sign in COMPARISONS
             # Powers group from the right, and only they can nest without brackets.
             right = self.expression(_UNARY, depth + 2) if strength > _UNARY else self.expression(strength, depth)
             if sign in "/%" and not isinstance(right, Value) and right == 0:

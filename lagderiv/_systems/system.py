@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any, ClassVar, Self
@@ -13,11 +12,12 @@ from lagderiv_kernels.lanes.calculus import differentiate
 from lagderiv_kernels.lanes.graph import Graph
 
 from .._errors import InputError, unknown_name
-from .equations import MOST_COORDINATES, Equations, FormulaModel, check_names
+from .equations import MOST_COORDINATES, Equations, check_names
+from .formula import FormulaModel
 from .model import Model
 from .parsing import number
 from .printing import as_text
-from .tracing import positional_params, trace
+from .tracing import leading_arguments, positional_params, trace
 
 
 class System:
@@ -113,7 +113,7 @@ class Flow(System):
         *,
         definitions: Mapping[str, str] | None = None,
     ) -> Self:
-        """The flow dx/dt = -dpsi/dy, dy/dt = dpsi/dx, from text in x, y and t, or from `psi(t, x, **params)`."""
+        """The flow dx/dt = -dpsi/dy, dy/dt = dpsi/dx, from text in x, y and t, or `psi(t, x)` or `psi(x, y, t)`."""
         if callable(psi):
             (psi,), definitions, params = _traced(psi, ("x", "y"), (), params, 1, False)
         values, shared = _numbers(params), tuple(_texts(definitions or {}, "definitions").items())
@@ -167,7 +167,10 @@ class Flow(System):
         order: int = 3,
         missing: str | None = None,
     ) -> Self:
-        """From the arrays (u, v) or (u, v, w), with `axes` such as {"t": t, "y": y, "x": x} in the arrays' order."""
+        """From the arrays (u, v) or (u, v, w), with `axes` such as {"t": t, "y": y, "x": x} in the arrays' order.
+
+        The arrays are not copied, so do not change them while the flow is in use.
+        """
         from .._data.opening import samples_from_arrays
         from .gridded import GriddedModel, check_options
 
@@ -209,26 +212,18 @@ def _traced(
     if not callable(function):
         raise InputError("from_function needs a Python function f(t, x). For text, use from_expressions.")
     keywords = _numbers(params)
-    timed = not (discrete and _accepts(function, 1 + len(args), keywords))
+    leading = leading_arguments(function, names, len(args), keywords, discrete)
 
     def attempt(lifted: Sequence[str | None]) -> tuple[list[str], dict[str, str], dict[str, float]]:
         graph, positional = Graph(symbolic=True), list(zip(lifted, args))
         values = {**_numbers({name: value for name, value in positional if name}), **keywords}
-        components = trace(function, graph, names, positional, keywords, timed=timed, results=results)
+        components = trace(function, graph, names, positional, keywords, leading=leading, results=results)
         return *as_text(graph, [graph.index(c) for c in components], {*names, *values}), values
 
-    lifted = positional_params(function, args, [*names, "t", *keywords])
+    lifted = positional_params(function, len(leading), args, [*names, "t", *keywords])
     try:
         return attempt(lifted)
     except InputError:
         if not any(lifted):
             raise
         return attempt([None] * len(args))  # an argument may be a count or a switch, which has to stay a number
-
-
-def _accepts(function: Callable[..., Any], count: int, keywords: Mapping[str, float]) -> bool:
-    try:
-        inspect.signature(function).bind(*[None] * count, **keywords)
-    except (TypeError, ValueError):
-        return False
-    return True

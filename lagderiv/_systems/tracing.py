@@ -5,6 +5,8 @@ import math
 import operator
 import types
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import takewhile
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -27,6 +29,8 @@ _UFUNCS: dict[str, Callable[..., Number]] = {
     "heaviside": lambda x, at_zero: COMPARISONS[">"](x, 0) + at_zero * COMPARISONS["=="](x, 0),
     "less": COMPARISONS["<"], "less_equal": COMPARISONS["<="], "greater": COMPARISONS[">"],
     "greater_equal": COMPARISONS[">="], "equal": COMPARISONS["=="], "not_equal": COMPARISONS["!="],
+    "clip": lambda x, low, high: CALLS["min"][1](CALLS["max"][1](x, low), high),
+    "expit": lambda x: 0.5 + 0.5 * CALLS["tanh"][1](0.5 * x),
     "bitwise_and": operator.mul, "bitwise_or": CALLS["max"][1],
 }  # fmt: skip
 
@@ -101,6 +105,11 @@ def _holds_symbols(value: Any) -> bool:
     return isinstance(value, Symbol) or (isinstance(value, np.ndarray) and value.dtype == object)
 
 
+def _symbols(value: Any) -> Any:
+    """An array in which plain numbers are symbols too, so that NumPy's functions find their methods."""
+    return _elementwise("positive", np.array(value, dtype=object))
+
+
 def _stand_in(thing: Any) -> Any:
     if thing is np or thing is math:
         return _Module(thing)
@@ -109,9 +118,12 @@ def _stand_in(thing: Any) -> Any:
     if any(thing is maker for maker in (np.zeros_like, np.empty_like)):
         return lambda like, *_, **__: np.full(np.shape(like), Symbol(0.0), dtype=object)
     if thing is np.array or thing is np.asarray:
-        return lambda value, *a, **k: np.array(value, dtype=object) if _holds_symbols(value) else thing(value, *a, **k)
+        return lambda value, *a, **k: _symbols(value) if _holds_symbols(value) else thing(value, *a, **k)
     from_math = isinstance(thing, types.BuiltinFunctionType) and thing.__module__ == "math"
-    if thing is np.where or (from_math and thing.__name__ in _UFUNCS):
+    # math.remainder is not NumPy's.
+    if any(thing is f for f in (np.where, np.clip, np.arctan2)) or (
+        from_math and thing.__name__ in _UFUNCS.keys() - {"remainder"}
+    ):
         return lambda *values: _elementwise(thing.__name__, *values) if _holds_symbols(values) else thing(*values)
     return thing
 
@@ -121,8 +133,10 @@ def _with_stand_ins(function: Callable[..., Any], seen: dict[int, Any]) -> Calla
     function = getattr(function, "py_func", function)  # a function compiled by Numba
     if isinstance(function, types.MethodType):
         return types.MethodType(_with_stand_ins(function.__func__, seen), function.__self__)
+    if isinstance(function, partial):
+        return partial(_with_stand_ins(function.func, seen), *function.args, **function.keywords)
     if not isinstance(function, types.FunctionType):
-        return function
+        return _with_stand_ins(call, seen) if isinstance(call := function.__call__, types.MethodType) else function  # type: ignore[operator]
     if id(function.__globals__) not in seen:
         namespace = seen[id(function.__globals__)] = {}
         for name, thing in list(function.__globals__.items()):
@@ -139,19 +153,34 @@ def _with_stand_ins(function: Callable[..., Any], seen: dict[int, Any]) -> Calla
     return copy
 
 
-def positional_params(function: Callable[..., Any], args: Sequence[Any], taken: Sequence[str]) -> list[str | None]:
-    """A name for each extra argument that is a float, so that its value can change without compiling."""
+def _declared(function: Callable[..., Any]) -> list[str]:
     try:
-        declared = [
-            p.name for p in inspect.signature(function).parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD
-        ]
+        return [p.name for p in inspect.signature(function).parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]
     except (TypeError, ValueError):
-        declared = []
-    own = declared[len(declared) - len(args) :] if len(declared) > len(args) else []
-    names = [own[i] if own and own[i] not in taken else f"arg{i + 1}" for i in range(len(args))]
-    return [
-        name if isinstance(value, Real) and not isinstance(value, bool) else None for name, value in zip(names, args)
-    ]
+        return []
+
+
+def leading_arguments(
+    function: Callable[..., Any], coordinates: Sequence[str], extra: int, params: Mapping[str, float], discrete: bool
+) -> list[str | None]:
+    """What the function takes first: "t", a coordinate's name, or None for the vector of coordinates."""
+    named = list(takewhile(lambda name: name in (*coordinates, "t"), _declared(function)))
+    if len(coordinates) > 1 and set(coordinates) <= set(named):
+        return [*named]
+    try:
+        inspect.signature(function).bind(*[None] * (1 + extra), **params)
+    except (TypeError, ValueError):
+        return ["t", None]
+    return [None] if discrete and _declared(function)[:1] != ["t"] else ["t", None]
+
+
+def positional_params(
+    function: Callable[..., Any], leading: int, args: Sequence[Any], taken: Sequence[str]
+) -> list[str | None]:
+    """A name for each extra argument that is a number, so that its value can change without compiling."""
+    own = _declared(function)[leading:]
+    names = [own[i] if i < len(own) and own[i] not in taken else f"arg{i + 1}" for i in range(len(args))]
+    return [name if isinstance(arg, Real) and not isinstance(arg, bool) else None for name, arg in zip(names, args)]
 
 
 def trace(
@@ -161,16 +190,16 @@ def trace(
     positional: Sequence[tuple[str | None, Any]],
     params: Mapping[str, float],
     *,
-    timed: bool,
+    leading: Sequence[str | None],
     results: int,
 ) -> list[Number]:
-    """Call function(t, x, *positional, **params), or without t, and return its components in the graph."""
+    """Call function(*leading, *positional, **params), and return its components in the graph."""
 
     def symbol(name: str) -> Symbol:
         return Symbol(graph.add("input", detail=name))
 
     x = np.array([symbol(name) for name in coordinates], dtype=object)
-    arguments = [*([symbol("t")] if timed else []), x, *(symbol(name) if name else value for name, value in positional)]
+    arguments = [symbol(name) if name else value for name, value in [*((name, x) for name in leading), *positional]]
     try:
         with np.errstate(all="ignore"):
             returned = _with_stand_ins(function, {})(*arguments, **{name: symbol(name) for name in params})
@@ -180,7 +209,8 @@ def trace(
         if isinstance(error.__cause__, InputError):
             raise error.__cause__ from error
         raise InputError(
-            f"Calling the function as f({'t, ' * timed}x) with {len(x)} symbolic coordinates failed with "
+            f"Calling the function as f({', '.join(name or 'x' for name in leading)}) "
+            f"with {len(x)} symbolic coordinates failed with "
             f"{type(error).__name__}: {error}. Check dim, and write it with arithmetic and NumPy's elementary "
             "functions; for tabulated data use Flow.from_arrays."
         ) from error
@@ -191,7 +221,9 @@ def trace(
     ]
     if len(components) != results or not all(isinstance(c, Value) or _is_finite_real(c) for c in components):
         got = len(components) if len(components) != results else "something else"
-        raise InputError(f"The function must return {results} finite real number(s), but returned {got}. Check dim.")
+        raise InputError(
+            f"The function must return {results} finite real number(s), but returned {got}. Check its arguments."
+        )
     return components
 
 

@@ -28,7 +28,6 @@ CALLS: dict[str, tuple[int, Callable[..., Number]]] = {
     "sqrt": (1, sqrt),
     "log2": (1, lambda x: perform("log", x) / math.log(2)),
     "log10": (1, lambda x: perform("log", x) / math.log(10)),
-    "erfc": (1, lambda x: 1 - perform("erf", x)),
     "hypot": (2, lambda x, y: sqrt(x * x + y * y)),
     "abs": (1, abs),
     "floor": (1, floor),
