@@ -2,7 +2,6 @@
 
 import argparse
 import platform
-import re
 import warnings
 from importlib import metadata
 from pathlib import Path
@@ -61,8 +60,8 @@ def main() -> None:
         print(f"## {name}\n\n{text}\n", flush=True)
         if arguments.write and not text.startswith("Skipped"):
             page = DOCS / "performance.md"
-            before, _, after = re.split(rf"(?s)(?<=<!-- {name} -->\n)(.*?)(?=<!-- end -->)", page.read_text("utf-8"))
-            page.write_text(f"{before}{text}\n{after}", "utf-8")
+            before, mark, rest = page.read_text("utf-8").partition(f"<!-- {name} -->\n")
+            page.write_text(f"{before}{mark}{text}\n{rest[rest.index('<!-- end -->') :]}", "utf-8")
 
 
 if __name__ == "__main__":
