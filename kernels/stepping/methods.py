@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..formulas import direct, finish, qr, svd
 from ..formulas.fold import fold, fold_any
@@ -11,6 +11,7 @@ from ..formulas.pivot import is_late, pivot
 from ..formulas.states import (
     Decomposition,
     DirectState,
+    Packing,
     QRState,
     direct_packing,
     direct_start,
@@ -54,6 +55,7 @@ class Method:
         n = self.n = options.dynamics.dim
         k = self.k = n if options.derivatives else 0
         self.qr, self.direct, self.jacobi = qr_packing(n, k), direct_packing(n, k), finish.jacobi_packing(n)
+        self.own_rows = self.qr.size + n**2  # where a method's own rows begin, after the QR state and P
         self.scratch_rows = self.jacobi.size
 
     def start(self) -> list[Number]:
@@ -83,10 +85,7 @@ class Method:
         return self.direct.unpack(code.read(state, self.direct.size))
 
     def _direct_equations(self) -> Subsystem:
-        packing = self.direct
-        return Subsystem(
-            "direct", packing.size, self.n**2, lambda y, G, X: packing.pack(direct.rates(packing.unpack(y), G, X))
-        )
+        return _subsystem("direct", self.direct, self.n**2, direct.rates)
 
     def _integrate(self, code: Routine, at: Places, equations: Subsystem, y: Pointer, idle: Pointer) -> None:
         stepper = self.stepper
@@ -132,6 +131,10 @@ class Method:
         return finish.conclude(factors(), self.jacobi.unpack(code.read(scratch, self.jacobi.size)))
 
 
+def _subsystem(name: str, packing: Packing[Any], first_order: int, rates: Callable[..., Any]) -> Subsystem:
+    return Subsystem(name, packing.size, first_order, lambda y, G, X: packing.pack(rates(packing.unpack(y), G, X)))
+
+
 def _update(code: Routine, at: Pointer, lanes: Number, values: Sequence[Number]) -> None:
     code.write(at, [where(lanes, new, old) for new, old in zip(values, code.read(at, len(values)))])
 
@@ -142,10 +145,8 @@ def _reorthogonalise(code: Routine, at: Pointer, n: int) -> None:
 
 class ContinuousQR(Method):
     def step(self, code: Routine, at: Places) -> None:
-        n, packing, rates = self.n, self.qr, qr.formulas(self.n).rates
-        equations = Subsystem(
-            "qr", packing.size, qr_packing(n, 0).size, lambda y, G, X: packing.pack(rates(packing.unpack(y), G, X))
-        )
+        n = self.n
+        equations = _subsystem("qr", self.qr, qr_packing(n, 0).size, qr.formulas(n).rates)
         self._integrate(code, at, equations, at.state, at.block + STATUS)
         mend = Routine("mend")
         state = mend.pointer()
@@ -162,7 +163,7 @@ class Iterated(Method):
 
     def outcome(self, code: Routine, state: Pointer, scratch: Pointer) -> Outcome:
         d = super().outcome(code, state, scratch).decomposition
-        singular = equal(code.load(state + (self.qr.size + self.n**2)), 1)
+        singular = equal(code.load(state + self.own_rows), 1)
         return Outcome(d, where(singular, float(Status.SINGULAR_MAP), float(Status.BLOW_UP)), singular=singular)
 
     def step(self, code: Routine, at: Places) -> None:
@@ -170,7 +171,7 @@ class Iterated(Method):
         state, jet = compose.pointer(), compose.pointer()
         folded, singular = fold_any(self._read_qr(compose, state), *self.stepper.jets.read(compose, jet))
         compose.write(state, self.qr.pack(folded))
-        _update(compose, state + (self.qr.size + self.n**2), singular, [1.0])
+        _update(compose, state + self.own_rows, singular, [1.0])
         compose.call(self._ordering(), state)
         self._for_each_vector(code, compose, at.state, at.jets)
 
@@ -180,7 +181,7 @@ class Windowed(Method):
 
     def __init__(self, options: Options, stepper: Stepper) -> None:
         super().__init__(options, stepper)
-        self.window = self.qr.size + self.n**2
+        self.window = self.own_rows
         self.fold = Routine("fold")
         code, state, due = self.fold, self.fold.pointer(), self.fold.pointer()
         window = self._read_direct(code, state + self.window)
@@ -232,10 +233,7 @@ class ContinuousSVD(Direct):
         return [*super().start(), *[0.0] * self.svd.size, 0.0, 1.0, 0.0]
 
     def step(self, code: Routine, at: Places) -> None:
-        n, packing = self.n, self.svd
-        equations = Subsystem(
-            "svd", packing.size, 2 * n * n + n, lambda y, G, X: packing.pack(svd.rates(packing.unpack(y), G, X))
-        )
+        equations = _subsystem("svd", self.svd, 2 * self.n**2 + self.n, svd.rates)
         self._integrate(code, at, self._direct_equations(), at.state, at.state + self.started)
         self._integrate(code, at, equations, at.state + self.direct.size, at.state + self.waiting)
         watch, last_jet = self._watch(), at.jets + (len(self.stepper.tableau.b) - 1) * self.stepper.jets.size

@@ -49,6 +49,10 @@ class Samples:
     fill_value: float | None = None
     notes: list[str] = field(default_factory=list, repr=False)
 
+    @property
+    def length_unit(self) -> str:
+        return "km" if self.spherical else self.axes[0].units.removesuffix("s_east")
+
     def frame(self, i: int) -> np.ndarray:
         """Velocities (component, nx, ny[, nz]) in axis units (km on a sphere) per clock unit; NaN where missing."""
         slabs = self.slabs[i]
@@ -93,8 +97,7 @@ class Samples:
     def describe(self) -> str:
         """What was recognised, for people. Reads the first frame."""
         names = ", ".join(slab.variable.name for slab in self.slabs[0])
-        length = "km" if self.spherical else self.axes[0].units.removesuffix("s_east")
-        unit = f"{length or 1}/{self.clock.unit}" if self.clock.unit else length
+        unit = f"{self.length_unit or 1}/{self.clock.unit}" if self.clock.unit else self.length_unit
         stores = list(dict.fromkeys(slab.store for frame in self.slabs for slab in frame))
         lines = [
             f"source: {stores[0].label}" + (f" and {len(stores) - 1} more" if len(stores) > 1 else ""),

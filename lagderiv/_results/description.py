@@ -61,6 +61,10 @@ class Description:
         return len(self.space.coordinates)
 
     @property
+    def derivatives(self) -> bool:
+        return any(FIELDS[name].derivatives for name in self.fields)
+
+    @property
     def point_count(self) -> int:
         return math.prod(self.point_shape)
 

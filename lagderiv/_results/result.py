@@ -230,10 +230,11 @@ def open_result(path: str | os.PathLike[str], system: System | None = None) -> R
     d = file.description
     if system is not None:
         model = system._model
-        same_job = "data" in d.system or model.job() == d.system
+        job = model.job()
+        same_job = "data" in d.system or job == d.system
         if not same_job or (model.space, model.fingerprint) != (d.space, d.data_fingerprint):
             raise InputError(f"{file.path.name} was computed with another system. Pass that one, or leave system out.")
-        if any(model.job().get(key) != d.system.get(key) for key in ("order", "missing")):
+        if any(job.get(key) != d.system.get(key) for key in ("order", "missing")):
             raise InputError(f"{file.path.name} was computed with other values of order or missing. Pass the same.")
     arrays = {name: LazyArray(file, name, v.shape, v.dtype) for name, v in variables(d).items()}
     if d.grid is None:

@@ -12,7 +12,7 @@ from lagderiv_kernels.stepping.block import Options
 from lagderiv_kernels.stepping.kernel import Kernel, Report, kernel_for
 
 from .._results.description import Description
-from .._results.fields import FIELDS, kernel_output
+from .._results.fields import kernel_output
 from .._systems.model import Model
 
 LEG_NANOSECONDS = 5e8
@@ -24,7 +24,7 @@ def kernel_options(model: Model, d: Description, fields: Sequence[str] | None = 
     return Options(
         model.dynamics, "qr" if d.discrete else d.method, "rk4" if d.discrete else d.scheme,
         tuple(kernel_output(name, d.eulerian) for name in fields or d.fields),
-        derivatives=any(FIELDS[name].derivatives for name in d.fields), estimate="step_error" in d.fields,
+        derivatives=d.derivatives, estimate="step_error" in d.fields,
         exact=d.exact, eulerian=d.eulerian,
     )  # fmt: skip
 

@@ -107,8 +107,6 @@ def _check_latitudes(latitudes: NDArray[np.float64]) -> None:
 
 
 def as_points(source: Any, space: Space) -> Points:
-    if isinstance(source, Points):
-        return source
     if isinstance(source, Grid):
         return GridPoints(source, space)
     if isinstance(source, str | os.PathLike):

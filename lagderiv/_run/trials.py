@@ -31,8 +31,7 @@ class _Snapshot(NamedTuple):
 class Trial:
     def __init__(self, model: Model, d: Description, case: Case, threads: int) -> None:
         self.model, self.t0, self.span = model.with_params(case.params), case.t0, case.times[-1] - case.t0
-        derivatives = any(FIELDS[name].derivatives for name in d.fields)
-        names = [*_FIRST_ORDER, *["stretch_derivatives", "direction_derivatives"] * derivatives]
+        names = [*_FIRST_ORDER, *["stretch_derivatives", "direction_derivatives"] * d.derivatives]
         self._options, self._shapes = kernel_options(model, d, names), [FIELDS[name].shape(d.dim) for name in names]
         self._threads = threads
 

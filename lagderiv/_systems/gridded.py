@@ -55,14 +55,15 @@ class GriddedModel:
         self._splines = [AxisSpline(axis, self.order) for axis in axes]
         self._fit = Fitter(self._splines, masked=self.missing != "fill")
         shape = [spline.cells + self.order for spline in self._splines]
-        self._frame_bytes = 8 * len(axes) * math.prod(shape)
-        if self._frame_bytes >= 8 * 2**31:
+        frame_bytes = 8 * len(axes) * math.prod(shape)
+        if frame_bytes >= 8 * 2**31:
             raise InputError("A frame has more than 2^31 numbers. Cut the data down to the region that you need.")
         self._times = np.zeros(1) if samples.times is None else samples.times
         self.first_time = float(self._times[0])
 
-        length_unit = "km" if samples.spherical else axes[0].units.removesuffix("s_east")
-        self.space = Space(tuple(a.name for a in axes), tuple(a.units for a in axes), length_unit, samples.spherical)
+        self.space = Space(
+            tuple(a.name for a in axes), tuple(a.units for a in axes), samples.length_unit, samples.spherical
+        )
         per_unit = EARTH_RADIUS / RADIAN if samples.spherical else 1.0
         self._cell_sizes = np.array([np.median(np.diff(axis.values)) * per_unit for axis in axes])
         self.length_scale = float(self._cell_sizes.min())
@@ -80,7 +81,7 @@ class GriddedModel:
         self.dynamics = SplineField(self.order, tuple(kinds), min(self.order + 1, len(self._times)), samples.spherical)
 
         budget = number(os.environ.get("LAGDERIV_FRAME_MEMORY_MB", 512), "LAGDERIV_FRAME_MEMORY_MB") * 2**20
-        self._capacity = max(self.dynamics.frames + 1, int(budget // self._frame_bytes))
+        self._capacity = max(self.dynamics.frames + 1, int(budget // frame_bytes))
         self._frames: OrderedDict[int, Frame] = OrderedDict()
         self._empty: dict[int, bool] = {}
         self._lock = threading.RLock()

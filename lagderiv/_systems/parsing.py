@@ -90,7 +90,7 @@ class _Parser:
         return value
 
     def expression(self, binding: int, depth: int) -> Number:
-        if depth > 2 * DEEPEST_NESTING:
+        if depth > DEEPEST_NESTING:
             self.fail(f"it is nested more than {DEEPEST_NESTING} deep. Split it into definitions.")
         value, compared = self.operand(depth), False
         while (sign := self.next_sign()) in _BINARY and _BINARY[sign][0] > binding:
@@ -100,7 +100,7 @@ class _Parser:
                 self.fail("comparisons cannot be chained. Write (a < b)*(b < c).")
             compared = sign in COMPARISONS
             # Powers group from the right, and only they can nest without brackets.
-            right = self.expression(_UNARY, depth + 2) if strength > _UNARY else self.expression(strength, depth)
+            right = self.expression(_UNARY, depth + 1) if strength > _UNARY else self.expression(strength, depth)
             if sign in "/%" and not isinstance(right, Value) and right == 0:
                 self.fail("it divides by zero.")
             value = self.checked(operation(value, right))
@@ -108,9 +108,9 @@ class _Parser:
 
     def operand(self, depth: int) -> Number:
         if self.take("-"):
-            return -self.expression(_UNARY, depth + 2)
+            return -self.expression(_UNARY, depth + 1)
         if self.take("+"):
-            return self.expression(_UNARY, depth + 2)
+            return self.expression(_UNARY, depth + 1)
         if self.take("("):
             return self.bracketed(depth, 1, "a bracket")[0]
         if not self.tokens or self.next_sign():
@@ -130,9 +130,9 @@ class _Parser:
         return self.checked(call(*self.bracketed(depth, count, name)))
 
     def bracketed(self, depth: int, count: int, owner: str) -> list[Number]:
-        values = [self.expression(0, depth + 2)]
+        values = [self.expression(0, depth + 1)]
         while self.take(","):
-            values.append(self.expression(0, depth + 2))
+            values.append(self.expression(0, depth + 1))
         if not self.take(")"):
             self.unexpected("')'")
         if len(values) != count:
