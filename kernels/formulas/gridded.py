@@ -8,12 +8,12 @@ from functools import cached_property
 from ..lanes.graph import Number
 from ..lanes.primitives import equal, gather_byte, minimum, negate, where
 from ..status import Status
-from . import poles
+from . import geostrophy, poles
 from .gridded_table import CapNumbers, Constants, Held, SurfaceNumbers, Table, filled, flattened
 from .matrices import all_of
 from .poles import PolarChart
 from .sphere import HIGHEST_LATITUDE, mercator_jet
-from .splines import AxisKind, Knots, Place, Stride, either, interpolate, locate
+from .splines import AxisKind, Knots, Patch, Place, Stride, either, locate
 from .states import Jet
 from .surface import SurfaceChart, SurfaceKind
 
@@ -31,6 +31,7 @@ class SplineField:
     regional: bool = False  # whether only some of the cells may be in memory
     caps: tuple[int, ...] = ()  # the poles that can be crossed: 1 is north, -1 south
     surface: SurfaceKind | None = None
+    geostrophic: bool = False  # whether the splines hold a stream function, and not the velocity
     discrete = False
     kinks = False
     carried = 0
@@ -85,8 +86,16 @@ class SplineField:
     def jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
         table = self._table(shared)
         places, status = self._find(x, table, starting=False)
-        sampled = interpolate(places, table.strides, table.frames, table.weights, self.dim)._replace(status=status)
+        patch = Patch(places, table.strides, table.frames, table.weights, 1 if self.geostrophic else self.dim)
+        sampled = self._currents(patch, x, shared) if self.geostrophic else patch.jet()
+        sampled = sampled._replace(status=status)
         return mercator_jet(x[1], sampled) if self.spherical else sampled
+
+    def _currents(self, psi: Patch, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
+        if isinstance(chart := self.chart, SurfaceChart):
+            return geostrophy.coordinate_rates(psi, chart.patch(x, shared), self._table(shared).surface[0].per_length)
+        cap = sum(where(poles.in_cap(x[1], side), float(side), 0.0) for side in self.caps) if self.caps else None
+        return geostrophy.east_and_north(psi, list(x), cap)
 
     def start_status(self, x: Sequence[Number], constants: Sequence[Number]) -> Number:
         return self._find(x, self._table(constants), starting=True)[1]

@@ -94,32 +94,38 @@ def either(condition: Number, chosen: Place, otherwise: Place) -> Place:
     return Place(cell, fraction, per_cell, array(polynomials).reshape(chosen.polynomials.shape))
 
 
-def interpolate(
-    places: Sequence[Place],
-    strides: Sequence[Stride],
-    arrays: Sequence[Number],
-    weights: Sequence[Number],
-    components: int,
-) -> Jet:
-    """The weighted sum of the splines whose coefficients lie at the addresses `arrays`."""
-    n, bases = len(places), [_basis(place) for place in places]
-    patch = _patch(places, strides, arrays, weights, components)
+class Patch:
+    """The weighted sum of the splines whose coefficients lie at the addresses `arrays`, around one place."""
 
-    def derivative(*directions: int) -> Any:
-        values = patch
-        for axis, basis in enumerate(bases):
+    def __init__(
+        self,
+        places: Sequence[Place],
+        strides: Sequence[Stride],
+        arrays: Sequence[Number],
+        weights: Sequence[Number],
+        components: int,
+    ) -> None:
+        self._places, self._bases = places, [_basis(place) for place in places]
+        self._coefficients = _coefficients(places, strides, arrays, weights, components)
+
+    def jet(self, *along: int) -> Jet:
+        """Of the spline itself, or of its derivative along one axis."""
+        axes = range(len(self._places))
+        G = array([self._derivative(*along, j) for j in axes]).T
+        X = np.moveaxis(array([[self._derivative(*along, j, m) for m in axes] for j in axes]), -1, 0)
+        return Jet(self._derivative(*along), G, X)
+
+    def _derivative(self, *directions: int) -> Any:
+        values = self._coefficients
+        for axis, basis in enumerate(self._bases):
             values = np.tensordot(basis[directions.count(axis)], values, 1)
-        return values * math.prod(places[axis].per_cell for axis in sorted(directions))
-
-    G = array([derivative(j) for j in range(n)]).T
-    X = np.moveaxis(array([[derivative(j, m) for m in range(n)] for j in range(n)]), -1, 0)
-    return Jet(derivative(), G, X)
+        return values * math.prod(self._places[axis].per_cell for axis in sorted(directions))
 
 
 def _basis(place: Place) -> list[Array]:
-    """[derivative][function]."""
+    """[derivative][function], up to the third derivative."""
     basis, polynomials = [], place.polynomials
-    for _ in range(3):
+    for _ in range(4):
         values = polynomials[:, -1]
         for coefficient in polynomials.T[-2::-1]:
             values = values * place.fraction + coefficient
@@ -128,7 +134,7 @@ def _basis(place: Place) -> list[Array]:
     return basis
 
 
-def _patch(
+def _coefficients(
     places: Sequence[Place],
     strides: Sequence[Stride],
     arrays: Sequence[Number],

@@ -13,7 +13,7 @@ from ..lanes.primitives import sqrt
 from .gridded_table import Table
 from .matrices import Array, array, identity, project_hessian, zeros
 from .sphere import east_of, local_axes, lon_lat
-from .splines import AxisKind, interpolate, locate
+from .splines import AxisKind, Patch, locate
 from .states import Decomposition, Jet
 
 
@@ -47,7 +47,7 @@ class SurfaceChart:
     def position(self, x: Sequence[Number], constants: Sequence[Number]) -> Array:
         if self.kind.projected:
             return array(x)
-        lon, lat = lon_lat(*self._place(x, constants).v)
+        lon, lat = lon_lat(*self.patch(x, constants).jet().v)
         return array([east_of(self.table(constants).surface[0].west, lon), lat])
 
     def reported(
@@ -56,13 +56,14 @@ class SurfaceChart:
         scale = self.table(constants).surface[0].per_length
         return replace(d, Psi=d.Psi * scale, Phi=d.Phi * scale, Theta=d.Theta * scale)
 
-    def _place(self, x: Sequence[Number], constants: Sequence[Number]) -> Jet:
+    def patch(self, x: Sequence[Number], constants: Sequence[Number]) -> Patch:
+        """Of places in space, in units of `length`."""
         (numbers,) = self.table(constants).surface
         places = [locate(q, self.kind.order, kind, knots) for q, kind, knots in zip(x, self.kind.axes, numbers.knots)]
-        return interpolate(places, numbers.strides, [numbers.coefficients], [1.0], 3)
+        return Patch(places, numbers.strides, [numbers.coefficients], [1.0], 3)
 
     def _to_plane(self, x: Sequence[Number], constants: Sequence[Number]) -> tuple[Array, Array]:
-        place = self._place(x, constants)
+        place = self.patch(x, constants).jet()
         if self.kind.projected:
             along_x, along_y = place.G.T
             along_x = _unit(along_x)

@@ -15,7 +15,7 @@ from .._data.samples import Axis
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-REACH = {3: 20, 5: 32}  # nodes, beyond which a value's weight in a coefficient is below 1e-11
+REACH = {3: 20, 5: 32, 7: 43}  # nodes, beyond which a value's weight in a coefficient is below 1e-11
 UNEVEN_REACH = 1.5  # times as far
 
 

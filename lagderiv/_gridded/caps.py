@@ -51,12 +51,16 @@ class Cap:
         return np.stack([self._lon.wrapped(lon), lat], axis=-1), np.array(turn)
 
     def fitted(self, coefficients: Floats, first_row: int) -> Floats:
-        """From the grid's coefficients for all longitudes, and for the cells of latitude from `first_row` on."""
+        """From the grid's coefficients for all longitudes, and for the cells of latitude from `first_row` on.
+
+        Of several components, the last two are east and north, and are turned to the cap's.
+        """
         order, (nodes, turn), rows = self._lat.order, self._nodes, self.rows
         knots = self._lon.knot_vector, self._lat.knot_vector[rows.start : rows.stop + 2 * order + 1]
         near = coefficients[:, rows.start - first_row : rows.stop - first_row + order]
-        east, north = np.moveaxis(NdBSpline(knots, np.ascontiguousarray(near), order)(nodes), -1, 0)
-        values = np.moveaxis(turn[0] * east + turn[1] * north, 0, -1)
+        values = NdBSpline(knots, np.ascontiguousarray(near), order)(nodes)
+        if values.shape[-1] > 1:
+            values[..., -2:] = np.moveaxis(turn[0] * values[..., -2] + turn[1] * values[..., -1], 0, -1)
         return along(1, self.spline.through, along(0, self.spline.through, values))
 
     @cached_property

@@ -11,11 +11,13 @@ from lagderiv_kernels.formulas.poles import ENTRY_LATITUDE
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, RADIAN
 from lagderiv_kernels.status import Status
 
+from .._data.grids.geostrophy import Heights
 from .._data.samples import Samples
 from .._errors import InputError
 from . import masks
 from .axis_spline import AxisSpline, Filter, Floats, along
 from .bridging import Bridge
+from .kriging import Kriging
 from .masks import Flags, Halves
 from .mesh import Mesh, Region
 from .plan import Plan, index_of, reference_nodes, share_nodes, within, wrapping
@@ -33,6 +35,8 @@ class Frame(NamedTuple):
 class Fitter:
     def __init__(self, samples: Samples, mesh: Mesh, surface: Surface | None, missing: str) -> None:
         self._samples, self._mesh, self._surface, self._missing = samples, mesh, surface, missing
+        self._geostrophic = isinstance(samples, Heights)
+        self.components = 1 if self._geostrophic else len(samples.axes)
         if surface is not None and not (samples.along_grid or share_nodes(samples)):
             raise InputError(
                 "The eastward and northward components lie at different nodes of a grid that is not aligned "
@@ -94,7 +98,7 @@ class Fitter:
     def _read(self, i: int, plan: Plan) -> list[Floats]:
         """What the splines interpolate: on a surface, the rates of its coordinates."""
         components = self._samples.components(i, plan.windows)
-        if self._surface is not None:
+        if self._surface is not None and not self._geostrophic:
             u, v, *height = components
             first, second = (factor[(..., *[None] * len(height))] for factor in plan.metric)
             with np.errstate(invalid="ignore"):
@@ -107,6 +111,9 @@ class Fitter:
         return components
 
     def _rates(self, components: list[Floats], plan: Plan) -> Floats:
+        if self._geostrophic:
+            rises = (np.gradient(components[0], axis=axis) for axis in (1, 0))
+            return np.array([_largest(rise * rate) for rise, rate in zip(rises, plan.rates_per_rise)])
         speeds = np.array([_largest(values) for values in components])
         if not self._mesh.lon_lat:
             return speeds
@@ -117,6 +124,10 @@ class Fitter:
 
     def _filled(self, components: list[Floats], absent: list[Flags], plan: Plan) -> list[Floats]:
         samples = self._samples
+        if self._geostrophic and absent[0].any():
+            if plan.kriging is None or not np.array_equal(plan.kriging.absent, absent[0]):
+                plan.kriging = Kriging(absent[0], plan.periodic[0], everywhere=self._missing == "fill")
+            return [plan.kriging.filled(components[0])]
         if self._missing == "land" and len(components) == 2 and not samples.staggered and absent[0].any():
             if plan.shore is None or not np.array_equal(plan.shore.absent, absent[0]):
                 plan.shore = Shore(absent[0], plan.periodic[0], plan.widths)

@@ -43,7 +43,7 @@ class FrameWindow:
 
     def can_keep(self, count: int) -> bool:
         """Whether so many whole frames fit."""
-        size = 8 * len(self._rates) * np.prod([spline.cells + self._mesh.order for spline in self._mesh.splines])
+        size = 8 * self._fit.components * np.prod([spline.cells + self._mesh.order for spline in self._mesh.splines])
         return bool(count <= self._blended + 1 or count * size <= self._budget)
 
     def is_empty(self, i: int, keep: bool = False) -> bool:

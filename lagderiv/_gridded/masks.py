@@ -41,12 +41,17 @@ def _over(combine: Callable[..., Flags], flags: Flags, ways: Sequence[int], peri
     return flags
 
 
+def beside(flags: Flags, periodic: Sequence[bool]) -> Flags:
+    """The flagged nodes, and those that touch one, diagonally too."""
+    return _over(np.logical_or, flags, (-1, 1), periodic)
+
+
 def wide(absent: Flags, periodic: Sequence[bool]) -> Flags:
     """The missing nodes in a missing block three nodes wide, which may reach beyond the data as a rim does."""
     padding = [(0, 0) if wraps else (1, 1) for wraps in periodic]
     cores = _over(np.logical_and, np.pad(absent, padding, constant_values=True), (-1, 1), periodic)
     inner = tuple(slice(None) if wraps else slice(1, -1) for wraps in periodic)
-    return _over(np.logical_or, cores, (-1, 1), periodic)[inner]
+    return beside(cores, periodic)[inner]
 
 
 def statuses(
@@ -71,8 +76,8 @@ def statuses(
         np.moveaxis(inland, axis, 0)[-1] = False
     thick = _over(np.logical_or, inland, (-1,), periodic)
     # A single node that juts out of thick land is the tip of a round coast, not a wall.
-    thin = dry & ~_over(np.logical_or, thick, (-1, 1), periodic)
-    walls = dry & _over(np.logical_or, thin, (-1, 1), periodic)
+    thin = dry & ~beside(thick, periodic)
+    walls = dry & beside(thin, periodic)
     mask[:] = np.select([walls, dry], [np.uint8(Status.BEACHED), np.uint8(Status.ON_LAND)], np.uint8(0))[nearest]
     mask[inland[before]] = Status.BEACHED
     return mask

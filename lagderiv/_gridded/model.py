@@ -16,6 +16,7 @@ from lagderiv_kernels.formulas.gridded_table import CapNumbers, Constants, Held,
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.formulas.splines import as_bits, strides_of
 
+from .._data.grids.geostrophy import Heights
 from .._data.grids.mesh import unit_vectors
 from .._data.samples import Samples
 from .._errors import AccuracyWarning, InputError, unknown_name
@@ -40,6 +41,11 @@ def check_options(order: Any, missing: Any) -> None:
         raise unknown_name("value of missing", missing, MISSING)
 
 
+def _height_degree(samples: Samples, order: int) -> int:
+    """Its slope must be as smooth as a spline of the velocity would be, if the grid has the nodes for that."""
+    return order + 2 if min(len(axis.values) for axis in samples.axes) > order + 2 else order
+
+
 class GriddedModel:
     def __init__(self, samples: Samples, order: int, missing: str | None) -> None:
         self.samples, self.order, self.clock = samples, int(order), samples.clock
@@ -54,7 +60,8 @@ class GriddedModel:
                 )
         self._times = np.zeros(1) if samples.times is None else samples.times
         self.first_time = float(self._times[0])
-        mesh = self._mesh = Mesh(samples, self.order)
+        geostrophic = isinstance(samples, Heights)
+        mesh = self._mesh = Mesh(samples, _height_degree(samples, self.order) if geostrophic else self.order)
         self.surface = None if geography is None else Surface(axes, geography)
 
         names, units = tuple(a.name for a in axes), tuple(a.units for a in axes)
@@ -70,8 +77,8 @@ class GriddedModel:
         # A hole is filled from its edge, however far away that is.
         self._regional = self.missing != "fill" and math.prod(len(axis.values) for axis in axes) > SMALL_FRAME
         self.dynamics = SplineField(
-            self.order, tuple(spline.kind for spline in mesh.splines), min(self.order + 1, len(self._times)),
-            mesh.lon_lat, self._regional, tuple(mesh.caps), self.surface.kind if self.surface else None,
+            mesh.order, tuple(spline.kind for spline in mesh.splines), min(self.order + 1, len(self._times)),
+            mesh.lon_lat, self._regional, tuple(mesh.caps), self.surface.kind if self.surface else None, geostrophic,
         )  # fmt: skip
         self._fit = Fitter(samples, mesh, self.surface, self.missing)
         self._window = FrameWindow(mesh, self._fit, len(self._times), self.dynamics.frames, self._regional)

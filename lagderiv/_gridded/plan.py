@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv_kernels.formulas.sphere import HIGHEST_LATITUDE
+
+from .._data.grids.geostrophy import Heights
 from .._data.samples import Axis, Samples
-from . import masks, shore
+from . import kriging, masks, shore
 from .axis_spline import Filter, Floats, Indices, clipped
 from .bridging import Bridge
+from .kriging import Kriging
 from .masks import Flags
 from .mesh import SAME_NODE, Mesh, Region
 from .shore import Shore
@@ -25,7 +29,8 @@ class Plan:
     ) -> None:
         self._samples, self._surface, self._filters = samples, surface, filters
         self._wanted = [range(cells.start, cells.stop + mesh.order) for cells in region.cells]
-        self._nodes = [[f.needs(wanted, shore.REACH) for f, wanted in zip(own, self._wanted)] for own in filters]
+        margin = kriging.REACH if isinstance(samples, Heights) else shore.REACH
+        self._nodes = [[f.needs(wanted, margin) for f, wanted in zip(own, self._wanted)] for own in filters]
         self._reference = reference_nodes(samples.axes, mesh, region)
         axes = [nodes.axes for nodes in samples.nodes]
         self.windows = [list(map(_selection, own, held)) for own, held in zip(axes, self._nodes)]
@@ -34,6 +39,7 @@ class Plan:
         # For the last pattern of missing nodes.
         self.bridges: dict[int, Bridge] = {}
         self.shore: Shore | None = None
+        self.kriging: Kriging | None = None
 
     @property
     def widths(self) -> list[Floats]:
@@ -68,6 +74,18 @@ class Plan:
             rows, columns = self.windows[0][:2]
             lon, lat = (angle[rows][:, columns] for angle in (surface.geography.lon, surface.geography.lat))
         return list(surface.rates_of_east_and_north(x, y, lon, lat))
+
+    @cached_property
+    def rates_per_rise(self) -> list[Floats]:
+        """How fast each coordinate changes if a stream function rises by 1 from node to node along the other."""
+        samples, window = self._samples, self.windows[0]
+        assert isinstance(samples, Heights)
+        first, second = samples.spacings(window)
+        per_area = 1 / np.abs(first * second * samples.sines(window))
+        if self._surface is None:  # trajectories do not follow the grid any nearer to a pole
+            per_area[:, np.abs(self.places[0][1]) > HIGHEST_LATITUDE] = np.nan
+        x, y = (np.gradient(axis.values)[at] for axis, at in zip(samples.axes, window))
+        return [per_area * x[:, None], per_area * y]
 
     @cached_property
     def walls(self) -> list[Flags | None]:

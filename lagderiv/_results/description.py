@@ -17,6 +17,10 @@ from .fields import FIELDS, TRAILING_DIMS
 
 FSLE_RATIO = 30.0
 
+DIFFERENCED_HEIGHT = (
+    "Its currents were made from differences of the height, as in lagderiv 0.2, which left false sinks beside coasts."
+)
+
 Times = float | list[float]
 
 _RESERVED = {*FIELDS, *TRAILING_DIMS, "status", "time", "t0", "duration", "points", "state", "row", "done", "chunk",
@@ -57,6 +61,8 @@ class Description:
     fsle_ratio: float = FSLE_RATIO
     bundled: bool = False  # a chunk may hold several cases, whose swept parameters are in the state
     notes: tuple[str, ...] = ()  # each guess that was made in reading the data
+    # The entries from here on are absent from format 2 as well.
+    differenced_height: bool = False  # as format 2 made currents from `height`, in a way that no longer exists
 
     @property
     def dim(self) -> int:
@@ -147,6 +153,10 @@ class Description:
             return "degree" if self.space.spherical else self.space.length_unit or "1"
         return FIELDS[name].units(self.clock.unit, self.space.length_unit)
 
+    def is_of_data(self, fingerprint: str) -> bool:
+        """That of differenced heights may be a digest of currents that can no longer be made."""
+        return fingerprint == self.data_fingerprint or (self.differenced_height and not self.system["data"])
+
     def job(self) -> dict[str, Any]:
         """The entries of a job file, but for an array of points and the output."""
 
@@ -180,6 +190,7 @@ class Description:
             return {**entries, **{key: tuple(entries[key]) for key in keys if key in entries}}
 
         plain = tupled(json.loads(text), "point_shape", "fields", "automatic", "stop", "notes")
+        plain.setdefault("differenced_height", any("is geostrophic" in note for note in plain.get("notes", ())))
         space = Space(**tupled(plain["space"], "coordinates", "units"))
         return cls(**{**plain, "space": space, "clock": Clock(**plain["clock"])})
 

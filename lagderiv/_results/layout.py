@@ -11,7 +11,7 @@ from lagderiv_kernels.status import Status
 from .description import Description
 from .fields import FIELDS, dim_size
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _STATUS_LABELS = {
     "long_name": "why values are NaN",

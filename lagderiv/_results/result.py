@@ -19,7 +19,7 @@ from .._grid import Grid
 from .._slabs import read_rows
 from .._systems.jobs import system_from_job
 from .._systems.system import System
-from .description import Description
+from .description import DIFFERENCED_HEIGHT, Description
 from .fields import FIELDS
 from .layout import coordinates, variables
 from .reading import LazyArray, ResultFile
@@ -130,8 +130,8 @@ class Result:
                     "This result's flow came from arrays, which the file does not hold. Pass it as system."
                 )
             system = system_from_job(self._description.system)
-            if system._model.fingerprint != self._description.data_fingerprint:
-                raise InputError("The velocity data has changed since this run. Pass the flow as system, or run again.")
+            if not self._description.is_of_data(system._model.fingerprint):
+                raise InputError("The velocity data has changed since this run. Restore the files, or run again.")
             self._system = system
         return self._system
 
@@ -214,6 +214,7 @@ class Result:
         window = f", {way} from {text(first.t0)} to {text(first.times[-1])}"
         window += " and so on" * isinstance(d.t0, list) + f" or until {' or '.join(d.stop)}" * bool(d.stop)
         guesses = [f"Note on the data: {note}." for note in d.notes]
+        guesses += [f"Warning: this result is best computed again. {DIFFERENCED_HEIGHT}"] * d.differenced_height
         return "\n".join(
             [f"{d.point_count:,} points{series}{window}{how}{chosen}.", *notes, *self._step_notes(), *guesses]
         )
@@ -260,7 +261,7 @@ def open_result(path: str | os.PathLike[str], system: System | None = None) -> R
         model = system._model
         job = model.job()
         same_job = "data" in d.system or job == d.system
-        if not same_job or (model.space, model.fingerprint) != (d.space, d.data_fingerprint):
+        if not same_job or model.space != d.space or not d.is_of_data(model.fingerprint):
             raise InputError(f"{file.path.name} was computed with another system. Pass that one, or leave system out.")
         if any(job.get(key) != d.system.get(key) for key in ("order", "missing")):
             raise InputError(f"{file.path.name} was computed with other values of order or missing. Pass the same.")

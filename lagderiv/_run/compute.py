@@ -18,6 +18,7 @@ from . import validation
 from .cluster import Cluster, check_client
 from .execution import Execution
 from .points import as_points
+from .resuming import check_can_go_on
 
 PathLike = str | os.PathLike[str]
 
@@ -116,6 +117,7 @@ def extend(
     """
     earlier = result if isinstance(result, Result) else open_result(result)
     old = earlier._description
+    check_can_go_on(old)
     if not old.keep_state:
         raise InputError(
             "This run did not keep its state. Compute it with keep_state=True (--keep-state) to extend it."

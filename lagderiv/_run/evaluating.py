@@ -68,9 +68,8 @@ class Run:
         return Evaluator(self.model, self._changed(fields, changes | {"grid_job": None, "bundled": False}), checked)
 
     def _changed(self, fields: Iterable[str], changes: dict[str, Any]) -> Description:
-        d = replace(
-            self.description, fields=field_names(fields), keep_state=False, float32=False, compression=False, **changes
-        )
+        fresh: dict[str, Any] = dict.fromkeys(("keep_state", "float32", "compression", "differenced_height"), False)
+        d = replace(self.description, fields=field_names(fields), **fresh, **changes)
         if "method" in d.automatic and "method" not in changes:
             method = method_for(
                 d.fields, own_steps=d.own_steps, discrete=d.discrete, exact=d.exact, eulerian=d.eulerian

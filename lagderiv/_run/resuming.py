@@ -3,14 +3,24 @@
 from typing import Any
 
 from .._errors import InputError
-from .._results.description import Description
+from .._results.description import DIFFERENCED_HEIGHT, Description
 from .._results.reading import ResultFile
 
 _FORMAT_1_DEFAULTS = {"method": "qr", "scheme": "rk45", "tol": 1e-6}
 
 
+def check_can_go_on(d: Description) -> None:
+    if d.differenced_height:
+        raise InputError(
+            f"This run cannot be resumed or extended. {DIFFERENCED_HEIGHT} New values would not match the old. "
+            "Run it again, with overwrite (--overwrite) or to another file."
+        )
+
+
 def check_same_run(file: ResultFile, asked: Description) -> None:
     held = file.description
+    if not file.done.all():
+        check_can_go_on(held)
     old, new = _settings(held), _settings(asked)
     if asked.own_steps and held.tol is not None and not held.own_steps:  # format 1 chose a fixed step for tol
         old["dt"], old["tol"] = None, held.tol
@@ -27,7 +37,7 @@ def check_same_run(file: ResultFile, asked: Description) -> None:
         asked.point_shape,
     ):
         differences.append("the starting points differ")
-    if held.data_fingerprint != asked.data_fingerprint:
+    if not held.is_of_data(asked.data_fingerprint):
         differences.append("the velocity data differs")
     if differences:
         later = " To go on to later times, use extend." if old.get("t") != new.get("t") and held.keep_state else ""

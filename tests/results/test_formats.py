@@ -3,8 +3,10 @@
 import shutil
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from support import flow
 
@@ -46,3 +48,22 @@ def test_so_does_one_on_data(sample):
     data = ld.Flow.from_arrays((Y * Y / 2 + Y * 2, 0 * X), {"y": g, "x": g})
     r = ld.compute(data, ld.Grid(x=0, y=(-1, 1, 70)), 2, out=sample("version1_data_unfinished.h5"), **SETTINGS)
     assert_allclose(ld.extend(r, 3).ftle, [np.arcsinh(T * (y + 2) / 2) / T for T in (2, 3)], atol=1e-6)
+
+
+def test_differenced_heights_open_whole_and_say_why_they_cannot_go_on(sample):
+    lon, lat = np.arange(12.0), np.arange(30.0, 42)
+    slope = xr.Dataset({"adt": (("lat", "lon"), np.outer(-0.05 * lat, np.ones(12)), {"units": "m"})})
+    sea = ld.Flow.from_data(slope.assign_coords(lon=lon, lat=lat), height="adt")
+    grid, path = ld.Grid(lon=(3, 5, 3), lat=(34, 36, 3)), sample("version2_height.h5")
+    old, settings = ld.open(path, system=sea), {"fields": "ftle,position", "keep_state": True}
+    assert_allclose(old.position, ld.compute(old.system, grid, 2, **settings).position, atol=1e-5)
+    assert "false sinks" in old.summary()
+    assert ld.compute(sea, grid, 2, out=path, resume=True, **settings).complete
+    with pytest.raises(ld.InputError, match="differences of the height"):
+        ld.extend(old, 3)
+
+    with h5py.File(path, "r+") as file:
+        file["done"][0] = 0
+    with pytest.raises(ld.InputError, match=r"differences of the height.*overwrite"):
+        ld.compute(sea, grid, 2, out=path, resume=True, **settings)
+    assert "false sinks" not in ld.compute(sea, grid, 2, out=path, overwrite=True, **settings).summary()

@@ -21,7 +21,7 @@ from lagderiv._data.conventions.unstructured import refuse_unstructured
 from lagderiv._data.conventions.vertical import vertical_sign
 from lagderiv._data.formats.stores import ArrayStore, Slab, Store, Variable
 from lagderiv._data.grids.components import Components
-from lagderiv._data.grids.geostrophy import GeostrophicSamples, as_speed
+from lagderiv._data.grids.geostrophy import Heights, as_speed
 from lagderiv._data.grids.land import why_gaps, with_land
 from lagderiv._data.grids.placing import Grid, curvilinear, on_the_sphere, rectilinear
 from lagderiv._data.grids.plane import Plane, find_plane
@@ -207,7 +207,7 @@ class _Assembly:
         if why:
             samples.notes.append(f"what is missing is taken as gaps and not land, since {why}")
         samples.notes = list(dict.fromkeys(samples.notes))
-        return GeostrophicSamples.of(samples) if self.options.height else samples
+        return Heights.of(samples) if self.options.height else samples
 
 
 def assemble(stores: Sequence[Store], options: Options, label: str, recipe: dict[str, Any] | None) -> Samples:

@@ -1,4 +1,4 @@
-"""Geostrophic currents from the height of the sea surface: u = -(g/f) dh/dy, v = (g/f) dh/dx."""
+"""The height of the sea surface, as the stream function of its geostrophic currents."""
 
 from dataclasses import dataclass, fields
 
@@ -15,33 +15,6 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 GRAVITY, ROTATION = 9.80665, 7.292115e-5  # m/s² and rad/s
 EQUATORIAL = 5.0  # degrees of latitude within which f is too small for the balance to hold
 
-# The widest centred difference that the coast allows, as in Arbic et al. (2012); then one-sided ones.
-_REACH = 3
-_STENCILS = (
-    {-3: -1 / 60, -2: 3 / 20, -1: -3 / 4, 1: 3 / 4, 2: -3 / 20, 3: 1 / 60},
-    {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12},
-    {-1: -1 / 2, 1: 1 / 2},
-    {0: -3 / 2, 1: 2, 2: -1 / 2},
-    {0: 3 / 2, -1: -2, -2: 1 / 2},
-    {0: -1, 1: 1},
-    {0: 1, -1: -1},
-)
-
-
-def _slope(values: np.ndarray, axis: int) -> np.ndarray:
-    """The derivative by index, inside a margin of _REACH nodes."""
-    inner = [slice(_REACH, n - _REACH) for n in values.shape[:2]]
-
-    def shifted(by: int) -> np.ndarray:
-        moved = slice(inner[axis].start + by, inner[axis].stop + by)
-        return values[moved, inner[1]] if axis == 0 else values[inner[0], moved]
-
-    slope = np.full_like(shifted(0), np.nan)
-    for stencil in _STENCILS:
-        if (lacking := np.isnan(slope) & ~np.isnan(shifted(0))).any():
-            slope[lacking] = sum(weight * shifted(by)[lacking] for by, weight in stencil.items())
-    return slope
-
 
 def as_speed(height: Variable, options: Options, needs: Needs) -> Variable:
     """A stand-in whose unit is the height's per second, so that the currents come out in the flow's units."""
@@ -53,17 +26,19 @@ def as_speed(height: Variable, options: Options, needs: Needs) -> Variable:
 
 
 @dataclass(eq=False)
-class GeostrophicSamples(Samples):
-    """Both slabs of a frame are the height, scaled to metres times the flow's speed for 1 m/s."""
+class Heights(Samples):
+    """Frames of one component, the stream function g h / (2 Omega), in place of the velocity.
+
+    Both slabs of a frame are the height, scaled to metres times the flow's speed for 1 m/s.
+    """
 
     @classmethod
-    def of(cls, heights: Samples) -> "GeostrophicSamples":
+    def of(cls, heights: Samples) -> "Heights":
         if not (heights.geography or heights.spherical):
             raise InputError("Geostrophic currents (--height) need data on the sphere, or on a map projection.")
         samples = cls(**{each.name: getattr(heights, each.name) for each in fields(heights)})
         samples.along_grid = False
-        lat = heights.geography.lat if heights.geography else heights.axes[1].values
-        band = np.broadcast_to(np.abs(lat) < EQUATORIAL, [len(axis.values) for axis in heights.axes])
+        band = np.abs(samples._lon_lat(None)[1]) < EQUATORIAL
         if band.all():
             raise InputError(
                 f"The data lies within {EQUATORIAL:g}° of the equator, where currents are not geostrophic. "
@@ -76,38 +51,30 @@ class GeostrophicSamples(Samples):
         return samples
 
     def _read(self, i: int, windows: dict[int, Window | None]) -> list[tuple[np.ndarray, np.ndarray]]:
-        wanted = node_indices(self.axes, windows[0])
-        wide, picks, beyond = [], [], []
-        for axis, at in zip(self.axes, wanted):
-            n = len(axis.values)
-            run = np.rint(np.unwrap(at, period=n)).astype(int) if axis.period else at
-            span = np.arange(run.min() - _REACH, run.max() + _REACH + 1)
-            wide.append(span % n if axis.period else span.clip(0, n - 1))
-            beyond.append(wide[-1] != span if not axis.period else np.zeros(len(span), bool))
-            picks.append(run - run.min())
-        ((height, filled),) = super()._read(i, {0: wide})
-        box, place = np.ix_(*wide), self.geography
-        if place:
-            lon, lat, radius = (
-                place.lon[box],
-                place.lat[box],
-                place.radius * (parse_unit(self.length_unit) or Unit()).size,
-            )
-        else:
-            lon, lat = np.meshgrid(*(axis.values[at] for axis, at in zip(self.axes, wide)), indexing="ij")
-            radius = EARTH_RADIUS * 1e3
-        off_grid = beyond[0][:, None] | beyond[1]
-        height[off_grid | filled | (False if self.land is None else self.land[box])] = np.nan
-        # The same stencils for the positions make the slope of a plane exact, whatever the grid.
-        points = np.where(np.isnan(height)[..., None], np.nan, radius * unit_vectors(lon, lat))
-        lon, lat = (each[_REACH:-_REACH, _REACH:-_REACH] for each in (lon, lat))
-        east, north = unit_vectors(lon + 90, 0 * lat), unit_vectors(lon, lat + 90)
-        (xi, yi), (xj, yj) = (
-            ((step * east).sum(-1), (step * north).sum(-1)) for step in (_slope(points, a) for a in (0, 1))
-        )
-        hi, hj = _slope(height, 0), _slope(height, 1)
-        coriolis = np.where(np.abs(lat) < EQUATORIAL, np.nan, 2 * ROTATION * np.sin(np.radians(lat)))
-        area = xi * yj - xj * yi
-        factor = GRAVITY / coriolis / np.where((area == 0) | (np.abs(lat) > 89.999), np.nan, area)
-        velocity = (factor * (xj * hi - xi * hj), factor * (yj * hi - yi * hj))
-        return [(values := velocity[c][np.ix_(*picks)], np.zeros(values.shape, bool)) for c in windows]
+        ((height, filled),) = super()._read(i, {0: windows[0]})
+        metres = (parse_unit(self.length_unit) or Unit()).size
+        return [(height * (GRAVITY / (2 * ROTATION) / metres), filled)]
+
+    def centred(self, i: int, absolute: bool = False) -> np.ndarray:
+        psi, lengths = self.frame(i)[0], self.spacings(None)
+        with np.errstate(all="ignore"):
+            slopes = [np.gradient(psi, axis=axis) / (length * self.sines(None)) for axis, length in enumerate(lengths)]
+        velocity = np.where(np.isnan(psi), np.nan, np.nan_to_num([-slopes[1], slopes[0]], posinf=0, neginf=0))
+        return np.abs(velocity) if absolute else velocity
+
+    def sines(self, window: Window | None) -> np.ndarray:
+        """Of the nodes' latitudes; NaN where there are no currents."""
+        lat = self._lon_lat(window)[1]
+        return np.where(np.abs(lat) < EQUATORIAL, np.nan, np.sin(np.radians(lat)))
+
+    def spacings(self, window: Window | None) -> list[np.ndarray]:
+        """The true length from one node to the next, along each axis."""
+        places = unit_vectors(*self._lon_lat(window)) * (self.geography.radius if self.geography else EARTH_RADIUS)
+        lengths = (np.linalg.norm(np.gradient(places, axis=axis), axis=-1) for axis in range(2))
+        return [np.where(length > 1e-9 * length.max(), length, np.nan) for length in lengths]  # none at a pole
+
+    def _lon_lat(self, window: Window | None) -> list[np.ndarray]:
+        indices = node_indices(self.axes, window)
+        if self.geography:
+            return [angle[np.ix_(*indices)] for angle in (self.geography.lon, self.geography.lat)]
+        return list(np.meshgrid(*(axis.values[at] for axis, at in zip(self.axes, indices)), indexing="ij"))
