@@ -50,10 +50,10 @@ _MESSAGES = {
         'The trajectory is outside the data, or in a gap in it. Use stop="exit" (--stop exit) to keep its values '
         "until it left, or wider data, or an earlier t."
     ),
-    Status.ON_LAND: "The point starts on land, where the data has no velocity. Mask it, or start elsewhere.",
+    Status.ON_LAND: "The point starts on land, where the data has no velocity. If that is not meant, start elsewhere.",
     Status.BEACHED: (
-        'The trajectory ran aground. Use stop="exit" (--stop exit) to keep its values until then, or an earlier t, '
-        "or missing='fill' if the gaps are not land."
+        'The trajectory ran aground. Open the data with coast="slide" (--coast slide) to let it slide along the shore, '
+        'or with missing="fill" if the gaps are not land; stop="exit" (--stop exit) keeps its values until then.'
     ),
     Status.NEAR_POLE: (
         "The trajectory came within 5 degrees of a pole that the data does not go all round. "
@@ -76,7 +76,7 @@ _MESSAGES = {
     ),
     Status.STOPPED_AT_START: (
         "The point meets the stop before any time has passed, so it has no rates or directions. "
-        "Mask it, or start elsewhere."
+        "If that is not meant, start elsewhere or change stop."
     ),
     Status.CROSSED_JUMP: (
         "The trajectory met a surface at which the velocity jumps, where its derivatives miss the stretching. "

@@ -9,9 +9,10 @@ from ..lanes.graph import Number
 from ..lanes.primitives import equal, gather_byte, minimum, negate, where
 from ..status import Status
 from . import geostrophy, poles
-from .gridded_table import CapNumbers, Constants, Held, SurfaceNumbers, Table, filled, flattened
+from .gridded_table import CapNumbers, CoastNumbers, Constants, Held, SurfaceNumbers, Table, filled, flattened
 from .matrices import all_of
 from .poles import PolarChart
+from .sliding import along_the_shore
 from .sphere import HIGHEST_LATITUDE, mercator_jet
 from .splines import AxisKind, Knots, Patch, Place, Stride, either, locate
 from .states import Jet
@@ -32,6 +33,7 @@ class SplineField:
     caps: tuple[int, ...] = ()  # the poles that can be crossed: 1 is north, -1 south
     surface: SurfaceKind | None = None
     geostrophic: bool = False  # whether the splines hold a stream function, and not the velocity
+    slides: bool = False  # along coasts
     discrete = False
     kinks = False
     carried = 0
@@ -50,6 +52,7 @@ class SplineField:
         table = Table(
             (Knots(),) * n, (Held(),) * n, (Stride(),) * n, (0.0,) * n, 0.0, each_frame, each_frame,
             (CapNumbers(),) * len(self.caps), (SurfaceNumbers(),) * (self.surface is not None),
+            (CoastNumbers((Stride(),) * n),) * self.slides,
         )  # fmt: skip
         return Constants(table, each_frame, each_frame)
 
@@ -88,6 +91,10 @@ class SplineField:
         places, status = self._find(x, table, starting=False)
         patch = Patch(places, table.strides, table.frames, table.weights, 1 if self.geostrophic else self.dim)
         sampled = self._currents(patch, x, shared) if self.geostrophic else patch.jet()
+        for coast in table.coast:
+            count = 1 + self.dim * (1 if self.surface is None else 2)
+            shore = Patch(places, coast.strides, [coast.coefficients], [1.0], count).jet()
+            sampled = along_the_shore(sampled, shore, coast.direction)
         sampled = sampled._replace(status=status)
         return mercator_jet(x[1], sampled) if self.spherical else sampled
 

@@ -34,6 +34,14 @@ class SurfaceNumbers(NamedTuple):
     west: Number = 0.0  # the least longitude to report
 
 
+class CoastNumbers(NamedTuple):
+    """The spline of the distance from the shore and of its normal, on the same cells as the frames."""
+
+    strides: tuple[Stride, ...]
+    coefficients: Number = 0.0
+    direction: Number = 0.0  # of time: 1 or -1
+
+
 class Table(NamedTuple):
     knots: tuple[Knots, ...]
     held: tuple[Held, ...]
@@ -44,6 +52,7 @@ class Table(NamedTuple):
     weights: tuple[Number, ...]  # among the constants, only their denominators
     caps: tuple[CapNumbers, ...]
     surface: tuple[SurfaceNumbers, ...]  # one or none
+    coast: tuple[CoastNumbers, ...]  # one if flow slides along it
 
 
 class Constants(NamedTuple):

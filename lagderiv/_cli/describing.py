@@ -17,7 +17,7 @@ from . import options
 from .job import job_text
 
 _NOT_IN_COMMENTS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")  # of TOML
-_READING = [name for name in options.DATA if name not in ("order", "missing")]
+_READING = [name for name in options.DATA if name not in ("order", "missing", "coast")]
 
 
 def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:

@@ -37,6 +37,7 @@ DATA = {
     "flags": Option("switch", "", "--no-flags keeps vectors that fail their quality flags"),
     "order": Option("integer", "3|5", "of the splines (3)"),
     "missing": Option("one", "land|gap|fill", "what missing values are"),
+    "coast": Option("one", "beach|slide", "what flow that runs ashore does (beach)"),
 }
 WHAT = {
     "grid": Option("pairs", "NAME=FIRST:LAST:COUNT", "an axis for each coordinate, or values A,B,C, or one number"),

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.poles import ENTRY_LATITUDE
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, RADIAN
-from lagderiv_kernels.status import Status
 
 from .._data.grids.geostrophy import Heights
 from .._data.samples import Samples
@@ -17,6 +16,7 @@ from .._errors import InputError
 from . import masks
 from .axis_spline import AxisSpline, Filter, Floats, along
 from .bridging import Bridge
+from .coastline import coastline
 from .kriging import Kriging
 from .masks import Flags, Halves
 from .mesh import Mesh, Region
@@ -32,8 +32,16 @@ class Frame(NamedTuple):
     rates: Floats  # the fastest change of each coordinate
 
 
+class Land(NamedTuple):
+    """What stops or turns a point on one leg."""
+
+    mask: NDArray[np.uint8]  # a status for each half of a cell
+    coast: Floats | None  # the coefficients of the shore, if flow slides along it
+
+
 class Fitter:
-    def __init__(self, samples: Samples, mesh: Mesh, surface: Surface | None, missing: str) -> None:
+    def __init__(self, samples: Samples, mesh: Mesh, surface: Surface | None, missing: str, slides: bool) -> None:
+        self._slides = slides
         self._samples, self._mesh, self._surface, self._missing = samples, mesh, surface, missing
         self._geostrophic = isinstance(samples, Heights)
         self.components = 1 if self._geostrophic else len(samples.axes)
@@ -72,7 +80,7 @@ class Fitter:
         components = self._samples.components(i)
         return self._plan(self._mesh.whole).at_reference([~np.isfinite(values) for values in components])
 
-    def mask(self, frames: Sequence[Frame], ends: Sequence[Frame], region: Region) -> NDArray[np.uint8]:
+    def land(self, frames: Sequence[Frame], ends: Sequence[Frame], region: Region) -> Land:
         """For the time between the two `ends`, which are among the frames."""
         mesh, axes = self._mesh, self._samples.axes
         nodes = reference_nodes(axes, mesh, region)
@@ -88,12 +96,15 @@ class Fitter:
             left, right = (spline.edges[np.array(cells) % spline.cells + side] for side in (0, 1))
             index = index_of(axis, np.column_stack([3 * left + right, left + 3 * right]).ravel() / 4)
             halves.append(Halves(*(within(f(index).astype(int), held, axis) for f in (np.rint, np.floor))))
-        lasting = reduce(np.logical_and, map(absent, frames))
-        grid = masks.statuses(list(map(absent, ends)), lasting, self._missing, wrapping(axes, nodes), halves)
+        periodic, lasting = wrapping(axes, nodes), reduce(np.logical_and, map(absent, frames))
+        window = np.ix_(*(np.array(held) % len(axis.values) for axis, held in zip(axes, nodes)))
+        dry, gaps = masks.land_and_gaps(list(map(absent, ends)), lasting, self._missing, periodic)
         if self._samples.outside is not None:
-            outside = self._samples.outside[np.ix_(*(np.array(held) % len(a.values) for a, held in zip(axes, nodes)))]
-            grid[outside[np.ix_(*(half.nearest for half in halves))]] = Status.LEFT_DATA
-        return mesh.joined(grid, [mesh.caps[side].mask(grid, region.cells[1].start) for side in region.caps], 2)
+            gaps = gaps | self._samples.outside[window]
+        grid = masks.statuses(dry, gaps, periodic, halves, sliding=self._slides)
+        caps = [mesh.caps[side].mask(grid, region.cells[1].start) for side in region.caps]
+        coast = coastline(dry, nodes, axes, mesh, region, self._surface) if self._slides else None
+        return Land(mesh.joined(grid, caps, 2), coast)
 
     def _read(self, i: int, plan: Plan) -> list[Floats]:
         """What the splines interpolate: on a surface, the rates of its coordinates."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._systems.parsing import number
 from .axis_spline import Floats
-from .fitting import Fitter, Frame
+from .fitting import Fitter, Frame, Land
 from .mesh import Bounds, Mesh, Region
 
 OVERSHOOT = 2.0  # times the top speed at the nodes, which interpolation in space and time stays below
@@ -26,7 +26,7 @@ class Stencil(NamedTuple):
     indices: range
     region: Region
     coefficients: list[Floats]
-    mask: NDArray[np.uint8]
+    land: Land
 
 
 class FrameWindow:
@@ -38,7 +38,7 @@ class FrameWindow:
         self._empty: dict[int, bool] = {}
         self._region: Region | None = None
         self._rates = np.zeros(len(mesh.splines))
-        self._mask: tuple[Region, list[NDArray[np.bool_]], NDArray[np.uint8]] | None = None
+        self._land: tuple[Region, list[NDArray[np.bool_]], Land] | None = None
         self._lock = threading.RLock()
 
     def can_keep(self, count: int) -> bool:
@@ -63,7 +63,7 @@ class FrameWindow:
                 region, frames = self._mesh.whole, self._around(interval, self._mesh.whole, self._mesh.whole)
             indices = range(min(frames), max(frames) + 1)
             coefficients = [self._mesh.cropped(frames[i].coefficients, frames[i].region, region) for i in indices]
-            return Stencil(indices, region, coefficients, self._mask_of(list(frames.values()), region))
+            return Stencil(indices, region, coefficients, self._land_of(list(frames.values()), region))
 
     def _in_reach(self, interval: int, span: float, bounds: Bounds) -> tuple[Region, dict[int, Frame]]:
         """The region grows until the fastest flow in it cannot carry a point out."""
@@ -114,14 +114,14 @@ class FrameWindow:
             self._bytes -= _bytes(self._frames.popitem(last=False)[1])
         return frame
 
-    def _mask_of(self, frames: list[Frame], region: Region) -> NDArray[np.uint8]:
+    def _land_of(self, frames: list[Frame], region: Region) -> Land:
         patterns = [frame.absent for frame in frames]
         alike = all(frame.region == region for frame in frames)
-        if alike and self._mask and self._mask[0] == region and list(map(id, self._mask[1])) == list(map(id, patterns)):
-            return self._mask[2]
-        mask = self._fit.mask(frames, frames[:2], region)
-        self._mask = (region, patterns, mask) if alike else None
-        return mask
+        if alike and self._land and self._land[0] == region and list(map(id, self._land[1])) == list(map(id, patterns)):
+            return self._land[2]
+        land = self._fit.land(frames, frames[:2], region)
+        self._land = (region, patterns, land) if alike else None
+        return land
 
 
 def _bytes(frame: Frame) -> int:

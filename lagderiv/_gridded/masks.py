@@ -16,7 +16,7 @@ from lagderiv_kernels.status import Status
 
 Flags = NDArray[np.bool_]
 
-REACH = 7  # the furthest node on which a status depends
+REACH = 29  # the furthest node on which a status, or the distance from the shore, depends
 
 
 class Halves(NamedTuple):
@@ -54,30 +54,33 @@ def wide(absent: Flags, periodic: Sequence[bool]) -> Flags:
     return beside(cores, periodic)[inner]
 
 
-def statuses(
-    ends: Sequence[Flags], lasting: Flags, missing: str, periodic: Sequence[bool], halves: Sequence[Halves]
-) -> NDArray[np.uint8]:
-    """The status in each half of a cell, between two frames that miss the nodes `ends`.
-
-    A small hole is land if it is `lasting`, and otherwise bridged. ON_LAND stops only a point that starts there.
-    """
-    mask = np.zeros([len(half.nearest) for half in halves], np.uint8)
+def land_and_gaps(ends: Sequence[Flags], lasting: Flags, missing: str, periodic: Sequence[bool]) -> tuple[Flags, Flags]:
+    """Between two frames that miss the nodes `ends`. A small hole is land if it is `lasting`, and otherwise bridged."""
+    nothing = np.zeros_like(lasting)
     if missing == "fill" or not any(absent.any() for absent in ends):
-        return mask
-    nearest, before = (np.ix_(*indices) for indices in zip(*halves))
-    stopped = reduce(np.logical_or, (wide(absent, periodic) for absent in ends))
-    if missing == "gap":
-        mask[stopped[nearest]] = Status.LEFT_DATA
-        return mask
+        return nothing, nothing
+    holes = reduce(np.logical_or, (wide(absent, periodic) for absent in ends))
+    return (nothing, holes) if missing == "gap" else (holes | lasting, nothing)
 
-    dry = stopped | lasting
-    inland = _over(np.logical_and, dry, (1,), periodic)  # cells, by their first corner
-    for axis in np.flatnonzero(np.logical_not(periodic)):
-        np.moveaxis(inland, axis, 0)[-1] = False
-    thick = _over(np.logical_or, inland, (-1,), periodic)
-    # A single node that juts out of thick land is the tip of a round coast, not a wall.
-    thin = dry & ~beside(thick, periodic)
-    walls = dry & beside(thin, periodic)
-    mask[:] = np.select([walls, dry], [np.uint8(Status.BEACHED), np.uint8(Status.ON_LAND)], np.uint8(0))[nearest]
-    mask[inland[before]] = Status.BEACHED
+
+def statuses(
+    dry: Flags, gaps: Flags, periodic: Sequence[bool], halves: Sequence[Halves], *, sliding: bool
+) -> NDArray[np.uint8]:
+    """The status in each half of a cell. ON_LAND stops only a point that starts there."""
+    if not (dry.any() or gaps.any()):
+        return np.zeros([len(half.nearest) for half in halves], np.uint8)
+    nearest, before = (np.ix_(*indices) for indices in zip(*halves))
+    if sliding:  # only land that moves, or a step that is far too long, brings a point a whole cell inland
+        aground = _over(np.logical_and, dry, (-1, 1), periodic)[nearest]
+    else:
+        inland = _over(np.logical_and, dry, (1,), periodic)  # cells, by their first corner
+        for axis in np.flatnonzero(np.logical_not(periodic)):
+            np.moveaxis(inland, axis, 0)[-1] = False
+        thick = _over(np.logical_or, inland, (-1,), periodic)
+        # A single node that juts out of thick land is the tip of a round coast, not a wall.
+        thin = dry & ~beside(thick, periodic)
+        aground = (dry & beside(thin, periodic))[nearest] | inland[before]
+    mask = np.where(dry, np.uint8(Status.ON_LAND), np.uint8(0))[nearest]
+    mask[aground] = Status.BEACHED
+    mask[gaps[nearest]] = Status.LEFT_DATA
     return mask

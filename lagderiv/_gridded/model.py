@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas import poles
 from lagderiv_kernels.formulas.gridded import SplineField
-from lagderiv_kernels.formulas.gridded_table import CapNumbers, Constants, Held, Table, flattened
+from lagderiv_kernels.formulas.gridded_table import CapNumbers, CoastNumbers, Constants, Held, Table, flattened
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.formulas.splines import as_bits, strides_of
 
@@ -28,17 +28,20 @@ from .mesh import Mesh
 from .surface import Surface
 
 MISSING = ("land", "gap", "fill")
+COASTS = ("beach", "slide")
 SAME_TIME = 1e-7  # of the interval between frames
 SMALL_FRAME = 2**17  # nodes; reading part of fewer would save less than it costs
 
 
-def check_options(order: Any, missing: Any) -> None:
+def check_options(order: Any, missing: Any, coast: Any) -> None:
     if order not in (3, 5):
         raise InputError(
             f"order must be 3 (cubic) or 5 (quintic), not {order!r}: second derivatives must be continuous."
         )
     if missing is not None and missing not in MISSING:
         raise unknown_name("value of missing", missing, MISSING)
+    if not isinstance(coast, str) or coast not in COASTS:
+        raise unknown_name("value of coast", coast, COASTS)
 
 
 def _height_degree(samples: Samples, order: int) -> int:
@@ -47,8 +50,8 @@ def _height_degree(samples: Samples, order: int) -> int:
 
 
 class GriddedModel:
-    def __init__(self, samples: Samples, order: int, missing: str | None) -> None:
-        self.samples, self.order, self.clock = samples, int(order), samples.clock
+    def __init__(self, samples: Samples, order: int, missing: str | None, coast: str = "beach") -> None:
+        self.samples, self.order, self.clock, self.coast = samples, int(order), samples.clock, coast
         self.missing = missing or ("gap" if samples.gaps else "land")
         self.params: Mapping[str, float] = {}
         axes, geography = samples.axes, samples.geography
@@ -79,15 +82,16 @@ class GriddedModel:
         self.dynamics = SplineField(
             mesh.order, tuple(spline.kind for spline in mesh.splines), min(self.order + 1, len(self._times)),
             mesh.lon_lat, self._regional, tuple(mesh.caps), self.surface.kind if self.surface else None, geostrophic,
+            slides=coast == "slide",
         )  # fmt: skip
-        self._fit = Fitter(samples, mesh, self.surface, self.missing)
+        self._fit = Fitter(samples, mesh, self.surface, self.missing, self.dynamics.slides)
         self._window = FrameWindow(mesh, self._fit, len(self._times), self.dynamics.frames, self._regional)
         # Checks and second opinions go over each leg again. Where all the data fits twice over, legs are kept.
         self._is_small = not self._regional and self._window.can_keep(2 * len(self._times))
-        self._legs: dict[int, Leg] = {}
+        self._legs: dict[tuple[int, float], Leg] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return GriddedModel, (self.samples, self.order, self.missing)
+        return GriddedModel, (self.samples, self.order, self.missing, self.coast)
 
     @property
     def fingerprint(self) -> str:
@@ -103,7 +107,8 @@ class GriddedModel:
 
     def job(self) -> dict[str, Any]:
         recipe = json.loads(json.dumps(self.samples.recipe or {"source": ""}))
-        return {"data": recipe.pop("source"), **recipe, "order": self.order, "missing": self.missing}
+        coast = {"coast": self.coast} if self.dynamics.slides else {}  # older files have no such entry
+        return {"data": recipe.pop("source"), **recipe, "order": self.order, "missing": self.missing, **coast}
 
     def with_params(self, values: Mapping[str, float]) -> "GriddedModel":
         return self
@@ -171,17 +176,18 @@ class GriddedModel:
         return self._regional or not self._window.can_keep(len(self.breaks(start, end)) + self.dynamics.frames)
 
     def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
-        interval = self._interval((start + stop) / 2)
-        leg = self._legs.get(interval) or self._leg(interval, abs(stop - start), positions)
+        key = self._interval((start + stop) / 2), math.copysign(1, stop - start)
+        leg = self._legs.get(key) or self._leg(*key, abs(stop - start), positions)
         if self._is_small:
-            self._legs[interval] = leg
+            self._legs[key] = leg
         return leg
 
-    def _leg(self, interval: int, span: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
+    def _leg(self, interval: int, direction: float, span: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
         mesh, stencil = self._mesh, self._window.stencil(interval, span, positions)
         for i in range(interval, min(interval + 2, len(self._times))):
             self._check_frame(i)
-        if max(stencil.coefficients[0].size, stencil.mask.size) >= 2**31:
+        mask, coast = stencil.land
+        if max(stencil.coefficients[0].size, mask.size, 0 if coast is None else coast.size) >= 2**31:
             raise InputError("The points can reach more than 2^31 numbers of a frame. Use a smaller region.")
 
         times, unused = self._times[stencil.indices].tolist(), self.dynamics.frames - len(stencil.indices)
@@ -192,8 +198,8 @@ class GriddedModel:
             knots=tuple(spline.knots for spline in mesh.splines),
             held=tuple(Held(cells.start, len(cells)) for cells in stencil.region.cells),
             strides=strides_of(stencil.coefficients[0]),
-            mask_strides=tuple(2 * half for half in stencil.mask.strides),
-            mask=as_bits(stencil.mask.ctypes.data),
+            mask_strides=tuple(2 * half for half in mask.strides),
+            mask=as_bits(mask.ctypes.data),
             frames=(*addresses, *addresses[:1] * unused),
             weights=(*scales, *[0.0] * unused),
             caps=tuple(
@@ -201,6 +207,7 @@ class GriddedModel:
                 for side, cap in mesh.caps.items()
             ),
             surface=() if self.surface is None else (self.surface.numbers,),
+            coast=() if coast is None else (CoastNumbers(strides_of(coast), as_bits(coast.ctypes.data), direction),),
         )
         constants = Constants(table, (*times, *[-1.0] * unused), (1.0,) * len(times) + (0.0,) * unused)
         return Leg(np.array(flattened(constants), float), stencil)

@@ -89,6 +89,13 @@ class Surface:
         with np.errstate(all="ignore"):
             return np.asarray(np.array([np.sqrt(a) * [c, -b], np.sqrt(c) * [-b, a]]) / (a * c - b * b))
 
+    def inverse_metric(self, x: Floats, y: Floats) -> Floats:
+        """[coordinate, coordinate, x, y], which turns a gradient into the direction of steepest ascent."""
+        first, second = (self.on_mesh(x, y, axis) / self._cell for axis in range(2))
+        a, b, c = _dot(first, first), _dot(first, second), _dot(second, second)
+        with np.errstate(all="ignore"):
+            return np.asarray(np.array([[c, -b], [-b, a]]) / (a * c - b * b))
+
     def rates_of_east_and_north(self, x: Floats, y: Floats, lon: Floats, lat: Floats) -> Floats:
         """[direction, coordinate, x, y]: how fast each coordinate changes at unit speed in each direction."""
         tangents = [self.on_mesh(x, y, axis) * self.geography.radius for axis in range(2)]

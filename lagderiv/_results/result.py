@@ -263,8 +263,8 @@ def open_result(path: str | os.PathLike[str], system: System | None = None) -> R
         same_job = "data" in d.system or job == d.system
         if not same_job or model.space != d.space or not d.is_of_data(model.fingerprint):
             raise InputError(f"{file.path.name} was computed with another system. Pass that one, or leave system out.")
-        if any(job.get(key) != d.system.get(key) for key in ("order", "missing")):
-            raise InputError(f"{file.path.name} was computed with other values of order or missing. Pass the same.")
+        if any(job.get(key) != d.system.get(key) for key in ("order", "missing", "coast")):
+            raise InputError(f"{file.path.name} was computed with another order, missing or coast. Pass the same.")
     arrays = {name: LazyArray(file, name, v.shape, v.dtype) for name, v in variables(d).items()}
     if d.grid is None:
         arrays["points"] = LazyArray(file, "points", (*d.point_shape, d.dim), np.float64)

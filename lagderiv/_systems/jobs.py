@@ -22,6 +22,7 @@ DATA_OPTIONS = (
     "flags",
     "height",
     "directions",
+    "coast",
 )
 
 

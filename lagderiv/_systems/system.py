@@ -144,22 +144,24 @@ class Flow(System):
         flags: bool = True,
         height: str | None = None,
         directions: str | None = None,
+        coast: str = "beach",
     ) -> Self:
         """From gridded velocities: a path, a glob, a list of paths, a Zarr store or an `xarray.Dataset`.
 
         Most files need no other argument; an error says which one would settle a doubt. `order` is that of
         the splines, 3 or 5. `missing` says what absent values are: "land", a "gap", or holes to "fill".
         `height` names a sea-surface height, whose geostrophic currents are then the flow.
+        With `coast="slide"`, flow that runs ashore slides along the shore, where by default it ends there.
         """
         from .._data.opening import open_samples
         from .._gridded.model import GriddedModel, check_options
 
-        check_options(order, missing)
+        check_options(order, missing, coast)
         samples = open_samples(
             source, velocity=velocity, axes=axes, select=select, units=units, periodic=periodic, times=times,
             spherical=spherical, fill_value=fill_value, flags=flags, height=height, directions=directions,
         )  # fmt: skip
-        return cls(GriddedModel(samples, order, missing))
+        return cls(GriddedModel(samples, order, missing, coast))
 
     @classmethod
     def from_arrays(
@@ -172,6 +174,7 @@ class Flow(System):
         spherical: bool | None = None,
         order: int = 3,
         missing: str | None = None,
+        coast: str = "beach",
     ) -> Self:
         """From the arrays (u, v) or (u, v, w), with `axes` such as {"t": t, "y": y, "x": x} in the arrays' order.
 
@@ -180,9 +183,9 @@ class Flow(System):
         from .._data.opening import samples_from_arrays
         from .._gridded.model import GriddedModel, check_options
 
-        check_options(order, missing)
+        check_options(order, missing, coast)
         samples = samples_from_arrays(components, axes, units=units, periodic=periodic, spherical=spherical)
-        return cls(GriddedModel(samples, order, missing))
+        return cls(GriddedModel(samples, order, missing, coast))
 
 
 def _texts(expressions: Any, what: str) -> dict[str, str]:
