@@ -34,6 +34,7 @@ def open_samples(
     flags: bool = True,
     height: str | None = None,
     directions: str | None = None,
+    mask: Any = None,
 ) -> Samples:
     """Recognise the velocity in a path, pattern, folder, list of those, or xarray.Dataset, without reading it."""
     options = Options.parse(
@@ -48,6 +49,7 @@ def open_samples(
         flags=flags,
         height=height,
         directions=directions,
+        mask=mask,
     )
     single = isinstance(source, str | os.PathLike) or hasattr(source, "dims") or not np.iterable(source)
     items = [source] if single else list(source)
@@ -91,7 +93,13 @@ def _warn_of_skipped_numbers(paths: list[Path]) -> None:
 
 
 def samples_from_arrays(
-    components: Any, axes: Mapping[str, Any], *, units: Any = None, periodic: Any = None, spherical: bool | None = None
+    components: Any,
+    axes: Mapping[str, Any],
+    *,
+    units: Any = None,
+    periodic: Any = None,
+    spherical: bool | None = None,
+    mask: Any = None,
 ) -> Samples:
     """Samples from (u, v[, w]), whose dimensions are `axes` in that order. The arrays are not copied."""
     example = 'as in Flow.from_arrays((u, v), axes={"t": t, "y": y, "x": x})'
@@ -131,5 +139,7 @@ def samples_from_arrays(
             f"There are {len(fields)} velocity components but {len(space)} space axes with more than one node "
             f"({', '.join(space)}). Give one component for each, slicing the arrays if need be."
         )
-    options = Options.parse(velocity=list("uvw"[: len(fields)]), units=units, periodic=periodic, spherical=spherical)
+    options = Options.parse(
+        velocity=list("uvw"[: len(fields)]), units=units, periodic=periodic, spherical=spherical, mask=mask
+    )
     return assemble([ArrayStore(arrays)], options, "the arrays", None)

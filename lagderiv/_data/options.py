@@ -35,6 +35,7 @@ class Options:
     flags: bool = True
     height: str | None = None
     directions: str | None = None
+    mask: Any = None  # text, or an array, which a job cannot hold
 
     @classmethod
     def parse(cls, **given: Any) -> "Options":
@@ -65,13 +66,19 @@ class Options:
             )
         if directions not in (None, *DIRECTIONS):
             raise unknown_name("value of directions (--directions)", directions, DIRECTIONS)
+        if isinstance(mask := given.get("mask"), str) and not (mask := mask.strip()):
+            raise InputError(
+                "The mask is empty, as in a job whose mask was an array. Give a variable's name or a condition; "
+                "to go on with a saved result, open it with system= and a flow that has that array."
+            )
         return cls(
             velocity, axes, select, units, periodic, times, spherical, plain_number(fill), bool(flags), height,
-            directions,
+            directions, mask,
         )  # fmt: skip
 
     def recipe(self) -> dict[str, Any]:
-        given = {name: value for name, value in vars(self).items() if value not in (None, [], {})}
+        entries = vars(self) | {"mask": self.mask if isinstance(self.mask, str | None) else ""}
+        given = {name: value for name, value in entries.items() if value not in (None, [], {})}
         return {name: value for name, value in given.items() if (name, value) != ("flags", True)}
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -75,6 +75,16 @@ class Nodes:
     orders: tuple[np.ndarray, ...]  # for each axis, the stored position of each node
 
 
+class Solid(Protocol):
+    """What the argument `mask` rules out. It is land, whatever other missing values are."""
+
+    @property
+    def moves(self) -> bool: ...
+    @property
+    def digest(self) -> bytes: ...
+    def solid(self, frame: int) -> np.ndarray: ...
+
+
 @dataclass(eq=False)
 class Samples:
     """Frames of velocity, read one at a time. Holds no open file, so it can be pickled and shared by threads.
@@ -99,6 +109,7 @@ class Samples:
     land: np.ndarray | None = field(default=None, repr=False)  # at the reference nodes, if a mask variable says
     outside: np.ndarray | None = field(default=None, repr=False)  # missing nodes that are not land, even among land
     gaps: bool = False  # whether what is missing was not observed, and so is not land
+    mask: Solid | None = field(default=None, repr=False)  # it is part of `land` too, unless it moves
 
     @property
     def length_unit(self) -> str:
@@ -114,8 +125,8 @@ class Samples:
         frame, filled = (np.array(each) for each in zip(*self._read(i, dict.fromkeys(range(len(self.nodes)), window))))
         # One component may well be zero in open water, so a fill value of zero must be in all of them.
         missing = filled.all(axis=0) if self.fill_value == 0 else filled.any(axis=0)
-        if self.land is not None:
-            missing |= self.land[np.ix_(*node_indices(self.axes, window))]
+        if (land := self._land_in(i)) is not None:
+            missing |= land[np.ix_(*node_indices(self.axes, window))]
         frame[:, missing | np.isnan(frame).any(axis=0)] = np.nan
         return frame
 
@@ -124,15 +135,20 @@ class Samples:
         windows = windows or [None] * len(self.nodes)
         if not self.staggered:
             return list(self.frame(i, windows[0]))
-        arrays = []
+        arrays, land = [], self._land_in(i)
         for nodes, window, (values, filled) in zip(self.nodes, windows, self._read(i, dict(enumerate(windows)))):
             values[filled] = np.nan
-            if self.land is not None:
+            if land is not None:
                 places = [axis.values[at] for axis, at in zip(nodes.axes, node_indices(nodes.axes, window))]
                 for cells in product(*map(_either_side, self.axes, places)):
-                    values[self.land[np.ix_(*cells)]] = np.nan
+                    values[land[np.ix_(*cells)]] = np.nan
             arrays.append(values)
         return arrays
+
+    def _land_in(self, i: int) -> np.ndarray | None:
+        if self.mask is None or not self.mask.moves:
+            return self.land
+        return self.mask.solid(i) if self.land is None else self.mask.solid(i) | self.land
 
     def centred(self, i: int, absolute: bool = False) -> np.ndarray:
         """A rough frame at the reference nodes, staggered or not. A cell is missing if all its faces are.
@@ -179,6 +195,7 @@ class Samples:
         for axis in (axis for nodes in self.nodes for axis in nodes.axes if self.staggered):
             digest.update(axis.values.tobytes())
         digest.update(b"" if self.land is None else self.land.tobytes())
+        digest.update(b"" if self.mask is None else self.mask.digest)
         slabs = [slab for frame in self.slabs for slab in frame]
         if all(slab.store.stamp for slab in slabs):
             for slab in slabs:
@@ -219,7 +236,7 @@ class Samples:
         if still > STILL_SHARE and self.land is None:
             notes.append(
                 f"{still:.1%} of the nodes are exactly still; if that is land, "
-                "make it NaN or open the data with fill_value=0 (--fill-value 0)"
+                "open the data with fill_value=0 (--fill-value 0)"
             )
         return "\n".join(lines + [f"note: {note}" for note in notes])
 

@@ -26,6 +26,7 @@ from .surface import Surface
 
 
 class Frame(NamedTuple):
+    number: int
     region: Region
     coefficients: Floats  # (x, y[, z], component), as `Mesh.joined` gives them
     absent: Flags  # at the reference nodes in and around the region
@@ -73,7 +74,7 @@ class Fitter:
         # Most frames miss the same nodes, and then share one array.
         if not np.array_equal(at_reference := plan.at_reference(absent), self._absent):
             self._absent = at_reference
-        return Frame(region, mesh.joined(grid, caps), self._absent, self._rates(components, plan))
+        return Frame(i, region, mesh.joined(grid, caps), self._absent, self._rates(components, plan))
 
     def absent(self, i: int) -> Flags:
         """At all the reference nodes."""
@@ -98,7 +99,12 @@ class Fitter:
             halves.append(Halves(*(within(f(index).astype(int), held, axis) for f in (np.rint, np.floor))))
         periodic, lasting = wrapping(axes, nodes), reduce(np.logical_and, map(absent, frames))
         window = np.ix_(*(np.array(held) % len(axis.values) for axis, held in zip(axes, nodes)))
-        dry, gaps = masks.land_and_gaps(list(map(absent, ends)), lasting, self._missing, periodic)
+        holes, mask = list(map(absent, ends)), self._samples.mask
+        solids = [mask.solid(frame.number)[window] for frame in ends] if mask else []
+        if solids and self._missing != "land":
+            holes = [hole & ~solid for hole, solid in zip(holes, solids)]
+        dry, gaps = masks.land_and_gaps(holes, lasting, self._missing, periodic)
+        dry = reduce(np.logical_or, solids, dry)
         if self._samples.outside is not None:
             gaps = gaps | self._samples.outside[window]
         grid = masks.statuses(dry, gaps, periodic, halves, sliding=self._slides)

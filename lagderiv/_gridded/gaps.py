@@ -20,6 +20,8 @@ def gap_notes(samples: Samples, absent_in: Callable[[int], Flags], missing: str,
     small = np.array([absent & ~wide(absent, periodic) for absent in frames])
     if missing == "land":
         small &= ~frames.all(axis=0)
+    if samples.mask is not None:
+        small &= ~np.array([samples.mask.solid(i) for i in range(count)])
     if samples.outside is not None:
         small &= ~samples.outside
     if not small.any():

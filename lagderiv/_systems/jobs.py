@@ -23,6 +23,7 @@ DATA_OPTIONS = (
     "height",
     "directions",
     "coast",
+    "mask",
 )
 
 

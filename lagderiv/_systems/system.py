@@ -145,6 +145,7 @@ class Flow(System):
         height: str | None = None,
         directions: str | None = None,
         coast: str = "beach",
+        mask: Any = None,
     ) -> Self:
         """From gridded velocities: a path, a glob, a list of paths, a Zarr store or an `xarray.Dataset`.
 
@@ -152,6 +153,7 @@ class Flow(System):
         the splines, 3 or 5. `missing` says what absent values are: "land", a "gap", or holes to "fill".
         `height` names a sea-surface height, whose geostrophic currents are then the flow.
         With `coast="slide"`, flow that runs ashore slides along the shore, where by default it ends there.
+        `mask` is true or nonzero where there is fluid: a variable's name, an array, or a condition.
         """
         from .._data.opening import open_samples
         from .._gridded.model import GriddedModel, check_options
@@ -160,6 +162,7 @@ class Flow(System):
         samples = open_samples(
             source, velocity=velocity, axes=axes, select=select, units=units, periodic=periodic, times=times,
             spherical=spherical, fill_value=fill_value, flags=flags, height=height, directions=directions,
+            mask=mask,
         )  # fmt: skip
         return cls(GriddedModel(samples, order, missing, coast))
 
@@ -175,16 +178,18 @@ class Flow(System):
         order: int = 3,
         missing: str | None = None,
         coast: str = "beach",
+        mask: Any = None,
     ) -> Self:
         """From the arrays (u, v) or (u, v, w), with `axes` such as {"t": t, "y": y, "x": x} in the arrays' order.
 
         The arrays are not copied, so do not change them while the flow is in use.
+        `coast` and `mask` are as for `from_data`.
         """
         from .._data.opening import samples_from_arrays
         from .._gridded.model import GriddedModel, check_options
 
         check_options(order, missing, coast)
-        samples = samples_from_arrays(components, axes, units=units, periodic=periodic, spherical=spherical)
+        samples = samples_from_arrays(components, axes, units=units, periodic=periodic, spherical=spherical, mask=mask)
         return cls(GriddedModel(samples, order, missing, coast))
 
 

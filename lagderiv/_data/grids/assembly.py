@@ -22,7 +22,8 @@ from lagderiv._data.conventions.vertical import vertical_sign
 from lagderiv._data.formats.stores import ArrayStore, Slab, Store, Variable
 from lagderiv._data.grids.components import Components
 from lagderiv._data.grids.geostrophy import Heights, as_speed
-from lagderiv._data.grids.land import why_gaps, with_land
+from lagderiv._data.grids.land import unused_masks, why_gaps, with_land
+from lagderiv._data.grids.masking import with_mask
 from lagderiv._data.grids.placing import Grid, curvilinear, on_the_sphere, rectilinear
 from lagderiv._data.grids.plane import Plane, find_plane
 from lagderiv._data.options import Needs, Options, role_named
@@ -170,7 +171,7 @@ class _Assembly:
         notes += [*(note for layout in self.layouts for note in layout.notes), *first.store.notes]
         slabs = self._slabs(frames, clock)
         unmarked = options.fill_value is None and not (self.model.name or isinstance(first.store, ArrayStore))
-        if needs.causes and scaling.angular and unmarked:
+        if needs.causes and scaling.angular and unmarked and options.mask is None:
             _ask_about_zeros(slabs[0], needs)
         needs.check(self.label)
         grid = self._grid(slabs[0])
@@ -200,12 +201,16 @@ class _Assembly:
         return self._with_what_is_missing(samples, grid)
 
     def _with_what_is_missing(self, samples: Samples, grid: Grid) -> Samples:
-        samples = with_land(samples, grid, self.catalogue, self.model, self.layouts)
+        samples, used = with_land(samples, grid, self.catalogue, self.model, self.layouts)
         graded = "the vectors have quality flags" if has_quality_flags(samples.slabs[0][0]) else None
         why = None if samples.land is not None else why_gaps(samples, self.catalogue, self.model) or graded
         samples.gaps = samples.has_flags or bool(why)
         if why:
             samples.notes.append(f"what is missing is taken as gaps and not land, since {why}")
+        if self.options.mask is None:
+            samples.notes += unused_masks(self.catalogue, used, self.model)
+        else:
+            samples = with_mask(samples, self.options.mask, grid, self.catalogue, self.layouts)
         samples.notes = list(dict.fromkeys(samples.notes))
         return Heights.of(samples) if self.options.height else samples
 

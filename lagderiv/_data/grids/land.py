@@ -51,13 +51,17 @@ def _model_mask(
     return None
 
 
+def _is_mask(variable: Variable) -> bool:
+    return any(map(_MASK.search, (variable.name.lower(), variable.text("standard_name"))))
+
+
 def _masks(catalogue: Catalogue, layout: Layout) -> list[Entry]:
     dims = {str(each.dim) for each in layout.space}
     shape = dict(zip(layout.variable.dims, layout.variable.shape))
     return [
         catalogue.entries(name)[0]
         for name, each in catalogue.variables.items()
-        if (_MASK.search(name.lower()) or _MASK.search(each.text("standard_name")))
+        if _is_mask(each)
         and dims <= set(each.dims)
         and all(shape.get(dim, 1) == n for dim, n in zip(each.dims, each.shape))
     ]
@@ -78,18 +82,22 @@ def _any_mask(samples: Samples, grid: Grid, catalogue: Catalogue, layout: Layout
     return None
 
 
-def with_land(samples: Samples, grid: Grid, catalogue: Catalogue, model: Model, layouts: list[Layout]) -> Samples:
-    """The samples with the land that their velocity does not mark as missing."""
+def with_land(
+    samples: Samples, grid: Grid, catalogue: Catalogue, model: Model, layouts: list[Layout]
+) -> tuple[Samples, str]:
+    """The samples with the land that their velocity does not mark as missing, and the mask that was used, if any."""
+    used = ""
     land = np.zeros([len(axis.values) for axis in samples.axes], bool) if grid.blank is None else grid.blank.copy()
     first, notes, settled = layouts[0], [], is_wind(layouts[0].variable, model)
     horizontal = first.space[-1].role != "z"
     cells = (len(layouts[1].space[0].values), len(first.space[1].values))
     if not settled and horizontal and (own := _model_mask(catalogue, model, first, cells)):
         land |= own[0][np.ix_(*grid.centres.orders)]
-        settled = own[2]
+        used, settled = own[1:]
         notes.append(f"land is where {own[1]} says")
     elif not settled and not samples.staggered and (found := _any_mask(samples, grid, catalogue, first)):
         land |= found[0]
+        used = found[1]
         notes.append(f"land is where {found[1]} marks nodes that are all still")
     if samples.staggered and not settled:
         closed = _lifeless(samples) & ~land
@@ -97,8 +105,21 @@ def with_land(samples: Samples, grid: Grid, catalogue: Catalogue, model: Model, 
             land |= closed
             notes.append("cells with no flow through any face, in the first frame and the last, are land")
     if not land.any() or (not samples.staggered and np.isnan(samples.frame(0)[0][land]).all()):
-        return samples
-    return replace(samples, land=land, notes=samples.notes + notes)
+        return samples, used
+    return replace(samples, land=land, notes=samples.notes + notes), used
+
+
+def unused_masks(catalogue: Catalogue, used: str, model: Model) -> list[str]:
+    """A note that names them. Beside a model's own mask, the others only repeat it for other nodes."""
+    names = [name for name, each in catalogue.variables.items() if _is_mask(each) and len(each.dims) > 1]
+    names = [name for name in names if name != used]
+    if not names or used in (*model.masks, *model.level_counts):
+        return []
+    name = names[0]
+    return [
+        f"{', '.join(names)} may mark land or a body, but {'is' if len(names) == 1 else 'are'} not used: pass "
+        f'mask="{name}" (--mask {name}) if that is nonzero in the fluid, or mask="{name} == 0" if it is zero there'
+    ]
 
 
 def why_gaps(samples: Samples, catalogue: Catalogue, model: Model) -> str | None:
