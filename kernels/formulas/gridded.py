@@ -6,10 +6,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..lanes.graph import Number
-from ..lanes.primitives import equal, gather_byte, minimum, negate, where
+from ..lanes.primitives import equal, gather_byte, maximum, minimum, negate, where
 from ..status import Status
 from . import geostrophy, poles
-from .gridded_table import CapNumbers, CoastNumbers, Constants, Held, SurfaceNumbers, Table, filled, flattened
+from .gridded_table import (
+    CapNumbers,
+    CoastNumbers,
+    Constants,
+    Fractions,
+    Held,
+    SurfaceNumbers,
+    Table,
+    filled,
+    flattened,
+)
 from .matrices import all_of
 from .poles import PolarChart
 from .sliding import along_the_shore
@@ -34,6 +44,7 @@ class SplineField:
     surface: SurfaceKind | None = None
     geostrophic: bool = False  # whether the splines hold a stream function, and not the velocity
     slides: bool = False  # along coasts
+    walled: bool = False  # whether the grid ends at a wall somewhere
     discrete = False
     kinks = False
     carried = 0
@@ -52,7 +63,7 @@ class SplineField:
         table = Table(
             (Knots(),) * n, (Held(),) * n, (Stride(),) * n, (0.0,) * n, 0.0, each_frame, each_frame,
             (CapNumbers(),) * len(self.caps), (SurfaceNumbers(),) * (self.surface is not None),
-            (CoastNumbers((Stride(),) * n),) * self.slides,
+            (CoastNumbers((Stride(),) * n),) * self.slides, (Fractions(),) * n * self.walled,
         )  # fmt: skip
         return Constants(table, each_frame, each_frame)
 
@@ -110,6 +121,9 @@ class SplineField:
     def _find(self, x: Sequence[Number], table: Table, *, starting: bool) -> tuple[list[Place], Number]:
         """The places in the arrays that are in memory, and the status there."""
         places = [locate(q, self.order, kind, knots) for q, kind, knots in zip(x, self.axes, table.knots)]
+        # Beyond a wall the flow is that at the wall. Otherwise round-off would grow where water leaves it, and leak.
+        for i, (least, most) in enumerate(() if starting else table.walls):
+            places[i] = places[i]._replace(fraction=minimum(most, maximum(least, places[i].fraction)))
         inside = all_of(abs(place.fraction - 0.5) < 0.5 + EDGE for place in places)
         held: Number = True
         for i, (knots, (first, count)) in enumerate(zip(table.knots, table.held) if self.regional else ()):

@@ -16,6 +16,13 @@ class Held(NamedTuple):
     count: Number = 0.0
 
 
+class Fractions(NamedTuple):
+    """How far into the first and last cells of an axis the splines are followed: to a wall, or without end."""
+
+    least: Number = 0.0
+    most: Number = 0.0
+
+
 class CapNumbers(NamedTuple):
     """A polar cap's coefficients follow the grid's along x, in the same array."""
 
@@ -53,6 +60,7 @@ class Table(NamedTuple):
     caps: tuple[CapNumbers, ...]
     surface: tuple[SurfaceNumbers, ...]  # one or none
     coast: tuple[CoastNumbers, ...]  # one if flow slides along it
+    walls: tuple[Fractions, ...]  # for each axis, if the grid has any
 
 
 class Constants(NamedTuple):

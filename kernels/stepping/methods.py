@@ -34,6 +34,7 @@ from .runge_kutta import Groups, Stepper, Subsystem
 
 INTERLEAVED_ROWS = 8  # smaller systems wait on latency, so several vectors are stepped at once
 FADED_ROW, NEGLIGIBLE_ROW = 1e-170, 1e-180  # of M, in squares: a smaller row is marked, and then goes uncontrolled
+NOISY_ROW = 1e-22  # on a spline, whose G has no exact zeros: round-off from the other rows would stall the steps
 
 
 class Places(NamedTuple):
@@ -124,7 +125,8 @@ class Method:
         return self.direct.unpack(code.read(state, self.direct.size))
 
     def _direct_equations(self) -> Subsystem:
-        return _subsystem("direct", self.direct, self.n**2, direct.rates, partial(_row_sizes, self.n))
+        sizes = partial(_row_sizes, self.n, NOISY_ROW if self.options.rough else NEGLIGIBLE_ROW)
+        return _subsystem("direct", self.direct, self.n**2, direct.rates, sizes)
 
     def _integrate(self, code: Routine, at: Places, equations: Subsystem, row: int, idle_row: int = STATUS) -> None:
         """The equations' rows begin at `row` of the state."""
@@ -185,11 +187,11 @@ def _subsystem(
     )
 
 
-def _row_sizes(n: int, M: Sequence[Number], change: Sequence[Number]) -> Groups:
+def _row_sizes(n: int, least: float, M: Sequence[Number], change: Sequence[Number]) -> Groups:
     """Each row of M for itself: beside an invariant plane a row can be tiny, and later the largest."""
     rows = [range(i * n, (i + 1) * n) for i in range(n)]
     sizes = [sum(M[j] * M[j] + change[j] * change[j] for j in row) for row in rows]
-    return [(row, size + NEGLIGIBLE_ROW * sum(sizes)) for row, size in zip(rows, sizes)]
+    return [(row, size + least * sum(sizes)) for row, size in zip(rows, sizes)]
 
 
 def _frame_sizes(y: Sequence[Number], change: Sequence[Number]) -> Groups:

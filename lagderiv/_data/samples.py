@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -75,6 +75,13 @@ class Nodes:
     orders: tuple[np.ndarray, ...]  # for each axis, the stored position of each node
 
 
+class Wall(NamedTuple):
+    """An outer face of a C grid through which nothing flows."""
+
+    axis: int
+    end: int  # 0 or -1
+
+
 class Solid(Protocol):
     """What the argument `mask` rules out. It is land, whatever other missing values are."""
 
@@ -110,6 +117,8 @@ class Samples:
     outside: np.ndarray | None = field(default=None, repr=False)  # missing nodes that are not land, even among land
     gaps: bool = False  # whether what is missing was not observed, and so is not land
     mask: Solid | None = field(default=None, repr=False)  # it is part of `land` too, unless it moves
+    walls: tuple[Wall, ...] = ()
+    stored: "Samples | None" = field(default=None, repr=False)  # these samples before any wall was added
 
     @property
     def length_unit(self) -> str:
@@ -186,6 +195,8 @@ class Samples:
     @cached_property
     def fingerprint(self) -> str:
         """Changes when the data, or the way that it is read, does."""
+        if self.stored is not None:
+            return self.stored.fingerprint
         digest = hashlib.sha256(repr((self.spherical, self.clock, self.has_flags, self.fill_value)).encode())
         for axis in self.axes:
             digest.update(repr((axis.name, axis.units, axis.period)).encode() + axis.values.tobytes())

@@ -151,7 +151,8 @@ class Fitter:
             return plan.shore.filled(components)
         filled = []
         for c, (values, unknown) in enumerate(zip(components, absent)):
-            if self._missing == "land" and unknown.any() and (walls := plan.walls[c]) is not None:
+            coast = plan.walls[c] if self._missing == "land" and unknown.any() else None
+            for walls in (walls for walls in (coast, plan.outer_walls[c]) if walls is not None):
                 values, unknown = np.where(walls, 0.0, values), unknown & ~walls
             key = c if samples.staggered else 0
             if unknown.any() and not (key in plan.bridges and np.array_equal(plan.bridges[key].absent, unknown)):

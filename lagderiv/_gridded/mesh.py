@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,8 +40,8 @@ class Mesh:
     def __init__(self, samples: Samples, order: int) -> None:
         self.order = order
         self.splines = [
-            AxisSpline(_with_nodes_of(axis, [nodes.axes[i] for nodes in samples.nodes]), order)
-            for i, axis in enumerate(samples.axes)
+            AxisSpline(_with_nodes_of(_to_the_walls(samples, i), [nodes.axes[i] for nodes in samples.nodes]), order)
+            for i in range(len(samples.axes))
         ]
         self.lon_lat = samples.spherical and samples.geography is None
         rows = samples.axes[-1].values
@@ -122,6 +123,12 @@ class Mesh:
             size = self.caps[side].spline.cells + self.order
             caps.append(coefficients[rows[side] : rows[side] + size, :size])
         return self.joined(coefficients[np.ix_(*indices)], caps)
+
+
+def _to_the_walls(samples: Samples, i: int) -> Axis:
+    axis = samples.axes[i]
+    walls = [samples.nodes[i].axes[i].values[wall.end] for wall in samples.walls if wall.axis == i]
+    return replace(axis, values=np.sort(np.append(axis.values, walls))) if walls else axis
 
 
 def _with_nodes_of(axis: Axis, others: Sequence[Axis]) -> Axis:

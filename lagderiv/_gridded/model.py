@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas import poles
 from lagderiv_kernels.formulas.gridded import SplineField
-from lagderiv_kernels.formulas.gridded_table import CapNumbers, CoastNumbers, Constants, Held, Table, flattened
+from lagderiv_kernels.formulas.gridded_table import (
+    CapNumbers,
+    CoastNumbers,
+    Constants,
+    Fractions,
+    Held,
+    Table,
+    flattened,
+)
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.formulas.splines import as_bits, strides_of
 
@@ -82,7 +90,7 @@ class GriddedModel:
         self.dynamics = SplineField(
             mesh.order, tuple(spline.kind for spline in mesh.splines), min(self.order + 1, len(self._times)),
             mesh.lon_lat, self._regional, tuple(mesh.caps), self.surface.kind if self.surface else None, geostrophic,
-            slides=coast == "slide",
+            slides=coast == "slide", walled=bool(samples.walls),
         )  # fmt: skip
         self._fit = Fitter(samples, mesh, self.surface, self.missing, self.dynamics.slides)
         self._window = FrameWindow(mesh, self._fit, len(self._times), self.dynamics.frames, self._regional)
@@ -208,9 +216,14 @@ class GriddedModel:
             ),
             surface=() if self.surface is None else (self.surface.numbers,),
             coast=() if coast is None else (CoastNumbers(strides_of(coast), as_bits(coast.ctypes.data), direction),),
+            walls=tuple(map(self._fractions, range(len(mesh.splines)))) if self.dynamics.walled else (),
         )
         constants = Constants(table, (*times, *[-1.0] * unused), (1.0,) * len(times) + (0.0,) * unused)
         return Leg(np.array(flattened(constants), float), stencil)
+
+    def _fractions(self, axis: int) -> Fractions:
+        ends = [wall.end for wall in self.samples.walls if wall.axis == axis]
+        return Fractions(0.0 if 0 in ends else -math.inf, 1.0 if -1 in ends else math.inf)
 
     def _interval(self, time: float) -> int:
         return max(0, min(int(np.searchsorted(self._times, time, "right")) - 1, len(self._times) - 2))

@@ -101,6 +101,15 @@ class Plan:
                 found.append(before != after)
         return found
 
+    @cached_property
+    def outer_walls(self) -> list[Flags | None]:
+        """The faces at which a closed basin ends."""
+        found: list[Flags | None] = []
+        for c, (nodes, places) in enumerate(zip(self._samples.nodes, self.places)):
+            ends = [nodes.axes[c].values[wall.end] for wall in self._samples.walls if wall.axis == c]
+            found.append(np.isin(np.meshgrid(*places, indexing="ij")[c], ends) if ends else None)
+        return found
+
     def at_reference(self, absent: list[Flags]) -> Flags:
         """A cell of a staggered grid is missing if all its faces are."""
         faces = [absent[c][np.ix_(*face)] for c, sides in enumerate(self._sides) for face in product(*sides)]

@@ -26,6 +26,7 @@ from lagderiv._data.grids.land import unused_masks, why_gaps, with_land
 from lagderiv._data.grids.masking import with_mask
 from lagderiv._data.grids.placing import Grid, curvilinear, on_the_sphere, rectilinear
 from lagderiv._data.grids.plane import Plane, find_plane
+from lagderiv._data.grids.walls import with_walls
 from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._data.samples import STILL_SHARE, Samples
 from lagderiv._errors import InputError, unknown_name
@@ -212,7 +213,7 @@ class _Assembly:
         else:
             samples = with_mask(samples, self.options.mask, grid, self.catalogue, self.layouts)
         samples.notes = list(dict.fromkeys(samples.notes))
-        return Heights.of(samples) if self.options.height else samples
+        return Heights.of(samples) if self.options.height else with_walls(samples)
 
 
 def assemble(stores: Sequence[Store], options: Options, label: str, recipe: dict[str, Any] | None) -> Samples:
