@@ -108,6 +108,7 @@ class Stop(Protocol):
 class Output(NamedTuple):
     formula: Callable[[Stretching], Number]
     logarithmic: bool = False  # minus infinity is then a value
+    settles: bool = False  # once it is positive it is final, whatever befalls the point later
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,11 @@ class Options:
     mask_round_off: bool = True
     width: int = 0  # lanes in a vector, and vectors in a block; 0 leaves them to the CPU and the dynamics
     vectors: int = 0
+
+    @property
+    def ends_when_settled(self) -> bool:
+        """Whether a point then has nothing left to give."""
+        return all(output.settles for output in self.outputs)
 
     @property
     def clocked(self) -> bool:

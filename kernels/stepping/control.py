@@ -81,8 +81,8 @@ class Controller:
         later = where(terms.end - c.clock <= (1 + 1e-9) * h, terms.end, c.clock + h)
         if self.stepper.dynamics.discrete:
             code.store(block + rows.control.clock, later)
-            flag(code, block + STATUS, self._event(code, block, table, later))
-            self._tally(code, block, table, True, h, later)
+            event, settled = self._event(code, block, table, later), self._tally(code, block, table, True, h, later)
+            flag(code, block + STATUS, where(settled, STOPPED, event))
             return code
 
         x, old = code.read(block + POSITION, n), code.read(block + (POSITION + rows.backup), n)
@@ -120,7 +120,7 @@ class Controller:
             new = self._with_growth(code, block, new, accepted, self._bending(code, block, h, moves))
             new, status = self._with_effort(terms, new, creeps, status)
         code.write(block + rows.control.clock, new)
-        self._tally(code, block, table, accepted, h, later - 0.5 * h)
+        status = where(self._tally(code, block, table, accepted, h, later - 0.5 * h), STOPPED, status)
         code.store(block + rows.rejected, where(accepted | (code.load(block + STATUS) > 0), 0.0, 1.0))
         flag(code, block + STATUS, status)
         if self.options.estimate and self.options.own_steps:
@@ -172,14 +172,20 @@ class Controller:
         squared = true_stretch_squared(dynamics, M, origin, x, constants)
         return equal(code.load(block + rows.tallies["fsle"]), 0) & (squared >= terms.ratio * terms.ratio)
 
-    def _tally(self, code: Routine, block: Pointer, table: Pointer, accepted: Number, h: Number, clock: Number) -> None:
+    def _tally(
+        self, code: Routine, block: Pointer, table: Pointer, accepted: Number, h: Number, clock: Number
+    ) -> Number:
+        """Adds the step's share to each tally, and gives the lanes that have nothing left to give."""
+        accepted, settled = accepted & equal(code.load(block + STATUS), 0), False
         for name, row in self.rows.tallies.items():
             if name == "fsle":
                 gain = where(self._reaches_ratio(code, block, table), log(read_terms(code, table).ratio) / clock, 0.0)
+                settled = accepted & (gain > 0)
             else:
                 stages = array(self._watched(code, block))[:, self.stepper.watch.integrands[name]]
                 gain = h * mean_magnitude(self.stepper.tableau, stages)
             code.store(block + row, code.load(block + row) + where(accepted, gain, 0.0))
+        return settled & self.options.ends_when_settled
 
     def _watched(self, code: Routine, block: Pointer) -> list[Sequence[Number]]:
         jets, first = self.stepper.jets, block + self.rows.jets

@@ -51,7 +51,8 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
         entries = array(output.formula(s)).ravel()
         sizes.append(len(entries))
         for entry in entries:
-            sound = alive & ((entry if output.logarithmic else abs(entry)) < limit)
+            known = alive | (entry > 0) if output.settles else alive
+            sound = known & ((entry if output.logarithmic else abs(entry)) < limit)
             values.append(where(sound, entry, math.nan))
             missing.append(negate(sound))
     cause = where(is_finite(d.log_stretch[0]), s.defect, failure)

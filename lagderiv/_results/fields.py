@@ -31,6 +31,7 @@ class Field:
     derivatives: bool = False
     by_name: bool = False  # not among "all", since it suits only some runs
     tally: bool = False  # added up on the way
+    settles: bool = False  # final as soon as it is not 0
     default: bool = False
     inverts: bool = False  # changes sign with log Lambda in the Eulerian picture
     logarithmic: bool = False
@@ -101,7 +102,7 @@ FIELDS = {field.name: field for field in (
     Field("step_error", "largest embedded error estimate", lambda s: s.step_error, scale="magnitude"),
     Field("elapsed", "time for which the point ran", lambda s: s.elapsed, measures="time", by_name=True,
           scale="linear"),
-    _tally("fsle", "finite-size Lyapunov exponent", per_time=True),
+    _tally("fsle", "finite-size Lyapunov exponent", per_time=True, settles=True),
     _tally("lavd", "Lagrangian-averaged vorticity deviation"),
     _tally("arc_length", "length of the trajectory", measures="length"),
     Field("cell_ftle", "FTLE of differences between neighbours", lambda s: s.position, per_time=True, by_name=True,
@@ -146,7 +147,8 @@ def field_names(requested: Iterable[str] | str | None) -> tuple[str, ...]:
 @cache
 def kernel_output(name: str, eulerian: bool) -> Output:
     field = FIELDS[name]
-    return Output((lambda s: _forward_order(field, s)) if eulerian else field.formula, field.logarithmic)
+    formula = (lambda s: _forward_order(field, s)) if eulerian else field.formula
+    return Output(formula, field.logarithmic, field.settles)
 
 
 def _forward_order(field: Field, s: Stretching) -> Number:

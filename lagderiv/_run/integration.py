@@ -133,7 +133,10 @@ class Ensemble:
             breaks = sorted((edge for edge in self._spin.edges if low < edge < high), reverse=end < self.time)
         for start, stop in pairwise([self.time, *breaks, end]):
             report = Report(status, outputs, end - self.t0, largest) if stop == end and status is not None else None
-            cover(start, stop, end, report, not (last and report), on_leg)
+            if report or self.state is None or not self.state[:, STATUS].all():
+                cover(start, stop, end, report, not (last and report), on_leg)
+            elif on_leg is not None:  # every point has come to its end, so no more data is read
+                on_leg(abs(stop - start))
         self.time = end
 
     def first_steps(self, end: float, steps: int) -> NDArray[np.float64]:
@@ -175,6 +178,8 @@ class Ensemble:
         if self.state is None:
             self.state = np.empty((self.count, self.kernel.saved_rows))  # only pages that are written take memory
         kernel, left, count, to_go = self.kernel, None, self.count, abs(stop - start)
+        if self._points is None and report is None:
+            left = np.flatnonzero(self.state[:, STATUS] == 0)
         while count:
             steps = self._affordable(count)
             left = kernel.advance_alone(

@@ -36,6 +36,7 @@ GROSS_ESTIMATE = 30  # times the doubtful one: an error that chaos does not excu
 FIXED_CHAOTIC = math.log(1e7)
 DOUBTFUL_STEP_ERROR = 1e-4  # where that field takes the place of the quick estimate
 ROUGHNESS = 8  # a spline's kinks inflate the estimates
+SAME_FSLE = 3e-3  # relative
 ASYMMETRY = 1e-3  # of the gradient: the paper's method may then have lost its derivatives
 
 Index = tuple[NDArray[np.intp], NDArray[np.intp]]
@@ -80,9 +81,10 @@ def _refine(first: Pass, d: Description, rerun: Repeat, flat: float) -> None:
     key = _among(key, first.evidence.chaos[key] < resolvable)
     if len(key[0]) and refined:
         # The last change was mostly the looser run's error, so a closer neighbour has the last word.
-        change, gradient_change = _changes(_again(rerun, key, LAST_WORD * tightest), first.at(key), flat)
+        other = _again(rerun, key, LAST_WORD * tightest)
+        change, gradient_change = _changes(other, first.at(key), flat)
         most = max(UNSETTLED, allowed)
-        _flag(first, key, change > most, gradient_change > most, Status.UNSETTLED)
+        _flag(first, key, other, change > most, gradient_change > most, Status.UNSETTLED)
 
 
 def _check(first: Pass, d: Description, rerun: Repeat, flat: float) -> None:
@@ -97,7 +99,7 @@ def _check(first: Pass, d: Description, rerun: Repeat, flat: float) -> None:
     chaotic = np.minimum(old.evidence.chaos, new.evidence.chaos) > FIXED_CHAOTIC
     judged = ~chaotic | (old.evidence.doubt > GROSS_ESTIMATE * threshold)
     wrong = (np.fmax(change, _apart(old, new)) > GROSS) | np.isin(new.status, [Status.BLOW_UP, Status.STEP_TOO_LONG])
-    _flag(first, key, judged & wrong, judged & (gradient_change > GROSS_GRADIENT), Status.STEP_TOO_LONG)
+    _flag(first, key, new, judged & wrong, judged & (gradient_change > GROSS_GRADIENT), Status.STEP_TOO_LONG)
 
 
 def _where(mask: NDArray[np.bool_]) -> Index:
@@ -140,7 +142,13 @@ def _agree(old: Pass, new: Pass, flat: float, allowed: float) -> NDArray[np.bool
     return np.asarray(np.maximum(_apart(old, new), np.maximum(*_changes(old, new, flat))) <= allowed)
 
 
-def _flag(done: Pass, key: Index, wrong: NDArray[np.bool_], derivatives: NDArray[np.bool_], status: Status) -> None:
-    done.status[_among(key, wrong | derivatives)] = status
+def _flag(
+    done: Pass, key: Index, other: Pass, wrong: NDArray[np.bool_], derivatives: NDArray[np.bool_], status: Status
+) -> None:
+    """An FSLE that was settled before things went wrong stays, if the `other` run agrees with it."""
     for name, field in done.values.items():
-        field[_among(key, wrong | derivatives if FIELDS[name].derivatives else wrong)] = np.nan
+        lost = wrong | derivatives if FIELDS[name].derivatives else wrong
+        if FIELDS[name].settles:
+            own, second = field[key][:, 0], other.values[name][:, 0]
+            lost = lost & ~(np.abs(own - second) < SAME_FSLE * own)
+        field[_among(key, lost)], done.status[_among(key, lost)] = np.nan, status
