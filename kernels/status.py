@@ -59,7 +59,10 @@ _MESSAGES = {
         "The trajectory came within 5 degrees of a pole that the data does not go all round. "
         "Use global data, or a polar projection."
     ),
-    Status.ROUND_OFF: "Round-off has taken all but the leading direction. Use method qr or windowed.",
+    Status.ROUND_OFF: (
+        "Round-off has taken all but the leading direction, or the distance within a pair. "
+        "Use method qr or windowed, or a larger separation."
+    ),
     Status.SVD_SINGULAR: "Two stretching factors met, where the SVD equations are singular. Use method qr.",
     Status.STEP_TOO_LONG: "The given dt is too long there. Leave it out, or give a smaller one.",
     Status.SINGULAR_MAP: (
@@ -87,8 +90,8 @@ _MESSAGES = {
         "If that is not meant, correct it."
     ),
     Status.NO_NEIGHBOURS: (
-        "cell_ftle has no difference to take, since both neighbours along an axis failed or ended in one place. "
-        "Use ftle there, or a finer grid."
+        "There is no difference to take: for cell_ftle both neighbours along an axis failed or ended in one place, "
+        "and for pair_fsle no companion starts in the fluid. Use a finer grid, or a smaller separation."
     ),
     Status.NOT_COMPUTED: "The run has not reached this point. Resume it.",
 }

@@ -68,21 +68,27 @@ class PolarChart:
         return 1.0
 
     def position(self, x: Sequence[Number], constants: Sequence[Number]) -> Array:
-        return self._on_grid(x, constants)[0]
+        return self.on_grid(x, constants)[0]
 
     def reported(
         self, d: Decomposition, origin: Sequence[Number], x: Sequence[Number], constants: Sequence[Number]
     ) -> Decomposition:
         """Derivatives are covariant, and taken along the directions, so only the directions need turning."""
-        (_, at_start), (_, at_end) = self._on_grid(origin, constants), self._on_grid(x, constants)
+        (_, at_start), (_, at_end) = self.on_grid(origin, constants), self.on_grid(x, constants)
         return replace(d, U=at_end @ d.U, V=at_start @ d.V)
 
-    def _on_grid(self, x: Sequence[Number], constants: Sequence[Number]) -> tuple[Array, Array]:
+    def on_grid(self, x: Sequence[Number], constants: Sequence[Number]) -> tuple[Array, Array]:
         """The true longitude and latitude, and the turn to the true east and north."""
         capped = abs(x[1]) > OFFSET / 2
         lon, lat, turn = turned(x[0], x[1], -copysign(1.0, x[1]))
         position = [where(capped, self._in_range(lon, constants), x[0]), where(capped, lat, x[1])]
         return array(position), array([[where(capped, turn[i][j], float(i == j)) for j in range(2)] for i in range(2)])
+
+    def to_true_sphere(self, x: Sequence[Number]) -> Array:
+        """The rotation of space from the chart that x is in."""
+        capped = abs(x[1]) > OFFSET / 2
+        side, kept = where(capped, copysign(1.0, x[1]), 0.0), where(capped, 0.0, 1.0)
+        return array([[kept, 0.0, -side], [0.0, 1.0, 0.0], [side, 0.0, kept]])
 
     def _in_range(self, lon: Number, constants: Sequence[Number]) -> Number:
         return east_of(self.table(constants).knots[0].origin, lon)

@@ -123,12 +123,17 @@ class Options:
     rough: bool = False  # the field is a spline, on which estimates of high order gain nothing
     coarse: bool = False  # a step's error is far above round-off
     stop: Stop | None = None
-    tallies: tuple[str, ...] = ()  # some of arc_length, lavd and fsle, each with a row of its own
+    tallies: tuple[str, ...] = ()  # some of arc_length, lavd and fsle, or pair_fsle alone; each with a row of its own
     exact: bool = True
     eulerian: bool = False
     mask_round_off: bool = True
     width: int = 0  # lanes in a vector, and vectors in a block; 0 leaves them to the CPU and the dynamics
     vectors: int = 0
+
+    @property
+    def pairs(self) -> bool:
+        """Whether companions are followed, in place of derivatives."""
+        return "pair_fsle" in self.tallies
 
     @property
     def ends_when_settled(self) -> bool:

@@ -181,6 +181,10 @@ class Controller:
             if name == "fsle":
                 gain = where(self._reaches_ratio(code, block, table), log(read_terms(code, table).ratio) / clock, 0.0)
                 settled = accepted & (gain > 0)
+            elif name == "pair_fsle":
+                crossed = code.load(block + self.rows.control.clock) + h * code.load(block + self.rows.flag)
+                gain = where(is_finite(crossed), log(read_terms(code, table).ratio) / crossed, 0.0)
+                settled = accepted & (gain > 0)
             else:
                 stages = array(self._watched(code, block))[:, self.stepper.watch.integrands[name]]
                 gain = h * mean_magnitude(self.stepper.tableau, stages)

@@ -22,7 +22,8 @@ from .control import Controller
 from .lane_loop import SPARE_ROWS, SPARE_VECTORS, lane_loop
 from .methods import Places, method_for
 from .native import Linker, lane_width
-from .reporting import report
+from .pairs import Pairs
+from .reporting import pair_report, report
 from .runge_kutta import Stepper, flag
 from .terms import Terms, read_terms
 
@@ -44,13 +45,13 @@ class Kernel:
         self.width, vectors = options.width or lane_width(), options.vectors or dynamics.vectors
         self.lanes, self._columns = self.width * vectors, dynamics.dim + dynamics.carried
         stepper = self._stepper = Stepper(options, vectors)
-        method = self._method = method_for(options, stepper)
+        method = self._method = (Pairs if options.pairs else method_for)(options, stepper)
         self.rows = stepper.rows = Rows(
             options, len(method.start()), stepper.stages, stepper.jets.size, 1 + method.direct.size
         )
         self.nodes, self.saved_rows, self.power = np.array(stepper.nodes), self.rows.saved, stepper.estimator.power
         self._charts, self._controller = Charts(method), Controller(stepper, method)
-        reporting, self._sizes = report(method, self._charts)
+        reporting, self._sizes = pair_report(method) if options.pairs else report(method, self._charts)
         self.evidence_columns = self._sizes[-1]
         self.routines = self._begin(), self._step(), reporting
 
@@ -166,6 +167,7 @@ class Kernel:
         flag(code, block + STATUS, where(all_of(map(is_finite, x)), status, float(Status.INVALID_START)))
         code.commit()
         self._charts.enter(code, block, scratch, constants)
+        self._method.place(code, block, table)
         return code
 
     def _step(self) -> Routine:

@@ -64,6 +64,9 @@ class Method:
     def start(self) -> list[Number]:
         return [*self.qr.pack(qr_start(self.n, self.k)), *identity(self.n).flat]
 
+    def place(self, code: Routine, block: Pointer, table: Pointer) -> None:
+        """Whatever of one vector's starting state depends on its points."""
+
     @property
     def integrated(self) -> range:
         """The rows that a step changes, and a rejected step must restore."""

@@ -64,6 +64,17 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
     return code, [*sizes, len(evidence)]
 
 
+def pair_report(method: Method) -> tuple[Routine, list[int]]:
+    """As `report`, for the FSLE of pairs. Their stretching is bounded, so they give no grounds for doubt."""
+    code = Routine("report_pairs")
+    block, scratch, table = code.pointer(), code.pointer(), code.table()
+    path_status, fsle = code.load(block + STATUS), code.load(block + method.stepper.rows.tallies["pair_fsle"])
+    status = where(fsle < code.load(table + 1), 0.0, float(Status.OVERFLOW))
+    status = where(equal(path_status, 0) | equal(path_status, STOPPED), status, path_status)
+    code.write(scratch + method.jacobi.size, [status, where(equal(status, 0), fsle, math.nan)])
+    return code, [1, 0]
+
+
 def _evidence(code: Routine, block: Pointer, method: Method, s: Stretching) -> Evidence:
     options, final = method.options, s.log_stretch[0]
     asymmetry: Number = 0.0

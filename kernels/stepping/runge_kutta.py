@@ -70,13 +70,17 @@ class Stepper:
         with np.errstate(all="ignore"):
             return dynamics.jet(point, dynamics.shared(t, code.read(constants, dynamics.constants)))
 
+    def slopes(self, block: Pointer) -> list[Pointer]:
+        """Each stage's jet, which begins with the velocity."""
+        return [block + (self.rows.jets + stage * self.jets.size) for stage in range(self.stages)]
+
     def trajectory(self) -> Routine:
         n, rows, clocked, evaluate = self.dynamics.dim, self.rows, self.options.clocked, self._evaluation()
         code = Routine("trajectory", self.vectors)
         block, table = code.pointer(rows.stride), code.table()
         x, trial, h = block + POSITION, block + rows.trial, self.length(block, table)
         event = block + (rows.event if clocked else STATUS)
-        slopes = [block + (rows.jets + stage * self.jets.size) for stage in range(self.stages)]
+        slopes = self.slopes(block)
         constants = table + (len(Terms._fields) + n)
         for stage, node in enumerate(self.nodes if clocked else ()):
             terms = read_terms(code, table)
@@ -110,6 +114,24 @@ class Stepper:
         finite = all_of(is_finite(entry) for entry in code.read(x, n))
         flag(code, event, where(finite, verdict, float(Status.BLOW_UP)))
         return code
+
+    def follow(self, code: Routine, block: Pointer, x: Pointer, slopes: list[Pointer], table: Pointer) -> None:
+        """Take another position through the trajectory's clocked step. Its own error adds to the trajectory's."""
+        n, rows, velocity = self.dynamics.dim, self.rows, self._velocity()
+        trial, h, units = block + rows.trial, self.length(block, table), table + len(Terms._fields)
+        for stage, (weights, jet) in enumerate(zip(self.tableau.a, self.slopes(block))):
+            if stage:
+                self._combine(code, trial, x, slopes, weights, h, range(n))
+            others = block + rows.event, block + (rows.times + stage), block + rows.carried, jet, units + n
+            code.call(velocity, trial if stage else x, slopes[stage], *others)
+        if self.dynamics.discrete:
+            code.write(x, code.read(slopes[0], n))
+            code.commit()
+            return
+        if self.options.own_steps:
+            error = self._squared_error(code, slopes, h, self._position_sizes(code.read(x, n), code.read(units, n)))
+            code.store(block + rows.error, maximum(code.load(block + rows.error), error))
+        self._combine(code, x, x, slopes, self.tableau.b, h, range(n))
 
     def tangent(self, equations: Subsystem, vectors: int, first_row: int, idle_row: int) -> Routine:
         """Takes the block, scratch rows and the table. The idle row is 0 in the lanes that matter."""
@@ -159,10 +181,7 @@ class Stepper:
         point = [*position, *code.read(carried, dynamics.carried)]
         if self.options.clocked:
             constants = code.read(code.table(), self.watch.constants)
-            shared = list(dynamics.shared(t, constants[: dynamics.constants]))
-            for row, column in enumerate(self._timed, self.jets.size - len(self._timed)):
-                shared[column] = code.load(target + row)
-            jet = dynamics.jet(point, shared)
+            jet = dynamics.jet(point, self._shared(code, t, constants, target))
             code.write(target + self.jets.watched, self.watch.values(position, t, constants, jet))
             event = jet.status if dynamics.discrete else self.watch.event(position, t, constants, jet.status)
         else:
@@ -172,6 +191,25 @@ class Stepper:
         if not isinstance(event, float):
             flag(code, status, event)
         return code
+
+    def _velocity(self) -> Routine:
+        """For `follow`: the velocity alone, with the terms in t that the trajectory's stage has left in its jet."""
+        code, dynamics = Routine("velocity", self.vectors, hot=True), self.dynamics
+        x, target = code.pointer(self.rows.stride), code.pointer(self.stages * dynamics.dim)
+        status, time, carried, stage = (code.pointer(self.rows.stride) for _ in range(4))
+        point, t = [*code.read(x, dynamics.dim), *code.read(carried, dynamics.carried)], code.load(time)
+        t.graph.coarse = self.options.coarse
+        jet = dynamics.jet(point, self._shared(code, t, code.read(code.table(), dynamics.constants), stage))
+        code.write(target, jet.v)
+        if not isinstance(jet.status, float):
+            flag(code, status, self.watch.exit(jet.status))
+        return code
+
+    def _shared(self, code: Routine, t: Number, constants: Sequence[Number], jet: Pointer) -> list[Number]:
+        shared = list(self.dynamics.shared(t, constants[: self.dynamics.constants]))
+        for row, column in enumerate(self._timed, self.jets.size - len(self._timed)):
+            shared[column] = code.load(jet + row)
+        return shared
 
     def _rates(self, equations: Subsystem, vectors: int, stride: int) -> tuple[Routine, list[int]]:
         """The routine, and the rows that it reads: no others need a trial value."""
@@ -210,12 +248,17 @@ class Stepper:
         return [(range(len(x)), POSITION_UNIT**2 + POSITION_DIGITS**2 * sum(entry * entry for entry in x))]
 
     def _squared_error(self, code: Routine, slopes: list[Pointer], h: Pointer, sizes: Groups) -> Number:
+        return self.squared_error(lambda stage, row: code.load(slopes[stage] + row), code.load(h), sizes)
+
+    def squared_error(self, slope: Callable[[int, int], Number], h: Number, sizes: Groups) -> Number:
+        """`slope` takes a stage and a row."""
+
         def total(weights: Weights) -> Number:
             def squared(row: int) -> Number:
-                estimate = sum(e * code.load(k + row) for e, k in zip(weights, slopes) if e)
+                estimate = sum(e * slope(stage, row) for stage, e in enumerate(weights) if e)
                 return estimate * estimate
 
-            return sum(sum(map(squared, rows)) * (1 / size) for rows, size in sizes) * (code.load(h) * code.load(h))
+            return sum(sum(map(squared, rows)) * (1 / size) for rows, size in sizes) * (h * h)
 
         error = total(self.estimator.weights)
         if not self.estimator.coarser:

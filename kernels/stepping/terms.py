@@ -17,6 +17,7 @@ class Terms(NamedTuple):
     budget: Any  # of effort
     precision: Any  # the share of a step to which a stop is located
     ratio: Any  # the stretching that FSLE waits for
+    separation: Any  # at which pairs start
 
 
 def read_terms(code: Routine, table: Pointer) -> Terms:

@@ -45,9 +45,13 @@ class Watch:
 
     def event(self, x: Numbers, t: Number, constants: Numbers, status: Number) -> Number:
         """The dynamics' status at a place, or a stop."""
+        return where(self._margins(x, t, constants)[0], STOPPED, self.exit(status))
+
+    def exit(self, status: Number) -> Number:
+        """The dynamics' status, but a stop where leaving the data is one."""
         if self._stop and self._stop.at_exit and isinstance(status, Value):
-            status = where(any_of(equal(status, float(code)) for code in _EXITS), STOPPED, status)
-        return where(self._margins(x, t, constants)[0], STOPPED, status)
+            return where(any_of(equal(status, float(code)) for code in _EXITS), STOPPED, status)
+        return status
 
     def grazes(self, stages: Sequence[Numbers], closing_in: Number) -> Number:
         """Whether a step came so near to a stop that a shorter one must decide.

@@ -50,6 +50,7 @@ WHAT = {
     "stop": Option("many", "exit|CONDITION", "stop a point where it leaves the data or meets a condition"),
     "transient": Option("one", "SPAN", "how long the points move before --t0, unmeasured"),
     "fsle_ratio": Option("one", "RATIO", "the stretching that the field fsle waits for (30)"),
+    "separation": Option("many", "FIRST,LAST", "the distances within a pair, for the field pair_fsle (km on a sphere)"),
     "sweep": Option("pairs", "NAME=A,B,C", "values of a parameter to go through, or FIRST:LAST:COUNT"),
     "fields": Option("many", "NAME,NAME", "what to compute; lagderiv flows lists them"),
     "dt": Option("one", "STEP", "a fixed step (by default each point takes its own)"),

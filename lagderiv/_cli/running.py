@@ -68,8 +68,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     system = system_from_job(job)
     settings = {key: job[key] for key in _PASSED_ON if key in job} | time_arguments(job, flags, model_of(system).clock)
-    if "fields" in job:
-        settings["fields"] = listed(job["fields"])
+    settings |= {key: listed(job[key]) for key in ("fields", "separation") if key in job}
     settings["sweep"] = {
         name: series(values, lambda value: number(value, "Each value of --sweep"), from_flag=False)
         for name, values in assignments(job.get("sweep", []), "--sweep").items()

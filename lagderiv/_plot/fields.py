@@ -20,7 +20,7 @@ SCALES = ("linear", "signed", "symlog", "log")
 LAND, FAILED = "#d9c9a3", "#d0d0d0"
 LABELS = {
     "ftle": "FTLE", "cell_ftle": "FTLE across a cell", "fsle": "FSLE", "lavd": "LAVD", "arc_length": "arc length",
-    "elapsed": "elapsed time",
+    "pair_fsle": "FSLE of pairs", "elapsed": "elapsed time",
 }  # fmt: skip
 CLIPPED = 0.5  # per cent at each end of a colour scale, since a few points on ridges are far beyond the rest
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -62,6 +62,7 @@ class Description:
     bundled: bool = False  # a chunk may hold several cases, whose swept parameters are in the state
     notes: tuple[str, ...] = ()  # each guess that was made in reading the data
     # The entries from here on are absent from format 2 as well.
+    separation: tuple[float, ...] = ()  # the first and the last, of `pair_fsle`
     differenced_height: bool = False  # as format 2 made currents from `height`, in a way that no longer exists
 
     @property
@@ -77,6 +78,16 @@ class Description:
     def kernel_fields(self) -> tuple[str, ...]:
         """`cell_ftle` is made afterwards, from the positions."""
         return tuple(dict.fromkeys("position" if name == "cell_ftle" else name for name in self.fields))
+
+    @cached_property
+    def parts(self) -> list["Description"]:
+        """The runs that make up this one, each with a kernel of its own: pairs go apart from the other fields."""
+        others = tuple(name for name in self.fields if name != "pair_fsle")
+        if others == self.fields:
+            return [self]
+        first, last = self.separation
+        pairs = replace(self, fields=("pair_fsle",), fsle_ratio=last / first)
+        return [replace(self, fields=others), pairs] if others else [pairs]
 
     @property
     def derivatives(self) -> bool:
@@ -173,7 +184,7 @@ class Description:
             "duration": self.duration, "fields": list(self.fields), "exact": self.exact, "eulerian": self.eulerian,
             "keep_state": self.keep_state, "float32": self.float32, "compression": self.compression,
             "stop": list(self.stop), "transient": self.transient or None,
-            "fsle_ratio": self.fsle_ratio if "fsle" in self.fields else None,
+            "fsle_ratio": self.fsle_ratio if "fsle" in self.fields else None, "separation": list(self.separation),
         }  # fmt: skip
         if not self.discrete:
             step = {"tol": self.tol} if self.own_steps else {"dt": self.dt}
@@ -189,7 +200,7 @@ class Description:
         def tupled(entries: dict[str, Any], *keys: str) -> dict[str, Any]:
             return {**entries, **{key: tuple(entries[key]) for key in keys if key in entries}}
 
-        plain = tupled(json.loads(text), "point_shape", "fields", "automatic", "stop", "notes")
+        plain = tupled(json.loads(text), "point_shape", "fields", "automatic", "stop", "notes", "separation")
         plain.setdefault("differenced_height", any("is geostrophic" in note for note in plain.get("notes", ())))
         space = Space(**tupled(plain["space"], "coordinates", "units"))
         return cls(**{**plain, "space": space, "clock": Clock(**plain["clock"])})

@@ -103,6 +103,7 @@ FIELDS = {field.name: field for field in (
     Field("elapsed", "time for which the point ran", lambda s: s.elapsed, measures="time", by_name=True,
           scale="linear"),
     _tally("fsle", "finite-size Lyapunov exponent", per_time=True, settles=True),
+    _tally("pair_fsle", "finite-size Lyapunov exponent of pairs", per_time=True, settles=True),
     _tally("lavd", "Lagrangian-averaged vorticity deviation"),
     _tally("arc_length", "length of the trajectory", measures="length"),
     Field("cell_ftle", "FTLE of differences between neighbours", lambda s: s.position, per_time=True, by_name=True,

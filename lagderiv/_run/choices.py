@@ -7,13 +7,15 @@ from .._results.description import Description
 AUTO = "auto"
 TOL, DATA_TOL = 1e-6, 1e-3  # an interpolant's own error is about 1e-2 in log Lambda
 
-_LEADING = {"position", "ftle", "ftle_gradient", "step_error", "elapsed", "fsle", "lavd", "arc_length", "cell_ftle"}
+_LEADING = {"position", "ftle", "ftle_gradient", "cell_ftle", "step_error", "elapsed"}
+_LEADING |= {"fsle", "pair_fsle", "lavd", "arc_length"}
 _OWN_TO_QR = {"symmetry_residual1", "symmetry_residual2"}  # any other method leaves only round-off in them
 
 # The error allowed in one step, over tol: measured so that nine points in ten meet tol in ordinary chaotic flows.
 _LOCAL_SHARE = {"rk4": 0.01, "rk45": 0.003, "dop853": 0.03, "verner8": 0.04}
 _DATA_SHARE = {"rk4": 6.0, "rk45": 3.0, "dop853": 0.3, "verner8": 0.1}
 _WITHOUT_DERIVATIVES = 10  # log Lambda is that much more accurate than its gradient
+_FOR_PAIRS = 10  # on data they are that much tighter, since they get no second opinion
 TIGHTEST = 1e-14  # below it a step's estimate is round-off
 COARSE = 1e-10  # an error in each step from which the last five digits do not matter
 
@@ -38,5 +40,5 @@ def pace(d: Description) -> float:
         return d.dt
     assert d.tol is not None
     if d.sampled:
-        return max(TIGHTEST, d.tol * _DATA_SHARE[d.scheme])
+        return max(TIGHTEST, d.tol * _DATA_SHARE[d.scheme] / (_FOR_PAIRS if d.fields == ("pair_fsle",) else 1))
     return max(TIGHTEST, d.tol * _LOCAL_SHARE[d.scheme] * (1 if d.derivatives else _WITHOUT_DERIVATIVES))

@@ -1,7 +1,7 @@
 """A chunk of points as a task that any thread or worker can do."""
 
 import math
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,8 +11,9 @@ from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.block import STATUS
 from lagderiv_kernels.stepping.kernel import Kernel
 
-from .._results.cases import Cases
+from .._results.cases import Case, Cases
 from .._results.description import Description
+from .._results.fields import FIELDS
 from .._results.layout import Chunk, bytes_per_point, variables
 from .._systems.model import Model
 from .batches import after_transient, model_for, starts_for
@@ -86,8 +87,19 @@ def perform(
     values = _perform_cases(model, d, task, threads, on_progress, places if direct else None)
     if "cell_ftle" in d.fields:
         values["cell_ftle"] = _cell_ftle(model, d, task, threads, values)
+    keep_settled(d, values)
     with np.errstate(over="ignore", under="ignore"):
         return {name: values[name].astype(v.dtype, copy=False) for name, v in variables(d).items()}
+
+
+def keep_settled(d: Description, values: dict[str, NDArray[Any]]) -> None:
+    """Each time gets its own second opinion, which must not change an FSLE that an earlier time has settled."""
+    for name in (name for name in d.fields if FIELDS[name].settles):
+        field, status = values[name], values["status"]
+        for time in range(1, field.shape[1]):
+            np.copyto(field[:, time], field[:, time - 1], where=field[:, time - 1] > 0)
+        if status.any():
+            status[~np.any([np.isnan(values[each]).any(axis=-1) for each in d.fields], axis=0)] = 0
 
 
 def _cell_ftle(model: Model, d: Description, task: Task, threads: int, values: dict[str, NDArray[Any]]) -> NDArray[Any]:
@@ -146,20 +158,57 @@ def _perform_batch(
     on_progress: Progress | None,
     places: dict[str, NDArray[Any]] | None,
 ) -> dict[str, NDArray[Any]]:
-    case, model, early_status = cases[0], model_for(model, d, cases[0]), None
-    times, start = case.times[task.known :], case.times[task.known - 1] if task.known else case.t0
-    launch = partial(Ensemble, threads=threads, spin=task.spin, fsle_ratio=d.fsle_ratio)
-    begin = partial(launch, model, kernel_options(model, d), case.t0, pace(d), time=start)
+    case, early_status, starts = cases[0], None, None
+    states: list[Any] = [None] * len(d.parts)
+    if task.state is not None:
+        ends = np.cumsum([run_kernel(model, part).saved_rows for part in d.parts])
+        # Copies, since a task may be done twice.
+        states = [np.array(rows, order="C") for rows in np.hsplit(task.state.reshape(-1, ends[-1]), ends[:-1])]
+    model = model_for(model, d, case)
     if task.state is None:
         assert task.points is not None
         starts = starts_for(model, d, cases, task.points)
         if d.transient:
             starts, early_status = after_transient(model, d, case, starts, threads)
-        ensemble = begin(points=starts)
-    else:
-        state = np.array(task.state).reshape(-1, d.state_rows)  # a copy, since a task may be done twice
-        ensemble = begin(state=state)
-        starts = state[:, ensemble.kernel.rows.origin : ensemble.kernel.rows.state]
+
+    on_share = on_progress and (lambda points: on_progress(points / len(d.parts)))
+    parts = [
+        _perform_part(model, part, case, task._replace(points=starts, state=state), threads, on_share, places)
+        for part, state in zip(d.parts, states)
+    ]
+    if early_status is not None:
+        for values in (part[name] for part in parts for name in {"state", "status"} & part.keys()):
+            np.copyto(values[..., STATUS], early_status, where=early_status != 0, casting="unsafe")
+    count = parts[0]["status"].shape[1] // len(cases)
+    return {
+        n: v.reshape(len(v), len(cases), count, v.shape[2]).swapaxes(0, 1) for n, v in reduce(_joined, parts).items()
+    }
+
+
+def _joined(first: dict[str, NDArray[Any]], second: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    values = first | second | {"status": np.where(first["status"], first["status"], second["status"])}
+    if "state" in values:
+        values["state"] = np.concatenate([first["state"], second["state"]], axis=-1)
+    return values
+
+
+def _perform_part(
+    model: Model,
+    d: Description,
+    case: Case,
+    task: Task,
+    threads: int,
+    on_progress: Progress | None,
+    places: dict[str, NDArray[Any]] | None,
+) -> dict[str, NDArray[Any]]:
+    """Each variable as (time, point, column). The task holds this part's own starts, or its own state."""
+    times, start = case.times[task.known :], case.times[task.known - 1] if task.known else case.t0
+    launch = partial(Ensemble, threads=threads, spin=task.spin, fsle_ratio=d.fsle_ratio, separation=d.separation)
+    ensemble = launch(
+        model, kernel_options(model, d), case.t0, pace(d), time=start, points=task.points, state=task.state
+    )
+    rows = ensemble.kernel.rows
+    starts: Any = task.points if task.state is None else task.state[:, rows.origin : rows.state]
     on_leg = on_progress and (lambda covered: on_progress(ensemble.count * covered / abs(times[-1] - start)))
     done = make_pass(ensemble, d, times, keep=d.keep_state, places=places, on_leg=on_leg)
 
@@ -169,12 +218,7 @@ def _perform_batch(
         return make_pass(again, d, case.times[: task.known + last + 1]).at(np.s_[task.known :])
 
     verify(done, d, rerun, model.length_scale)
-    values: dict[str, NDArray[Any]] = dict(done.values)
+    values: dict[str, NDArray[Any]] = {**done.values, "status": done.status[..., None]}
     if d.keep_state and ensemble.state is not None:
         values["state"] = ensemble.state[None]
-    values["status"] = done.status[..., None]
-    if early_status is not None:
-        for name in {"state", "status"} & values.keys():
-            np.copyto(values[name][..., STATUS], early_status, where=early_status != 0, casting="unsafe")
-    count = ensemble.count // len(cases)
-    return {n: v.reshape(len(v), len(cases), count, v.shape[2]).swapaxes(0, 1) for n, v in values.items()}
+    return values

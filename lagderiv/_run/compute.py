@@ -37,6 +37,7 @@ def compute(
     scheme: str = "auto",
     fields: Iterable[str] | str | None = None,
     fsle_ratio: float = 30,
+    separation: Sequence[float] | None = None,
     exact: bool = True,
     eulerian: bool = False,
     sweep: Mapping[str, Iterable[float]] | None = None,
@@ -67,6 +68,7 @@ def compute(
     scheme : "rk4", "rk45", "dop853" or "verner8"; by default one of order 8, but "rk45" on data or with `dt`.
     fields : names of the fields to compute; "default" and "all" stand for several.
     fsle_ratio : the stretching that the field `fsle` waits for.
+    separation : for the field `pair_fsle`, the first and last distance within a pair; in km on the sphere.
     exact : False gives the paper's asymptotic formulas in place of the exact decomposition.
     eulerian : the points are final positions at `t0`, `t` recedes, and modes have their forward-time order.
     sweep : for each parameter to vary, its values. Each adds a leading axis.
@@ -85,7 +87,7 @@ def compute(
     description = validation.describe(
         system, source, t=t, t0=t0, duration=duration, dt=dt, tol=tol, method=method, scheme=scheme, fields=fields,
         sweep=sweep, stop=stop, transient=transient, exact=exact, eulerian=eulerian, keep_state=keep_state,
-        fsle_ratio=fsle_ratio, float32=float32, compression=compression,
+        fsle_ratio=fsle_ratio, separation=separation, float32=float32, compression=compression,
     )  # fmt: skip
     execution = Execution(system, source, *_resources(threads, progress, client))
     resume, overwrite = validation.check_switch("resume", resume), validation.check_switch("overwrite", overwrite)

@@ -20,7 +20,7 @@ from .._results.safe_files import sole_writer
 from .._slabs import read_rows
 from .._systems.system import System
 from .batches import can_bundle
-from .chunks import Task, chunk_size, perform, rim_of, run_kernel
+from .chunks import Task, chunk_size, keep_settled, perform, rim_of, run_kernel
 from .cluster import Cluster, ClusterError
 from .integration import Spin
 from .pilot import check_step, typical_step
@@ -91,7 +91,7 @@ class Execution:
         model = self.system._model
         d = d if self.earlier else replace(d, bundled=can_bundle(model, d))
         with announcing_compilation(self.progress, d.dim):
-            rows = run_kernel(model, d).saved_rows
+            rows = sum(run_kernel(model, part).saved_rows for part in d.parts)
         if not (self.settled or d.discrete or (d.own_steps and self.earlier)):
             d = (typical_step if d.own_steps else check_step)(model, d, self.points)
         return replace(d, state_rows=rows if d.keep_state else 0)
@@ -119,7 +119,7 @@ class Execution:
             with closing(finished):
                 for task, values in finished:
                     if values is not None:
-                        store.write(task.chunk, self._with_earlier_times(task, values))
+                        store.write(task.chunk, self._with_earlier_times(d, task, values))
                     if report and self.cluster is not None:
                         report(task.chunk.size)
 
@@ -134,13 +134,15 @@ class Execution:
             self._spin = chunk.case, mean_spin(self.system._model, d, d.cases[chunk.case], self.points, self.threads)
         return task._replace(spin=self._spin and self._spin[1])
 
-    def _with_earlier_times(self, task: Task, values: dict[str, Any]) -> dict[str, Any]:
+    def _with_earlier_times(self, d: Description, task: Task, values: dict[str, Any]) -> dict[str, Any]:
         if not task.known:
             return values
-        return {
+        values = {
             name: new if name == "state" else np.concatenate([self._earlier_values(name, task.chunk), new], axis=1)
             for name, new in values.items()
         }
+        keep_settled(d, values)
+        return values
 
     def _earlier_values(self, name: str, chunk: Chunk) -> Any:
         assert self.earlier is not None

@@ -46,13 +46,15 @@ class Spin(NamedTuple):
 
 
 def kernel_options(model: Model, d: Description, fields: Sequence[str] | None = None) -> Options:
-    """With other `fields`, a kernel that takes the same steps and reports something else."""
+    """For the first part of a run. With other `fields`, a kernel that takes like steps and reports something else."""
+    d = d.parts[0]
+    tallies = [name for name in d.fields if FIELDS[name].tally and not (fields and name == "pair_fsle")]
     return Options(
         model.dynamics, "qr" if d.discrete else d.method, "rk4" if d.discrete else d.scheme,
         tuple(kernel_output(name, d.eulerian) for name in fields or d.kernel_fields),
         derivatives=d.derivatives, estimate="step_error" in d.fields, own_steps=d.own_steps,
         rough=d.own_steps and d.sampled, stop=conditions(model, d.stop),
-        tallies=tuple(name for name in d.fields if FIELDS[name].tally),
+        tallies=tuple(tallies),
         exact=d.exact, eulerian=d.eulerian,
     )  # fmt: skip
 
@@ -96,8 +98,9 @@ class Ensemble:
         budget: float = BUDGET,
         spin: Spin | None = None,
         fsle_ratio: float = FSLE_RATIO,
+        separation: Sequence[float] = (),
     ) -> None:
-        self._spin, self._fsle_ratio = spin, fsle_ratio
+        self._spin, self._fsle_ratio, self._separation = spin, fsle_ratio, separation
         self.model, self.options, self.t0, self.pace, self.threads = model, options, t0, pace, threads
         self.time, self._budget = t0 if time is None else time, budget
         self._points, self.state = points, state
@@ -217,7 +220,7 @@ class Ensemble:
             values = [self.model.params[name] for name in self.options.stop.parameters]
         terms = Terms(
             self.t0, math.copysign(1, end - self.t0), abs(stop - self.t0), goal, longest, math.log2(self.pace),
-            self._budget, precision, self._fsle_ratio,
+            self._budget, precision, self._fsle_ratio, min(self._separation, default=0.0),
         )  # fmt: skip
         spin = self._spin.constants((start + stop) / 2) if self._spin else np.zeros(spin_constants(self.options))
         return terms, units, np.concatenate([leg.constants, values, spin])

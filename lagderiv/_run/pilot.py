@@ -24,9 +24,17 @@ ROUND_OFF_TOL = 1000 * TIGHTEST  # a smaller tol may be out of reach
 def typical_step(model: Model, d: Description, points: Points) -> Description:
     """The fixed step that would serve a typical point as well as its own steps do, with the scheme that dt implies."""
     assert d.tol is not None
-    case, local = d.cases[-1], pace(d)
+    case, local, part = d.cases[-1], pace(d), d.parts[0]
     model, sample = _sample(model, d, points, SAMPLE)
-    ensemble = Ensemble(model, kernel_options(model, d), case.t0, local, points=sample)
+    ensemble = Ensemble(
+        model,
+        kernel_options(model, d),
+        case.t0,
+        local,
+        points=sample,
+        fsle_ratio=part.fsle_ratio,
+        separation=d.separation,
+    )
     steps = np.sort(ensemble.first_steps(case.times[-1], FIRST_STEPS))
     dt = float(steps[len(steps) // 4]) if len(steps) else abs(case.times[-1] - case.t0) / FIRST_STEPS
     if SCHEMES[d.scheme].order == 8:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 from lagderiv_kernels.stepping import calling
 from lagderiv_kernels.stepping.methods import METHODS
 from lagderiv_kernels.stepping.tableaux import SCHEMES
@@ -46,7 +47,7 @@ def check_system(system: Any) -> System:
 
 def describe(
     system: System, points: Points, *, t: Any, t0: Any, duration: Any, dt: Any, tol: Any, method: Any, scheme: Any,
-    fields: Any, sweep: Any, stop: Any, transient: Any, fsle_ratio: Any, **switches: Any,
+    fields: Any, sweep: Any, stop: Any, transient: Any, fsle_ratio: Any, separation: Any, **switches: Any,
 ) -> Description:  # fmt: skip
     """With own steps `dt` is 0, until a typical one has been found."""
     model = system._model
@@ -76,7 +77,8 @@ def describe(
         )
 
     stops = _stops(model, stop)
-    names = _fields(model, ["default", "elapsed"] if fields is None and stops else fields)
+    usual = ["default", *["elapsed"] * bool(stops), *["pair_fsle"] * (separation is not None)]
+    names = _fields(model, usual if fields is None else fields)
     settling = 0.0 if transient is None else _span(clock, transient, "transient")
     if settling < 0 or (discrete and settling % 1):
         raise InputError(
@@ -101,7 +103,7 @@ def describe(
         system=model.job(), space=model.space, clock=clock, discrete=discrete,
         grid_job=None if points.grid is None else points.grid._job(), point_shape=points.shape,
         sweep=_sweep(system, sweep), t0=t0, transient=settling, fsle_ratio=number(fsle_ratio, "fsle_ratio"),
-
+        separation=_separation(model, separation, "pair_fsle" in names),
         t=None if t is None else instants(clock, t, "t"),
         duration=None if duration is None else spans(clock, duration, "duration"),
         dt=1.0 if discrete else step, tol=tolerance if own_steps else None, own_steps=own_steps, automatic=automatic,
@@ -234,6 +236,30 @@ def _sweep(system: System, sweep: Any) -> dict[str, list[float]]:
         numbers = _one_or_many(values, f"The sweep of {name}", lambda value: number(value, "Each value of a sweep"))
         checked[name] = numbers if isinstance(numbers, list) else [numbers]
     return checked
+
+
+def _separation(model: Model, separation: Any, wanted: bool) -> tuple[float, ...]:
+    if not wanted:
+        if separation is not None:
+            raise InputError("separation is for the field pair_fsle. Add that to fields, or leave separation out.")
+        return ()
+    given = separation.split(",") if isinstance(separation, str) else separation
+    ends = [number(value, "Each separation") for value in given] if np.iterable(given) else []
+    if len(ends) != 2 or not 0 < ends[0] < ends[1]:
+        first = float(f"{model.length_scale / (4 if model.cell_sizes else 100):.1g}")
+        raise InputError(
+            "pair_fsle needs a first distance within a pair, and a larger last one"
+            f"{f', in {model.space.length_unit}' * bool(model.space.length_unit)}. "
+            f"Give, for example, separation=({first:g}, {20 * first:g}) (--separation {first:g},{20 * first:g})."
+        )
+    if model.space.spherical and ends[1] > math.pi * EARTH_RADIUS:
+        raise InputError(f"No two places on Earth are {ends[1]:g} km apart. Give the separation in km.")
+    if isinstance(model, FormulaModel) and model.dynamics.discrete and model.dynamics.terms.wraps:
+        raise InputError(
+            "This map wraps its coordinates with mod or floor, which would part a pair in a single iteration. "
+            "Write it without them, or ask for fsle."
+        )
+    return tuple(ends)
 
 
 def _stops(model: Model, stop: Any) -> tuple[str, ...]:

@@ -47,7 +47,7 @@ Repeat = Callable[[NDArray[np.intp], int, float], Pass]
 
 def verify(first: Pass, d: Description, rerun: Rerun, length: float) -> None:
     """Mends or flags results in place. Gradients far below 1/length count as zero."""
-    if d.discrete:
+    if d.discrete or "pair_fsle" in d.fields:
         return
     if d.own_steps and d.method == "direct" and len((key := _where(first.evidence.doubt == np.inf))[0]):
         folding, (points, places) = replace(d, method="windowed"), np.unique(key[1], return_inverse=True)

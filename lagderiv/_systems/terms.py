@@ -36,6 +36,12 @@ class Terms(NamedTuple):
         return not dependents(self.graph, [self.inputs[name] for name in names]).isdisjoint(terms)
 
     @property
+    def wraps(self) -> bool:
+        """Whether a coordinate goes through floor, as it does in mod."""
+        in_space = dependents(self.graph, range(self.inputs["t"]))
+        return any(self.graph.nodes[i].operation == "floor" and i in in_space for i in self.graph.ancestors(self.jet))
+
+    @property
     def entries(self) -> list[int]:
         """Those looked up in tables."""
         return [i for i in self.graph.ancestors(self.jet) if self.graph.nodes[i].operation == "entry"]
