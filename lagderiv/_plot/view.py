@@ -12,8 +12,8 @@ from .._errors import InputError, require, unknown_name
 from .._lattice import is_lattice, unwrapped
 from .._results.fields import FIELDS
 from .._results.result import Result
+from .._results.times import series_value
 from .._run.evaluating import Run
-from .._run.validation import instants, spans
 from .._systems.parsing import number
 from . import maps
 
@@ -54,11 +54,8 @@ def narrowed(result: Result, at: Mapping[str, Any]) -> Result:
     d, indices = Run(result).description, {}
     grid_axes = [name for name, axis in (d.grid.axes if d.grid else {}).items() if axis.ndim]
     for name, value in at.items():
-        dim = "time" if name == "t" else name if name in d.series_dims else d.dim_name(name)
-        if dim in d.series_dims:
-            read = instants if dim in ("time", "t0") else spans if dim == "duration" else None
-            wanted = read(d.clock, value, name) if read else number(value, name)
-            indices[dim] = _nearest(d.series_dims[dim], number(wanted, name), name)
+        if (dim := d.series_dim(name)) in d.series_dims:
+            indices[dim] = _nearest(d.series_dims[dim], series_value(d, dim, value), name)
         elif name not in grid_axes:
             raise unknown_name("axis", name, [*d.series_dims, *grid_axes])
     return result.isel(**indices)

@@ -142,6 +142,10 @@ class Description:
             dim += "_"
         return dim
 
+    def series_dim(self, name: str) -> str:
+        """The axis that users mean by this name, if there is one."""
+        return "time" if name == "t" else name if name in self.series_dims else self.dim_name(name)
+
     @property
     def series_dims(self) -> dict[str, list[float]]:
         """The axes before those of the points."""

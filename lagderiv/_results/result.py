@@ -23,12 +23,14 @@ from .description import DIFFERENCED_HEIGHT, Description
 from .fields import FIELDS
 from .layout import coordinates, variables
 from .reading import LazyArray, ResultFile
+from .times import series_value
 
 if TYPE_CHECKING:
     import xarray
 
 LONG_STEP_ERROR = 1e-2  # in a pilot run, the error beyond which a given dt draws a warning
 _STATUS_SLAB = 2**20
+_SAME_VALUE = 0.01  # of the gap to the next value along an axis, so that 0.333 finds a third
 
 
 class Result:
@@ -150,7 +152,7 @@ class Result:
         d = self._description
         dims, chosen = d.series_dims, {}
         for name, index in indices.items():
-            dim = name if name in dims else d.dim_name(name)
+            dim = d.series_dim(name)
             if dim not in dims:
                 raise unknown_name("series axis", name, dims)
             if not isinstance(index, int | np.integer) or not -len(dims[dim]) <= index < len(dims[dim]):
@@ -174,6 +176,21 @@ class Result:
             array = self._arrays[name]
             arrays[name] = array.picked(picks) if isinstance(array, LazyArray) else array[(*picks, ...)]
         return Result(description, arrays, self._system and self._system.with_params(**params), self._file)
+
+    def sel(self, /, **values: Any) -> Result:
+        """As `isel`, but by value or date, as in `sel(t0="2005-06-01")`. The axis must hold that value."""
+        d, indices = self._description, {}
+        for name, value in values.items():
+            if (dim := d.series_dim(name)) not in d.series_dims:
+                raise unknown_name("series axis", name, d.series_dims)
+            axis, wanted = np.array(d.series_dims[dim]), series_value(d, dim, value)
+            nearest = axis[index := int(np.abs(axis - wanted).argmin())]
+            gaps = np.abs(axis[axis != nearest] - nearest)
+            if abs(nearest - wanted) > (_SAME_VALUE * gaps.min() if gaps.size else 1e-9 * abs(wanted)):
+                shown = d.clock.text(nearest) if dim in ("time", "t0") else f"{nearest:g}"
+                raise InputError(f"The result has no {name} of {value}. The nearest is {shown}, at index {index}.")
+            indices[dim] = index
+        return self.isel(**indices)
 
     def to_xarray(self) -> xarray.Dataset:
         """All fields with their axes, units and long names, read into memory."""

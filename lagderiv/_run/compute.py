@@ -12,6 +12,7 @@ import numpy as np
 from .._errors import AccuracyWarning, InputError
 from .._results.result import Result, open_result
 from .._results.safe_files import put_in_place, sole_writer
+from .._results.times import instants, spans
 from .._results.writing import copy_curves
 from .._systems.system import System
 from . import validation
@@ -129,7 +130,7 @@ def extend(
     if (t is None) == (duration is None):
         raise InputError("Give either the new end time t, or the new duration counted from t0.")
     key = "t" if old.duration is None else "duration"
-    later = validation.spans(old.clock, duration, "duration") if t is None else validation.instants(old.clock, t, "t")
+    later = spans(old.clock, duration, "duration") if t is None else instants(old.clock, t, "t")
     if (t is None) == (key == "t"):
         if isinstance(old.t0, list):
             raise InputError(f"This series of start times was run with {key}. Extend it with {key} too.")

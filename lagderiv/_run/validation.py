@@ -1,9 +1,8 @@
 """Checking the arguments of a run, before any work."""
 
-import datetime
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -15,12 +14,12 @@ from lagderiv_kernels.stepping import calling
 from lagderiv_kernels.stepping.methods import METHODS
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
-from .._clock import Clock
 from .._errors import InputError, unknown_name
 from .._resources import usable_cores
-from .._results.description import Description, Times
+from .._results.description import Description
 from .._results.fields import FIELDS, field_names, requested_names
 from .._results.reading import is_result
+from .._results.times import instants, one_or_many, span, spans
 from .._systems.formula import FormulaModel
 from .._systems.model import Model
 from .._systems.parsing import number
@@ -68,7 +67,7 @@ def describe(
         raise InputError(
             f"tol must lie between {SMALLEST_TOL:g} and 1, not {tolerance:g}. Leave it out for the default."
         )
-    step = 0.0 if dt is None else _span(clock, dt, "dt")
+    step = 0.0 if dt is None else span(clock, dt, "dt")
     if dt is not None and step <= 0:
         raise InputError(f"dt must be positive, not {step:g}. For backward time give t < t0; or leave dt out.")
     if discrete and (step not in (0, 1) or method not in (AUTO, "qr", "windowed") or flags["eulerian"]):
@@ -79,7 +78,7 @@ def describe(
     stops = _stops(model, stop)
     usual = ["default", *["elapsed"] * bool(stops), *["pair_fsle"] * (separation is not None)]
     names = _fields(model, usual if fields is None else fields)
-    settling = 0.0 if transient is None else _span(clock, transient, "transient")
+    settling = 0.0 if transient is None else span(clock, transient, "transient")
     if settling < 0 or (discrete and settling % 1):
         raise InputError(
             f"transient must be a {'whole number' if discrete else 'duration'} from 0 up, not {transient}."
@@ -190,42 +189,6 @@ def check_threads(threads: Any) -> int:
     return int(threads)
 
 
-def instants(clock: Clock, values: Any, what: str) -> Times:
-    return _one_or_many(values, what, clock.instant if clock.dated else lambda value: _plain_time(clock, value, what))
-
-
-def spans(clock: Clock, values: Any, what: str) -> Times:
-    return _one_or_many(values, what, lambda value: _span(clock, value, what))
-
-
-def _plain_time(clock: Clock, value: Any, what: str) -> float:
-    is_date_text = isinstance(value, str) and value[:4].isdigit() and value.count("-") >= 2  # not 2002 - 1 - 18
-    if is_date_text or isinstance(value, datetime.date | np.datetime64):
-        raise InputError(f"{what} is the date {value}, but this system's times are plain numbers. Give a number.")
-    return _span(clock, value, what)
-
-
-def _span(clock: Clock, value: Any, what: str) -> float:
-    try:
-        if not isinstance(value, np.timedelta64):
-            return number(value, what)
-    except InputError:
-        if not clock.unit:
-            raise
-    return clock.span(value)
-
-
-def _one_or_many(values: Any, what: str, convert: Callable[[Any], float]) -> Times:
-    if hasattr(values, "__array__") and not isinstance(values, np.generic):
-        values = np.asarray(values)[()]
-    if isinstance(values, str) or not np.iterable(values):
-        return convert(values)
-    converted = [convert(value) for value in values]
-    if not converted:
-        raise InputError(f"{what} is empty. Give at least one value.")
-    return converted
-
-
 def _sweep(system: System, sweep: Any) -> dict[str, list[float]]:
     if sweep is not None and not isinstance(sweep, Mapping):
         raise InputError("sweep must be a dict from parameter names to their values, such as {'A': [1, 2, 3]}.")
@@ -233,7 +196,7 @@ def _sweep(system: System, sweep: Any) -> dict[str, list[float]]:
     for name, values in (sweep or {}).items():
         if name not in system.params:
             raise unknown_name("parameter", name, system.params)
-        numbers = _one_or_many(values, f"The sweep of {name}", lambda value: number(value, "Each value of a sweep"))
+        numbers = one_or_many(values, f"The sweep of {name}", lambda value: number(value, "Each value of a sweep"))
         checked[name] = numbers if isinstance(numbers, list) else [numbers]
     return checked
 

@@ -132,3 +132,26 @@ def test_outputs_never_replace_inputs_or_other_files(cli, tmp_path):
     cli(f"{run} --out a.h5")
     xr.load_dataset("a.h5").to_netcdf("copy.nc")
     assert "not a lagderiv result" in cli("plot copy.nc", 2)
+
+
+def test_sel_by_value_or_date(tmp_path):
+    r = ld.compute(ld.flows.double_gyre(), [1, 0.4], [1 / 3, 2], sweep={"A": [0.1, 0.2]}, out=tmp_path / "r.h5")
+    assert r.sel(A=0.2, time=0.333).ftle == r.ftle[1, 0] and r.sel(t=2).ftle[0] == r.ftle[0, 1]
+    for wrong, message in (
+        ({"A": 0.16}, "nearest is 0.2, at index 1"),
+        ({"B": 1}, "series axis"),
+        ({"t": [1, 2]}, "number"),
+    ):
+        with pytest.raises(ld.InputError, match=message):
+            r.sel(**wrong)
+
+    days, g = np.arange("2005-06-01", "2005-06-06", dtype="datetime64[D]"), np.arange(-4.0, 5)
+    u = np.arange(5)[:, None, None] * g[:, None] / 99 + 0 * g
+    sea = ld.Flow.from_arrays(
+        (u, 0 * u), {"t": days, "y": g, "x": g}, units={"velocity": "km/day", "x": "km", "y": "km"}
+    )
+    series = ld.compute(sea, [0, 1], t0=days[:3], duration=["12h", "1d"], fields="ftle")
+    for date in ("2005-06-02", days[1], days[1].item()):
+        assert series.sel(t0=date, duration="24h").ftle == series.ftle[1, 1]
+    with pytest.raises(ld.InputError, match="nearest is 2005-06-03"):
+        series.sel(t0="2005-06-05")
