@@ -24,6 +24,7 @@ class Status(IntEnum):
     CROSSED_JUMP = 15
     INVALID_START = 16
     NO_NEIGHBOURS = 17
+    AT_START = 18
     NOT_COMPUTED = 255
 
     @property
@@ -93,5 +94,6 @@ _MESSAGES = {
         "There is no difference to take: for cell_ftle both neighbours along an axis failed or ended in one place, "
         "and for pair_fsle no companion starts in the fluid. Use a finer grid, or a smaller separation."
     ),
+    Status.AT_START: "This time is t0 itself, so there are positions but no rates or directions yet.",
     Status.NOT_COMPUTED: "The run has not reached this point. Resume it.",
 }

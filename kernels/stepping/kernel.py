@@ -118,6 +118,13 @@ class Kernel:
         )  # fmt: skip
         return np.flatnonzero(unfinished)
 
+    def report_start(
+        self, points: Floats, terms: Terms, units: Floats, constants: Floats, report: Report, threads: int
+    ) -> None:
+        """Begin and report, with no step between."""
+        table = self._table(terms, units, constants)
+        self._run(block_loop, points, None, constants, report, threads, begin_table=table.ctypes.data)
+
     @staticmethod
     def _table(terms: Terms, units: Floats, constants: Floats) -> Floats:
         return np.concatenate([terms, units, constants])

@@ -63,7 +63,7 @@ class _Writer:
         _label(self.file, {
             "Conventions": "CF-1.8", "title": "Finite-time stretching", "source": f"lagderiv {__version__}",
             "history": "Exported by lagderiv", "complete": np.int32(self.source.result.complete),
-            "direction": "forward" if d.cases[0].times[0] > d.cases[0].t0 else "backward",
+            "direction": "forward" if d.cases[0].times[-1] >= d.cases[0].t0 else "backward",
             "job": json.dumps({key: value for key, value in d.job().items() if key != "grid"}, ensure_ascii=False),
         })  # fmt: skip
         # Fields and time choose their names first, then the axes, then the entries of vectors.

@@ -24,7 +24,7 @@ def has_cells(view: View) -> bool:
     """Whether the points have neighbours in every direction, which ran for the same time."""
     d = Run(view.result).description
     is_mesh = view.is_mesh and not isinstance(view, Diagram) and len(d.point_shape) == d.dim and min(d.point_shape) > 1
-    return is_mesh and "position" in d.fields and not (d.stop or d.transient or d.eulerian)
+    return is_mesh and "position" in d.fields and not (d.stop or d.transient or d.eulerian or d.end_times == d.t0)
 
 
 def cell_ftle(view: View) -> NDArray[np.float64]:

@@ -227,7 +227,7 @@ class Result:
         chosen = f" (chosen for tol = {d.tol:g})" if d.tol and not d.own_steps else ""
         notes = self._status_notes() or ["Every point is fine."]
         first, text = d.cases[0], d.clock.text
-        way = "forward" if first.times[0] > first.t0 else "backward"
+        way = "forward" if first.times[-1] >= first.t0 else "backward"
         window = f", {way} from {text(first.t0)} to {text(first.times[-1])}"
         window += " and so on" * isinstance(d.t0, list) + f" or until {' or '.join(d.stop)}" * bool(d.stop)
         guesses = [f"Note on the data: {note}." for note in d.notes]
@@ -247,7 +247,7 @@ class Result:
             f"Warning: {counts[status]:,} of {total:,} results ({100 * counts[status] / total:.3g}%) have status "
             f"{status.name}. {status.message}"
             for status in Status
-            if status and counts[status]
+            if status not in (Status.OK, Status.AT_START) and counts[status]
         ]
 
     def _step_notes(self) -> list[str]:

@@ -53,7 +53,7 @@ def after_transient(model: Model, d: Description, case: Case, starts: Floats, th
     method = "direct" if d.own_steps else "windowed"
     plain = replace(d, fields=("position",), method=method, exact=True, eulerian=False)
     step = max(TIGHTEST, pace(d) / TRANSIENT_TIGHTENING) if d.own_steps and not d.sampled else pace(d)
-    first = case.t0 - math.copysign(d.transient, case.times[0] - case.t0)
+    first = case.t0 - math.copysign(d.transient, case.times[-1] - case.t0)
     ensemble = Ensemble(model, kernel_options(model, plain), first, step, points=starts, threads=threads)
     ensemble.advance(case.t0, None, [])
     assert ensemble.state is not None

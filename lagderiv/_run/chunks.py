@@ -119,8 +119,11 @@ def _cell_ftle(model: Model, d: Description, task: Task, threads: int, values: d
     for number, time in np.ndindex(found.shape[:2]):
         case = d.cases[chunk.case + number]
         log_stretch = cell_log_stretch(starts, model.embedded(ends[number, time]), own, beside)
-        found[number, time, :, 0] = log_stretch / abs(case.times[task.known + time] - case.t0)
-    values["status"][np.isnan(found) & (values["status"] == 0)] = Status.NO_NEIGHBOURS
+        elapsed, status = abs(case.times[task.known + time] - case.t0), values["status"][number, time, :, 0]
+        found[number, time, :, 0] = log_stretch / elapsed if elapsed else np.nan
+        status[np.isnan(found[number, time, :, 0]) & (status == 0)] = (
+            Status.NO_NEIGHBOURS if elapsed else Status.AT_START
+        )
     return found
 
 

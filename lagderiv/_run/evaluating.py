@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._errors import InputError
 from .._results.description import Description
 from .._results.fields import FIELDS, field_names
 from .._results.layout import Chunk
@@ -68,6 +69,8 @@ class Run:
         return Evaluator(self.model, self._changed(fields, changes | {"grid_job": None, "bundled": False}), checked)
 
     def _changed(self, fields: Iterable[str], changes: dict[str, Any]) -> Description:
+        if np.all(self.description.t0 == self.description.end_times.T):
+            raise InputError("At t0 itself nothing has been stretched yet. Choose a later time of the result.")
         fresh: dict[str, Any] = dict.fromkeys(("keep_state", "float32", "compression", "differenced_height"), False)
         d = replace(self.description, fields=field_names(fields), **fresh, **changes)
         if "method" in d.automatic and "method" not in changes:

@@ -142,6 +142,13 @@ class Ensemble:
                 on_leg(abs(stop - start))
         self.time = end
 
+    def report_start(self, end: float, status: NDArray[np.uint8], outputs: Sequence[NDArray[np.float64]]) -> None:
+        """Report at t0, for a run towards `end`."""
+        assert self._points is not None
+        stop = next(iter(self.model.breaks(self.t0, end)), end)
+        terms = self._terms(self.model.leg(self.t0, stop, self.positions), self.t0, stop, end)
+        self.kernel.report_start(self._points, *terms, Report(status, outputs, 0.0), self.threads)
+
     def first_steps(self, end: float, steps: int) -> NDArray[np.float64]:
         """The mean length of the first own steps towards `end`, for each point that has not failed."""
         stop = next(iter(self.model.breaks(self.t0, end)), end)

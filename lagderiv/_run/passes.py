@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.reporting import Evidence
 
 from .._results.description import Description
@@ -60,9 +61,21 @@ def make_pass(
         n: places[n] if places else np.empty((*shape, math.prod(FIELDS[n].shape(d.dim)))) for n in d.kernel_fields
     }
     done = Pass(np.empty(shape, np.uint8), values, np.empty((*shape, ensemble.kernel.evidence_columns)), d.dim)
+    largest = float(np.finfo(np.float32).max) if d.float32 else math.inf
     for i, time in enumerate(times):
-        ensemble.advance(
-            time, done.status[i], [*(field[i] for field in values.values()), done.grounds[i]], on_leg=on_leg,
-            last=time == times[-1] and not keep, largest=float(np.finfo(np.float32).max) if d.float32 else math.inf,
-        )  # fmt: skip
+        outputs = [*(field[i] for field in values.values()), done.grounds[i]]
+        if time == ensemble.t0:
+            ensemble.report_start(times[i + 1], done.status[i], outputs)
+            _without_rates(done.at(i))
+        else:
+            last = time == times[-1] and not keep
+            ensemble.advance(time, done.status[i], outputs, on_leg=on_leg, last=last, largest=largest)
     return done
+
+
+def _without_rates(start: Pass) -> None:
+    start.status[start.status == Status.STOPPED_AT_START] = Status.AT_START
+    start.grounds[:] = np.nan  # there is nothing to doubt yet
+    for name, field in start.values.items():
+        if FIELDS[name].per_time:
+            field[:], start.status[start.status == 0] = np.nan, Status.AT_START

@@ -46,7 +46,7 @@ def mean_spin(model: Model, d: Description, case: Case, points: Points, threads:
         return [(a, powers)]
 
     fitted = []
-    for first, last in pairwise([case.t0, *case.times]):
+    for first, last in pairwise(dict.fromkeys([case.t0, *case.times])):
         for start, stop in pairwise([first, *model.breaks(first, last), last]):
             leg = model.leg(start, stop, lambda: starts)
             fitted += pieces(min(start, stop), max(start, stop), leg.constants, MOST_HALVINGS)

@@ -157,11 +157,9 @@ def check_switch(name: str, value: Any) -> bool:
 
 def check_times(system: System, d: Description) -> None:
     for start, times in d.windows:
-        gaps = [b - a for a, b in pairwise([start, *times])]
-        if start in times:
-            raise InputError(
-                f"t equals t0 ({d.clock.text(start)}), so no time passes. Give only times after it, or before."
-            )
+        gaps = [b - a for a, b in pairwise(times if times[0] == start else [start, *times])]
+        if not gaps:
+            raise InputError(f"t equals t0 ({d.clock.text(start)}), so no time passes. Add a time after it, or before.")
         if not (all(gap > 0 for gap in gaps) or all(gap < 0 for gap in gaps)):
             raise InputError(
                 f"The end times must move away from t0 = {d.clock.text(start)} in one direction. Sort them."
