@@ -7,13 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import plot
 from .._analysis.curve_files import load_curves
 from .._errors import InputError, require, unknown_name
 from .._plot.cells import first_field
 from .._plot.fields import SCALES
 from .._plot.view import view_of
-from .._results.result import open_result
+from .._results.result import Result, open_result
 from .._run.evaluating import Run
 from .._systems.jobs import assignments
 from .._systems.parsing import number
@@ -21,7 +23,8 @@ from .job import listed
 
 PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
 FILMS = (".gif", ".mp4")
-DPI = 200
+DPI, FILM_DPI = 200, 130
+MARGIN = 0.15  # inches
 
 
 def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
@@ -51,6 +54,8 @@ def check_picture(path: Path, overwrite: bool, suffixes: tuple[str, ...] = PICTU
     require("matplotlib", "plot")
     if path.suffix.lower() not in suffixes:
         raise InputError(f"Cannot write a picture named {path.name}. End the name with one of: {', '.join(suffixes)}.")
+    if path.suffix.lower() == ".mp4" and not require("matplotlib.animation", "plot").writers.is_available("ffmpeg"):
+        raise InputError("Writing .mp4 needs ffmpeg. Install it, or write a .gif.")
     if not path.parent.is_dir():
         raise InputError(f"The folder {path.parent} does not exist. Create it, or write elsewhere.")
     if path.exists() and not overwrite:
@@ -66,6 +71,18 @@ def picture(path: Path) -> Iterator[Any]:
     ax = _axes()
     yield ax
     ax.figure.savefig(path, dpi=DPI, bbox_inches="tight")
+    print(f"Wrote {path}.")
+
+
+def film(path: Path, result: Result, name: str, **settings: Any) -> None:
+    ax = _axes()
+    animation = plot.animation(result, name, ax=ax, **settings)
+    # Frames cannot be cropped as they are saved, so the figure is made to fit the first, and then held still.
+    ax.figure.draw_without_rendering()
+    ax.figure.set_size_inches(np.add(ax.figure.get_tightbbox().size, MARGIN))
+    ax.figure.draw_without_rendering()
+    ax.figure.set_layout_engine("none")
+    animation.save(path, writer="pillow" if path.suffix.lower() == ".gif" else "ffmpeg", dpi=FILM_DPI)
     print(f"Wrote {path}.")
 
 
@@ -86,11 +103,7 @@ def draw(arguments: argparse.Namespace) -> None:
 
     shown_field = arguments.field or first_field(result, at)
     if out.suffix.lower() in FILMS:
-        writer = "pillow" if out.suffix.lower() == ".gif" else "ffmpeg"
-        if not require("matplotlib.animation", "plot").writers.is_available(writer):
-            raise InputError("Writing .mp4 needs ffmpeg. Install it, or write a .gif.")
-        plot.animation(result, shown_field, ax=_axes(), **settings).save(out, writer=writer, dpi=DPI // 2)
-        print(f"Wrote {out}.")
+        film(out, result, shown_field, **settings)
         return
     with picture(out) as ax:
         if shown_field == "constraints":

@@ -62,7 +62,7 @@ WHAT = {
     "keep_state": Option("switch", "", "keep what lagderiv extend needs"),
     "float32": Option("switch", "", "store fields in single precision"),
     "compression": Option("switch", "", "compress the file when the run ends"),
-    "plot": Option("one", "PATH", "also draw the FTLE to this picture"),
+    "plot": Option("one", "PATH", "also draw the result to this picture; .gif or .mp4 animates a series"),
 }
 HOW = {
     "out": Option("one", "PATH", "the HDF5 file to write"),

@@ -20,7 +20,7 @@ from .._run.evaluating import Run, model_of
 from .._systems.jobs import assignments, system_from_job
 from .._systems.parsing import number
 from . import options
-from .drawing import check_picture, picture
+from .drawing import FILMS, PICTURES, check_picture, film, picture
 from .job import listed, merged, read_job, series, starting_points, time_arguments
 
 CONNECTION_SECONDS = 10
@@ -78,10 +78,16 @@ def run(arguments: argparse.Namespace) -> None:
         out = Path(job.get("out", "")).resolve()
         if out == Path(job["plot"]).resolve():
             raise InputError("--plot and --out name the same file. Give each its own.")
-        check_picture(Path(job["plot"]), bool(job.get("overwrite") or (job.get("resume") and out.is_file())))
+        replaces = bool(job.get("overwrite") or (job.get("resume") and out.is_file()))
+        check_picture(Path(job["plot"]), replaces, PICTURES + FILMS)
+        is_series = settings["sweep"] or any(isinstance(settings.get(key), list) for key in ("t", "t0", "duration"))
+        if Path(job["plot"]).suffix.lower() in FILMS and not is_series:
+            raise InputError("An animation needs a series. Give several --t0 or --t, or --sweep; or --plot a .png.")
     arguments.is_kept = "out" in job
     result = _reported(lambda **how: compute(system, points, **settings, **how), job)
-    if "plot" in job:
+    if "plot" in job and Path(job["plot"]).suffix.lower() in FILMS:
+        film(Path(job["plot"]), result, first_field(result))
+    elif "plot" in job:
         with picture(Path(job["plot"])) as ax:
             plot.field(result, first_field(result), ax=ax)
 
