@@ -1,6 +1,6 @@
 """Pictures of a field: one, or a series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,18 @@ from .._errors import InputError, require, unknown_name
 from .._results.fields import FIELDS
 from .._results.result import Result
 from .._run.evaluating import Run
-from . import maps
+from .canvas import Canvas, canvas_for
 from .cells import cell_ftle, has_cells
+from .colours import LAND, about_zero, clipped_ends, colour_scale, interior, shown, status_colours
+from .graticule import draw_graticule
+from .mesh import Layer, Mesh
 from .view import Diagram, View, as_text, check_field, narrowed, new_axes, view_of
 
 SCALES = ("linear", "signed", "symlog", "log")
-LAND, FAILED = "#d9c9a3", "#d0d0d0"
 LABELS = {
     "ftle": "FTLE", "cell_ftle": "FTLE across a cell", "fsle": "FSLE", "lavd": "LAVD", "arc_length": "arc length",
     "pair_fsle": "FSLE of pairs", "elapsed": "elapsed time",
 }  # fmt: skip
-CLIPPED = 0.5  # per cent at each end of a colour scale, since a few points on ridges are far beyond the rest
 
 
 def field(
@@ -44,44 +45,26 @@ def field(
     `index` picks a component; without it, vectors and tensors of derivatives show their magnitude. `at` picks
     the slice by value, as in {"z": 1.5, "time": 10}. `scale` is "linear", "signed", "symlog" or "log", and
     suits the field by default. `style` goes to Matplotlib: `cmap`, `vmin`, `vmax` and so on.
+    On Cartopy's axes, data on the sphere or on a projection is placed without being told its `transform`.
     """
     view = view_of(result, at)
     values, label, suited = _values(view, name, index)
     if scale is not None and scale not in SCALES:
         raise unknown_name("scale", scale, SCALES)
     ax = new_axes(ax)
-    view.frame(ax)
+    canvas = canvas_for(ax, view, style.pop("transform", None))
     ax.set_title(as_text(view.caption), fontsize="medium")
     if len(view.positions) == 1:
         ax.plot(view.positions[0], values.ravel(), "-" if result.grid or isinstance(view, Diagram) else ".", **style)
         ax.set(ylabel=label, yscale={"signed": "linear"}.get(scale or suited, scale or suited))
         return ax
 
-    if (
-        isinstance(view, Diagram)
-        and name in ("ftle", "exponents")
-        and not (scale or style.keys() & {"norm", "vmin", "vmax"})
-    ):
-        style = _about_zero(values) | style
-    colours = _colours(_interior(values), scale or suited, style) if name != "status" else _status_colours(values)
-    shown = _shown(values, colours)
-    if not view.is_mesh:
-        size = float(np.clip(4e4 / values.size, 0.5, 30))
-        drawn = ax.scatter(
-            *maps.drawn_at(ax, *view.positions),
-            c=shown.ravel(),
-            **{"s": size, "lw": 0, "plotnonfinite": True, **colours},
-        )
-    else:
-        drawn = _draw_mesh(ax, view, shown, **colours)
-        if name != "status":
-            _draw_land(ax, view)
-    if maps.is_polar(ax):
-        maps.polar_graticule(ax)
-    elif view.components == [0, 1] and not Run(result).description.space.spherical:
-        maps.projected_graticule(ax, result, *view.positions)
+    style = _usual_style(view, name, values, scale, style)
+    colours = status_colours(values) if name == "status" else colour_scale(interior(values), scale or suited, style)
+    drawn, _ = _draw(ax, view, name, values, colours, canvas)
+    draw_graticule(ax, view, canvas)
     if colorbar:
-        bar = ax.figure.colorbar(drawn, cax=ax.inset_axes([1.03, 0, 0.035, 1]), label=label)
+        bar = _add_colour_bar(ax, drawn, label, shown(values, colours))
         if name == "status":
             bar.set_ticks(range(len(codes := np.unique(values))), labels=[Status(code).name for code in codes])
     return ax
@@ -112,21 +95,26 @@ def animation(
     if over not in series:
         raise unknown_name("series axis", over, series)
     frames = [result.isel(**{over: i}) for i in range(len(series[over]))]
-    if len(view_of(frames[0], plane).positions) != 2 or name == "status":
+    if over in ("time", "duration") and name in FIELDS and FIELDS[name].per_time:  # at t0 there is no rate
+        frames = [frame for frame in frames if np.any(frame.time != frame.t0)]
+    view = view_of(frames[0], plane)
+    if len(view.positions) != 2 or name == "status":
         raise InputError("An animation needs a field over two coordinates.")
-    coarse = [_values(view_of(frame, plane, 150), name, index) for frame in frames[:: 1 + len(frames) // 20]]
-    colours = _colours(
-        np.concatenate([_interior(values).ravel() for values, _, _ in coarse]), scale or coarse[0][2], style
-    )
-    ax = new_axes(ax)
-    first = len(ax.collections)
-    field(frames[0], name, ax=ax, index=index, at=plane, **colours)
-    drawn = ax.collections[first]
+    values, label, suited = _values(view, name, index)
+    coarse = (_values(view_of(frame, plane, 150), name, index)[0] for frame in frames[:: 1 + len(frames) // 20])
+    sample = np.concatenate([interior(each).ravel() for each in coarse])
+    ax, colorbar = new_axes(ax), style.pop("colorbar", True)
+    canvas = canvas_for(ax, view, style.pop("transform", None))
+    colours = colour_scale(sample, scale or suited, _usual_style(view, name, sample, scale, style))
+    drawn, redraw = _draw(ax, view, name, values, colours, canvas)
+    draw_graticule(ax, view, canvas)
+    if colorbar:
+        _add_colour_bar(ax, drawn, label, shown(sample, colours))
+    ax.set_title(as_text(view.caption), fontsize="medium")
 
     def show(i: int) -> None:
         view = view_of(frames[i], plane)
-        values = _shown(_values(view, name, index)[0], colours)
-        drawn.set_array(values.T if view.is_mesh else values.ravel())
+        redraw(_values(view, name, index)[0])
         ax.set_title(as_text(view.caption), fontsize="medium")
 
     return require("matplotlib.animation", "plot").FuncAnimation(ax.figure, show, len(frames), interval=1000 / fps)
@@ -162,75 +150,42 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
     return values, label + suffix, "symlog" if entry.scale == "wide" else entry.scale
 
 
-def _interior(values: NDArray[Any]) -> NDArray[Any]:
-    """A grid's edges are often walls, whose stretching would take over the colour scale."""
-    return values[1:-1, 1:-1] if values.ndim == 2 and min(values.shape) > 10 else values
+def _usual_style(
+    view: View, name: str, values: NDArray[Any], scale: str | None, style: dict[str, Any]
+) -> dict[str, Any]:
+    if name not in ("ftle", "exponents", "cell_ftle") or scale or style.keys() & {"norm", "vmin"}:
+        return style
+    if isinstance(view, Diagram):
+        return style if "vmax" in style else about_zero(values) | style
+    # Where sliding gathers water the FTLE is far below 0, which would take half of the scale from the ridges.
+    gathers = Run(view.result).description.system.get("coast") == "slide" and name != "exponents"
+    return {"vmin": 0.0} | style if gathers and (values < 0).any() and (values > 0).any() else style
 
 
-def _colours(values: NDArray[Any], scale: str, style: Mapping[str, Any]) -> dict[str, Any]:
-    matplotlib = require("matplotlib", "plot")
-    colors, style = require("matplotlib.colors", "plot"), dict(style)
-    finite = values[np.isfinite(values)]
-    sizes = np.abs(finite[finite != 0])
-    scale = scale if sizes.size else "linear"
-    sample = (finite if scale == "linear" else sizes) if finite.size else [0, 1]
-    low, middle, high = np.percentile(sample, [CLIPPED, 50, 100 - CLIPPED])
-    limits = style.pop("vmin", -high if scale in ("signed", "symlog") else low), style.pop("vmax", high)
-    if scale == "symlog":
-        norm = colors.SymLogNorm(10 ** np.floor(np.log10(middle)), 1, *limits)
-    else:
-        norm = (colors.LogNorm if scale == "log" else colors.Normalize)(*limits)
-    cmap = style.pop("cmap", {"linear": "viridis", "log": "magma"}.get(scale, "RdBu_r"))
-    if isinstance(cmap, str) and cmap not in matplotlib.colormaps:
-        raise unknown_name("colour map", cmap, ("viridis", "magma", "cividis", "Greys", "RdBu_r"))
-    return {"norm": norm, "cmap": matplotlib.colormaps.get_cmap(cmap).with_extremes(bad=FAILED), **style}
+def _draw(
+    ax: Any, view: View, name: str, values: NDArray[Any], colours: dict[str, Any], canvas: Canvas
+) -> tuple[Any, Callable[[NDArray[Any]], None]]:
+    """What a colour bar describes, and a function that shows other values in its place."""
+    if not view.is_mesh:
+        size = float(np.clip(4e4 / values.size, 0.5, 30))
+        style = {"s": size, "lw": 0, "plotnonfinite": True, **colours}
+        drawn = ax.scatter(*canvas(*view.positions), c=shown(values, colours).ravel(), **style)
+        return drawn, lambda values: drawn.set_array(shown(values, colours).ravel())
+    mesh, status = Mesh(view, canvas), view.read("status")
+    layer = Layer(mesh, ax, shown(values, colours), **colours)
+    above = {"zorder": layer.cells.zorder}
+    for code, colour in ((Status.INVALID_START, "white"), (Status.ON_LAND, LAND)) * (name != "status"):
+        if (status == code).any():
+            flat = require("matplotlib.colors", "plot").ListedColormap([colour])
+            Layer(mesh, ax, np.ma.masked_not_equal(status, code), cmap=flat, **above)
+    if name != "status" and (land := status == Status.ON_LAND).any():
+        lines = require("matplotlib.collections", "plot").LineCollection
+        coast = lines(mesh.outline(land), colors="0.3", linewidths=0.5, capstyle="projecting", **above)
+        ax.add_collection(coast, autolim=False)
+    ax.autoscale_view()
+    return layer.cells, lambda values: layer.show(shown(values, colours))
 
 
-def _about_zero(exponents: NDArray[Any]) -> dict[str, Any]:
-    """In a diagram the sign tells chaos from order, however unequal the two ranges are."""
-    low, high = np.percentile(np.append(exponents[np.isfinite(exponents)], 0), [CLIPPED, 100 - CLIPPED])
-    if high <= 0:
-        return {}
-    return {"norm": require("matplotlib.colors", "plot").TwoSlopeNorm(0, min(low, -high), high), "cmap": "RdBu_r"}
-
-
-def _status_colours(codes: NDArray[Any]) -> dict[str, Any]:
-    colors, present = require("matplotlib.colors", "plot"), np.unique(codes)
-    shades = [
-        {Status.OK: "white", Status.ON_LAND: LAND, Status.NOT_COMPUTED: FAILED}.get(c, f"C{c % 10}") for c in present
-    ]
-    return {"cmap": colors.ListedColormap(shades), "vmin": -0.5, "vmax": len(present) - 0.5}
-
-
-def _shown(values: NDArray[Any], colours: Mapping[str, Any]) -> NDArray[Any]:
-    if "norm" not in colours:
-        return np.unique(values, return_inverse=True)[1].reshape(values.shape)
-    if isinstance(colours["norm"], require("matplotlib.colors", "plot").LogNorm):
-        return np.maximum(np.abs(values), colours["norm"].vmin)  # an exact zero is not a failed point
-    return values
-
-
-def _draw_mesh(ax: Any, view: View, values: NDArray[Any], **style: Any) -> Any:
-    if not (view.lattice or maps.is_polar(ax)):
-        return ax.pcolormesh(*view.positions, values.T, shading="nearest", rasterized=True, **style)
-    if view.lattice:
-        x, y = map(_corners, maps.drawn_at(ax, *view.places()))
-    else:
-        lon, lat = map(_corners, view.places())
-        x, y = maps.drawn_at(ax, lon, lat.clip(-90, 90))
-    return ax.pcolormesh(x.T, y.T, values.T, shading="flat", rasterized=True, **style)
-
-
-def _corners(centres: NDArray[np.float64]) -> NDArray[np.float64]:
-    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
-    return (padded[:-1, :-1] + padded[1:, :-1] + padded[:-1, 1:] + padded[1:, 1:]) / 4
-
-
-def _draw_land(ax: Any, view: View) -> None:
-    if (forbidden := view.read("status") == Status.INVALID_START).any():
-        white = require("matplotlib.colors", "plot").ListedColormap(["white"])
-        _draw_mesh(ax, view, np.ma.masked_equal(forbidden * 1.0, 0), cmap=white)
-    if (land := view.read("status") == Status.ON_LAND).any():
-        sand = require("matplotlib.colors", "plot").ListedColormap([LAND])
-        _draw_mesh(ax, view, np.ma.masked_equal(land * 1.0, 0), cmap=sand)
-        ax.contour(*maps.drawn_at(ax, *view.places()), land, [0.5], colors="0.3", linewidths=0.6)
+def _add_colour_bar(ax: Any, drawn: Any, label: str, values: NDArray[Any]) -> Any:
+    place = ax.inset_axes([1.02, 0, 0.03, 1])
+    return ax.figure.colorbar(drawn, cax=place, label=label, extend=clipped_ends(values, drawn.norm))

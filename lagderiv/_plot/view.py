@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError, require, unknown_name
-from .._lattice import is_lattice, unwrapped
+from .._lattice import is_lattice
 from .._results.fields import FIELDS
 from .._results.result import Result
 from .._results.times import series_value
 from .._run.evaluating import Run
 from .._systems.parsing import number
-from . import maps
 
 MOST_PIXELS = 1500  # along an axis
 MOST_MARKERS = 200_000
@@ -83,25 +82,6 @@ class View:
             return list(np.meshgrid(*self.positions, indexing="ij"))
         return [values.reshape(self.lattice or -1) for values in self.positions]
 
-    def frame(self, ax: Any) -> None:
-        space = Run(self.result).description.space
-        is_blank = not ax.has_data() and ax.name == "rectilinear"
-        if space.spherical and len(self.positions) == 2 and is_blank and (side := maps.pole_within(*self.positions)):
-            maps.look_from(ax, side)
-        if maps.is_polar(ax):
-            return
-        for i, set_label in zip(self.components, (ax.set_xlabel, ax.set_ylabel)):
-            if space.spherical:
-                set_label(("longitude (°E)", "latitude (°N)")[i])
-            else:
-                set_label(as_text(space.coordinates[i] + f" ({space.units[i]})" * bool(space.units[i])))
-        if len(self.positions) == 2:
-            width, height = (np.nanmax(values) - np.nanmin(values) for values in self.positions)
-            if width and 1 / 8 < height / width < 8:
-                ax.set_aspect(
-                    1 / max(0.2, math.cos(math.radians(np.nanmean(self.positions[1])))) if space.spherical else 1
-                )
-
 
 @dataclass
 class Diagram(View):
@@ -113,10 +93,6 @@ class Diagram(View):
 
     def places(self) -> list[NDArray[np.float64]]:
         return list(np.meshgrid(*self.positions, indexing="ij"))
-
-    def frame(self, ax: Any) -> None:
-        for name, set_label in zip(Run(self.result).description.sweep, (ax.set_xlabel, ax.set_ylabel)):
-            set_label(as_text(name))
 
 
 def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXELS) -> View:
@@ -144,8 +120,6 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
         strides = tuple(slice(None, None, math.ceil(size / per_axis)) for size in d.point_shape)
         points = np.array(result.points[strides])
         lattice = points.shape[:2] if is_lattice(points, d.space.spherical) else ()
-        if lattice and d.space.spherical:
-            points[..., 0] = unwrapped(points[..., 0])
         places = list(points.reshape(-1, d.dim).T[:2])
         return View(result, strides, list(range(min(2, d.dim))), places, ", ".join(notes), lattice)
 

@@ -1,0 +1,172 @@
+"""Where points are drawn on a set of axes: as they are, by longitude and latitude, from above a pole, or by Cartopy.
+
+Places are projected here, and then drawn in the axes' own coordinates. So every layer of a picture lies alike.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, east_of, lon_lat
+
+from .._errors import InputError, require
+from .._results.result import Result
+from .._run.evaluating import Run
+from .view import Diagram, View, as_text
+
+Floats = NDArray[np.float64]
+Projection = Callable[[Floats, Floats], tuple[Floats, Floats]]
+
+ALL_ROUND = 90  # degrees; longitudes with no wider gap go round the globe
+
+
+@dataclass(frozen=True)
+class Canvas:
+    project: Projection | None = None  # from the points' coordinates; NaN for a place that is not on the map
+    pole: int = 0  # 1 or -1 if it is seen from above that one
+    west: float | None = None  # where plain axes of longitude and latitude cut the globe
+
+    def __call__(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        if self.project is not None:
+            return self.project(x, y)
+        return x if self.west is None else east_of(self.west, x), y
+
+    @property
+    def bends(self) -> bool:
+        """Whether it may bend a cell, or tear it in two."""
+        return self.project is not None or self.west is not None
+
+
+_CANVASES: WeakKeyDictionary[Any, Canvas] = WeakKeyDictionary()  # so that overlays follow the field
+
+
+def is_cartopy(ax: Any) -> bool:
+    return hasattr(ax, "projection") and hasattr(ax, "set_extent")
+
+
+def canvas_for(ax: Any, view: View, transform: Any) -> Canvas:
+    """It also labels and shapes plain axes. `transform` is the caller's word on what the coordinates are."""
+    if isinstance(view, Diagram):
+        ax.set(**dict(zip(("xlabel", "ylabel"), map(as_text, Run(view.result).description.sweep))))
+        return Canvas()
+    is_map = len(view.positions) == 2
+    if is_cartopy(ax) and is_map:
+        _CANVASES[ax] = Canvas(_by_cartopy(ax, transform, view.result, Run(view.result).description.space.coordinates))
+    elif transform is not None and is_map:
+        _CANVASES[ax] = Canvas(_by_matplotlib(ax, transform))
+    elif ax not in _CANVASES or not ax.has_data():
+        _CANVASES[ax] = _plain(ax, view)
+    return _CANVASES[ax]
+
+
+def canvas_for_curves(ax: Any, transform: Any, coordinates: tuple[str, ...]) -> Canvas:
+    if is_cartopy(ax) and (transform is not None or coordinates[:2] == ("lon", "lat")):
+        return Canvas(_by_cartopy(ax, transform, None, coordinates))
+    if transform is not None:
+        return Canvas(_by_matplotlib(ax, transform))
+    if ax not in _CANVASES and is_cartopy(ax):
+        return Canvas(_by_cartopy(ax, ax.projection, None, coordinates))
+    return _CANVASES.get(ax, Canvas())
+
+
+def surface_of(result: Result) -> Any:
+    """Of data on a map projection; None if the data is flat, or no longer there."""
+    try:
+        return getattr(Run(result).model, "surface", None) if Run(result).description.sampled else None
+    except InputError:
+        return None
+
+
+def _by_matplotlib(ax: Any, transform: Any) -> Projection:
+    def project(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        places = (transform - ax.transData).transform(np.column_stack([np.ravel(x), np.ravel(y)]))
+        return places[:, 0].reshape(np.shape(x)), places[:, 1].reshape(np.shape(x))
+
+    return project
+
+
+def _by_cartopy(ax: Any, source: Any, result: Result | None, coordinates: tuple[str, ...]) -> Projection:
+    target, surface = ax.projection, None
+    if source is None:
+        geographic = coordinates[:2] == ("lon", "lat")
+        surface = None if geographic or result is None else surface_of(result)
+        source = target.as_geodetic() if geographic or surface is not None else target
+    (left, right), (bottom, top) = target.x_limits, target.y_limits
+
+    def project(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        shape, x, y = np.shape(x), np.ravel(x), np.ravel(y)
+        if surface is not None:
+            x, y = lon_lat(*surface.places(np.column_stack([x, y])).T)
+        x, y = target.transform_points(source, x, y)[:, :2].T
+        # Far beyond a map's edge a projection may run off to infinity.
+        on_map = (np.abs(2 * x - left - right) < 2 * (right - left)) & (
+            np.abs(2 * y - bottom - top) < 2 * (top - bottom)
+        )
+        return np.where(on_map, x, np.nan).reshape(shape), np.where(on_map, y, np.nan).reshape(shape)
+
+    return project
+
+
+def _plain(ax: Any, view: View) -> Canvas:
+    space, is_map = Run(view.result).description.space, len(view.positions) == 2
+    is_blank = not ax.has_data() and ax.name == "rectilinear"
+    if space.spherical and is_map and is_blank and (side := _pole_within(*view.positions)):
+        ax.set(xlabel="km from the pole, towards 90°E", ylabel=f"km, towards {'180°' if side > 0 else '0°'}", aspect=1)
+        return Canvas(lambda lon, lat: _stereographic(side, lon, lat), pole=side)
+
+    for i, axis in zip(view.components, (ax.xaxis, ax.yaxis)):
+        if space.spherical:
+            axis.set_label_text(("longitude", "latitude")[i])
+            axis.set_major_formatter(lambda value, _, i=i: (as_longitude, as_latitude)[i](value))
+            axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator("auto", steps=[1, 2, 3, 5, 6, 10]))
+        else:
+            axis.set_label_text(as_text(space.coordinates[i] + f" ({space.units[i]})" * bool(space.units[i])))
+    canvas = Canvas(west=_west_of(view.positions[0])) if space.spherical and view.lattice else Canvas()
+    if is_map:
+        width, height = (np.nanmax(values) - np.nanmin(values) for values in canvas(*view.positions))
+        if width and 1 / 8 < height / width < 8:
+            middle = (np.nanmax(view.positions[1]) + np.nanmin(view.positions[1])) / 2
+            ax.set_aspect(1 / max(0.2, math.cos(math.radians(middle))) if space.spherical else 1)
+    return canvas
+
+
+def as_latitude(degrees: float) -> str:
+    return f"{abs(round(degrees, 9)):g}°" + "NS"[int(degrees < 0)] * bool(round(degrees, 9))
+
+
+def as_longitude(degrees: float) -> str:
+    east = round(east_of(-180, degrees), 9)
+    return f"{abs(east):g}°" + "EW"[int(east < 0)] * bool(east % 180)
+
+
+def _widest_gap(lon: Floats) -> tuple[float, float]:
+    """Its width, and its middle."""
+    meridians = np.unique(lon[np.isfinite(lon)] % 360)
+    gaps = np.diff(meridians, append=meridians[0] + 360)
+    return float(gaps.max()), float(meridians[gaps.argmax()] + gaps.max() / 2)
+
+
+def _west_of(lon: Floats) -> float:
+    """Opposite a regional grid, in its own turn; for a global one, where its own longitudes begin."""
+    width, middle = _widest_gap(lon)
+    if width < 4 * 360 / math.sqrt(lon.size):
+        return 0.0 if np.nanmax(lon) > 180 else -180.0
+    return float(east_of(np.nanmedian(lon) - 360, middle))
+
+
+def _pole_within(lon: Floats, lat: Floats) -> int:
+    """1 or -1 if the places lie around that pole and in its hemisphere; otherwise 0."""
+    if _widest_gap(lon)[0] > ALL_ROUND:
+        return 0
+    return next((side for side in (1, -1) if (side * lat).min() >= 0 and (side * lat).max() > HIGHEST_LATITUDE), 0)
+
+
+def _stereographic(side: int, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """Which keeps angles."""
+    radius = 2 * EARTH_RADIUS * np.tan(np.radians(90 - side * lat) / 2)
+    return radius * np.sin(np.radians(lon)), -side * radius * np.cos(np.radians(lon))
