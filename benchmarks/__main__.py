@@ -9,7 +9,7 @@ from pathlib import Path
 import lagderiv as ld
 from lagderiv_kernels.stepping import native
 
-from . import batch, defaults, ftle, gradient, grids, ocean, ridges, scaling, startup, studies, vortices
+from . import batch, defaults, ftle, gradient, grids, ocean, ridges, scaling, sea, startup, studies, vortices
 from .measuring import CORES, Settings
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -34,6 +34,8 @@ SECTIONS = {
     "gradient": gradient.measure,
     "ftle": ftle.measure,
     "ocean": ocean.measure,
+    "pairs": sea.pairs,
+    "uncertainty": sea.uncertainty,
     "ocean_ridges": ridges.ocean,
     "gyre_ridges": ridges.gyre,
     "vortices": vortices.gyre,
@@ -60,13 +62,18 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="small sizes, only to see that it all runs")
     parser.add_argument("--globcurrent", type=Path, metavar="FOLDER", help="the daily GlobCurrent files, for ocean")
     parser.add_argument("--agulhas", type=Path, metavar="FILE", help="the AVISO currents of Elliptic_LCS_2D, for rings")
+    parser.add_argument("--altimetry", type=Path, metavar="FILE", help="the DUACS heights of the Mediterranean")
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - SECTIONS.keys():
         parser.error(f"no such section: {', '.join(unknown)}")
     if arguments.write and arguments.quick:
         parser.error("--quick figures are not fit for --write")
     settings = Settings(
-        arguments.quick, DOCS / "images" if arguments.write else None, arguments.globcurrent, arguments.agulhas
+        arguments.quick,
+        DOCS / "images" if arguments.write else None,
+        arguments.globcurrent,
+        arguments.agulhas,
+        arguments.altimetry,
     )
     warnings.simplefilter("ignore", ld.AccuracyWarning)  # the searches try steps that are too long
     for name in arguments.sections or SECTIONS:

@@ -18,6 +18,7 @@ class Settings(NamedTuple):
     images: Path | None
     globcurrent: Path | None
     agulhas: Path | None = None
+    altimetry: Path | None = None
 
     @property
     def rounds(self) -> int:
