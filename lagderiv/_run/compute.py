@@ -60,6 +60,7 @@ def compute(
     system : a `Flow` or a `Map`.
     points : a `Grid`, an array (..., n), or the path of a .npy, HDF5 or text file.
     t : the end time, or several moving away from `t0`; t < t0 is backward time. For a map, iterations.
+        A list may begin with `t0` itself, so that `position` is a whole trajectory.
     t0 : the start time, or a series of them. By default 0, or the first time of the data.
     duration : in place of `t`, the signed time from each `t0`, or several.
     transient : a duration for which the points move before `t0`, unmeasured.

@@ -15,6 +15,7 @@ from snippets import PAGES, ROOT, SNIPPET, text, write_currents
 from lagderiv._cli.main import main as command
 
 GLOBCURRENT = ROOT.parent / "shared" / "data" / "globcurrent-daily"
+ALTIMETRY = GLOBCURRENT.with_name("duacs-med-ssh") / "dt_med_allsat_phy_l4_2005T2.nc"
 DPI = 110
 
 
@@ -28,11 +29,16 @@ def save(path):
     print(f"Wrote {path} ({path.stat().st_size // 1000} kB).")
 
 
-def draw(page, currents):
+def draw(page, currents, altimetry):
     """Runs the page as far as its last picture, in the current folder."""
     snippets, namespace = SNIPPET.findall(text(page)), {}
     while snippets and not snippets[-1][0].endswith(".png"):
         snippets.pop()
+    if "altimetry.nc" in text(page):
+        if not altimetry.is_file():
+            print(f"Kept the pictures of {page}: it needs the Mediterranean's heights. Give --altimetry.")
+            return
+        shutil.copy(altimetry, "altimetry.nc")
     if currents.is_dir():
         shutil.copytree(currents, "currents")
     else:
@@ -55,11 +61,13 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pages", nargs="*", help="such as gallery; by default all")
     parser.add_argument("--currents", type=Path, default=GLOBCURRENT, help="the folder of daily GlobCurrent files")
+    parser.add_argument("--altimetry", type=Path, default=ALTIMETRY, help="the DUACS heights of the Mediterranean")
     arguments = parser.parse_args()
+    altimetry = arguments.altimetry.resolve()
     pages, currents = [f"{Path(page).stem}.md" for page in arguments.pages] or PAGES, arguments.currents.resolve()
     if unknown := set(pages) - PAGES.keys():
         parser.error(f"no such page: {', '.join(unknown)}")
     plt.switch_backend("Agg")
     for page in pages:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            draw(page, currents)
+            draw(page, currents, altimetry)

@@ -24,3 +24,12 @@ def write_currents(folder):
         fields = {name: (("time", "lat", "lon"), [0.2 * w], {"units": "m/s"}) for name, w in (("uo", u), ("vo", v))}
         axes = {"time": [np.datetime64("2002-01-01", "ns") + np.timedelta64(day, "D")], "lat": lat, "lon": lon}
         xr.Dataset(fields, axes).to_netcdf(folder / f"{day}.nc")
+
+
+def write_altimetry(path):
+    """A small stand-in for the Mediterranean's heights: a closed sea with a few eddies, on the same days."""
+    lon, lat, days = np.arange(3, 8.1, 0.25), np.arange(36, 41.1, 0.25)[:, None], np.arange(91)
+    adt = 0.05 * np.sin(2 * lon + 0.05 * days[:, None, None]) * np.cos(2 * lat)
+    adt[:, np.hypot(lon - 5.5, lat - 38.5) > 1.8] = np.nan
+    axes = {"time": np.datetime64("2005-04-01", "ns") + days.astype("m8[D]"), "lat": lat[:, 0], "lon": lon}
+    xr.Dataset({"adt": (("time", "lat", "lon"), adt, {"units": "m"})}, axes).to_netcdf(path)

@@ -7,11 +7,12 @@ import runpy
 import socket
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-from snippets import PAGES, ROOT, SNIPPET, text, write_currents
+from snippets import PAGES, ROOT, SNIPPET, text, write_altimetry, write_currents
 from support import quiet
 
 import lagderiv as ld
@@ -35,6 +36,9 @@ def submit(script, folder):
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in text(page)])
 def test_snippets(page, cli, tmp_path):
     write_currents(tmp_path / "currents")
+    write_altimetry(tmp_path / "altimetry.nc")
+    if page == "sea-map.md":  # it shows the warning for points on land, and says so
+        warnings.filterwarnings("ignore", "[^\n]*ON_LAND[^\n]*$", ld.AccuracyWarning)
     namespace = {}
     for label, language, code in SNIPPET.findall(text(page)):
         if label in ("run", "test"):  # .ci/run takes these two from the README and runs them
