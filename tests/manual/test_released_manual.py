@@ -1,4 +1,4 @@
-"""Programs written from the first release's manual run unchanged."""
+"""Programs written from each release's manual run unchanged."""
 
 import re
 
@@ -7,8 +7,13 @@ import pytest
 from snippets import ROOT, SNIPPET, write_currents
 from test_manual import submit
 
-_PARTS = re.split(r"^PAGE (\S+)$", (ROOT / "tests/formats/manual1.txt").read_text("utf-8"), flags=re.MULTILINE)
-PAGES = dict(zip(_PARTS[1::2], _PARTS[2::2]))
+
+def pages(release):
+    parts = re.split(r"^PAGE (\S+)$", (ROOT / f"tests/formats/manual{release}.txt").read_text("utf-8"), flags=re.M)
+    return {f"{release}-{name}": text for name, text in zip(parts[1::2], parts[2::2])}
+
+
+PAGES = pages(1) | pages(2)
 
 
 @pytest.mark.parametrize("page", PAGES)
