@@ -9,10 +9,10 @@ from itertools import product
 import numpy as np
 
 from ..formulas.matrices import Array, all_of, any_of, array, identity, largest
-from ..lanes.elementary import rough_exp2
+from ..lanes.elementary import rough_exp2, rough_log2
 from ..lanes.functions import log
 from ..lanes.graph import Number
-from ..lanes.primitives import equal, is_finite, minimum, negate, where
+from ..lanes.primitives import equal, is_finite, maximum, minimum, negate, where
 from ..lanes.routine import Pointer, Routine
 from ..status import Status
 from .block import POSITION, STATUS, Options
@@ -98,15 +98,24 @@ class Pairs(Method):
         slopes = [scratch + stage * n for stage in range(stepper.stages)]
         stepper.follow(code, block, x, slopes, table)
 
-        finite = all_of(is_finite(entry) for entry in code.read(x, n))
-        if self.options.own_steps:
-            error = code.load(block + rows.error) + self._separation_error(code, block, x, slopes, table)
-            code.store(block + rows.error, error)
-        else:
-            flag(code, block + rows.event, where(finite, 0.0, float(Status.BLOW_UP)))
-        crossing = self._crossing(code, block, x, slopes, table)
+        crossing, bend = self._crossing(code, block, x, slopes, table)
         code.store(block + rows.flag, minimum(crossing, code.load(block + rows.flag)))
+        if self.options.own_steps:
+            error = self._separation_error(code, block, x, slopes, table) + self._bend_error(code, table, bend)
+            code.store(block + rows.error, code.load(block + rows.error) + error)
+        else:
+            finite = all_of(is_finite(entry) for entry in code.read(x, n))
+            flag(code, block + rows.event, where(finite, 0.0, float(Status.BLOW_UP)))
         return code
+
+    def _bend_error(self, code: Routine, table: Pointer, bend: Number) -> Number:
+        """A square that equals the tolerance's where the cubic is just good enough to place a crossing.
+
+        In a steady shear the positions have no error at any step, so nothing else would keep the steps short.
+        """
+        log_tolerance = read_terms(code, table).log_tolerance
+        excess = rough_log2(bend) - (log_tolerance * (1 / 6) - 1)  # the cubic misses about the cube of the bend
+        return rough_exp2(minimum(maximum(2 * log_tolerance + self.stepper.estimator.power * excess, -1e3), 1e3))
 
     def _separation_error(
         self, code: Routine, block: Pointer, x: Pointer, slopes: list[Pointer], table: Pointer
@@ -122,7 +131,10 @@ class Pairs(Method):
             lambda stage, row: code.load(slopes[stage] + row) - code.load(own[stage] + row), h, [(range(n), size)]
         )
 
-    def _crossing(self, code: Routine, block: Pointer, x: Pointer, slopes: list[Pointer], table: Pointer) -> Number:
+    def _crossing(
+        self, code: Routine, block: Pointer, x: Pointer, slopes: list[Pointer], table: Pointer
+    ) -> tuple[Number, Number]:
+        """The share of the step at which it got far enough; and if it may have, how its distance bent."""
         stepper, rows, n = self.stepper, self.stepper.rows, self.n
         terms, constants, h = read_terms(code, table), self._constants(code, table), code.load(block + rows.length)
 
@@ -140,15 +152,22 @@ class Pairs(Method):
             return log(squared), 2 * h * (apart @ parting) / squared
 
         if self._dynamics.discrete:
-            return where(excess(0, 0)[0] >= 0, 1.0, math.inf)
-        return _first_root(*excess(rows.backup, 0), *excess(0, len(stepper.tableau.b) - 1))
+            return where(excess(0, 0)[0] >= 0, 1.0, math.inf), 0.0
+        ends = *excess(rows.backup, 0), *excess(0, len(stepper.tableau.b) - 1)
+        bend = _bend(*ends)
+        return _first_root(*ends), where(maximum(ends[0], ends[2]) + bend > 0, bend, 0.0)
+
+
+def _bend(before: Number, first_slope: Number, after: Number, last_slope: Number) -> Number:
+    """How far the slopes at the ends differ from the mean one."""
+    return maximum(abs(first_slope - (after - before)), abs(last_slope - (after - before)))
 
 
 def _first_root(before: Number, first_slope: Number, after: Number, last_slope: Number) -> Number:
     """Of the cubic with these values and slopes at 0 and 1, which begins below zero; or infinity."""
-    # Where two paths nearly meet, the logarithm is too steep for a cubic, which would overshoot.
+    # In a given step, two paths may nearly meet. The logarithm is then too steep for a cubic, which would overshoot.
     rise = after - before
-    gentle = (abs(first_slope - rise) < 2) & (abs(last_slope - rise) < 2)
+    gentle = _bend(before, first_slope, after, last_slope) < 2
     first_slope, last_slope = (where(gentle, slope, rise) for slope in (first_slope, last_slope))
     square, cube = 3 * rise - 2 * first_slope - last_slope, first_slope + last_slope - 2 * rise
 

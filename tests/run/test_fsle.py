@@ -92,6 +92,14 @@ def test_pairs_at_a_fixed_point(n, first):
     assert_allclose(result.pair_fsle, [0, 0.7], rtol=1e-4)
 
 
+@pytest.mark.parametrize("T", [11, 100, 1000])
+def test_pairs_in_a_steady_shear_where_any_step_is_exact(T):
+    sampled = ld.Flow.from_arrays((Y, 0 * X), {"x": AXIS, "y": AXIS})
+    for system in (flow(x="y", y="0"), sampled):
+        result = ld.compute(system, [0, 0], T, fields="pair_fsle", separation=(0.1, 1))
+        assert result.pair_fsle == pytest.approx(np.log(10) / np.sqrt(99), rel=1e-3)
+
+
 def test_a_brief_parting_counts():
     """The distance is first times exp(sin t), and passes the last one for a fifth of a unit of time."""
     result = ld.compute(flow(x="x*cos(t)"), [0.0], 3, fields="pair_fsle", separation=(1, np.exp(0.995)))
