@@ -103,6 +103,8 @@ def _by_cartopy(ax: Any, source: Any, result: Result | None, coordinates: tuple[
         if surface is not None:
             x, y = lon_lat(*surface.places(np.column_stack([x, y])).T)
         x, y = target.transform_points(source, x, y)[:, :2].T
+        if isinstance(target, require("cartopy.crs", "plot").PlateCarree):  # which leaves longitudes in their turn
+            x = left + (x - left) % (right - left)
         # Far beyond a map's edge a projection may run off to infinity.
         on_map = (np.abs(2 * x - left - right) < 2 * (right - left)) & (
             np.abs(2 * y - bottom - top) < 2 * (top - bottom)

@@ -72,6 +72,8 @@ def test_each_place_shows_its_own_value(name, curved, globe):
     lon, lat = np.append(lon % 360 if name == "plain" and not curved else lon, 20), np.append(lat, 30)
     seen, from_land = latitudes_seen(ax, lon, lat), vectors(lon, lat) @ vectors(20.0, 30.0)
     at_sea = ~np.isnan(seen) & (from_land < 0.92)
+    if name in ("plate carree", "pacific", "mercator", "plain"):  # these show every longitude
+        assert np.isnan(seen).mean() < 0.03
     assert at_sea.sum() > 150 and np.isinf(seen[-1])  # land is the only colour
     assert (np.abs(seen - lat)[at_sea] < 4).mean() > 0.99
 
