@@ -75,8 +75,8 @@ _MESSAGES = {
         "Use an earlier t, eliminate the fastest variable, or give dt to take the steps anyway."
     ),
     Status.UNSETTLED: (
-        "The result kept changing as the steps were shortened to the limit of double precision, as it does on a "
-        "collision course. Use an earlier t, or regularise the equations."
+        "The result kept changing as the steps were shortened, as it does on a collision course or in noisy data. "
+        "Use an earlier t, or a smaller tol on data, or equations without the singularity."
     ),
     Status.STOPPED_AT_START: (
         "The point meets the stop before any time has passed, so it has no rates or directions. "

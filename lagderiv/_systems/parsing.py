@@ -35,14 +35,17 @@ _BINARY: dict[str, tuple[int, Callable[[Number, Number], Number]]] = {
 }  # fmt: skip
 
 
-def parse(text: str, names: Mapping[str, Number]) -> Number:
+def parse(
+    text: str, names: Mapping[str, Number], unknown: str = "A parameter needs a value (params, or --param)."
+) -> Number:
+    """`unknown` is the advice for a name that is not among the names."""
     tables, text = _TABLE.findall(text), _TABLE.sub(", [])", text)
     if len(text) > LONGEST_EXPRESSION:
         raise InputError(
             f"An expression has {len(text)} characters; the limit is {LONGEST_EXPRESSION}. Split it into definitions."
         )
     with np.errstate(all="ignore"):
-        return _Parser(text, names, tables).whole()
+        return _Parser(text, names, tables, unknown).whole()
 
 
 def number(value: object, what: str) -> float:
@@ -66,8 +69,8 @@ def _short(text: str) -> str:
 
 
 class _Parser:
-    def __init__(self, text: str, names: Mapping[str, Number], tables: list[str]) -> None:
-        self.tables = tables[::-1]
+    def __init__(self, text: str, names: Mapping[str, Number], tables: list[str], unknown: str) -> None:
+        self.tables, self.unknown = tables[::-1], unknown
         self.text, self.names = text, {"pi": math.pi, "π": math.pi, **names}
         self.tokens = list(_TOKEN.finditer(text.translate(_TYPOGRAPHY).rstrip()))[::-1]
 
@@ -85,6 +88,8 @@ class _Parser:
             self.fail(f"it ends where {wanted} should follow.")
         found = self.tokens[-1][0].strip()
         hint = " Write products with *." if self.next_sign() in (None, "(") else " Only arithmetic is allowed."
+        if found in ("and", "or", "&", "|"):
+            hint = " Write (a)*(b) for both of two conditions, and (a) + (b) for either."
         self.fail(f"found {_short(found)!r} in place of {wanted}.{hint}")
 
     def whole(self) -> Number:
@@ -127,7 +132,7 @@ class _Parser:
         if name in self.names and not ((function in CALLS or function in LOOKUPS) and self.next_sign() == "("):
             return self.names[name]
         if not self.take("("):
-            self.fail(f"{unknown_name('name', name, self.names)} A parameter needs a value (params, or --param).")
+            self.fail(f"{unknown_name('name', name, self.names)} {self.unknown}")
         if function in LOOKUPS:
             return self.checked(LOOKUPS[function](self.expression(0, depth + 1), self.table()))
         if function not in CALLS:

@@ -36,6 +36,7 @@ def fate(flow, starts=STARTS, t=6):
     [
         "lumen", "body == 0", "(x - 0.5)^2 + (y - 1)^2 > 1", "lumen*(x < 9)", FLUID, FLUID * 0.3, FLUID[None],
         xr.DataArray(FLUID.T, dims=("x", "y")), np.ma.masked_equal(FLUID * 1, 0), FLUID.tolist(),
+        xr.DataArray(FLUID, {"y": y, "x": x}).sortby("y"),
     ],
 )  # fmt: skip
 def test_each_form(mask):
@@ -92,6 +93,11 @@ def test_a_mask_that_is_not_used_is_named(cli):
     assert "not used" not in cli("info scan.nc --mask mask")
 
 
+def test_a_mask_that_rules_out_nothing_draws_a_warning():
+    with pytest.warns(ld.AccuracyWarning, match="x from -4 to 4"):
+        ld.Flow.from_data(scan(), mask="x > -20")
+
+
 def test_a_file_remembers_it(cli):
     scan(mask=FLUID * 1.0).to_netcdf("scan.nc")
     cli("run --data scan.nc --mask mask --grid x=-3 y=1,-1 --t 1 --fields position --keep-state --out run.h5")
@@ -110,7 +116,9 @@ def test_a_file_remembers_it(cli):
     ("mask", "message"),
     [
         ("lumin", "lumen"), (FLUID.T, "'y': 31, 'x': 41"), ("x > 9", "no fluid"), ("1 > 0", "same everywhere"),
-        (True, "a condition"), ("__import__('os')", "Cannot read"), ("other", "do not fit"), ("z > 0", "name 'z'"),
+        (True, "a condition"), ("__import__('os')", "Cannot read"), ("other", "do not fit"),
+        ("z > 0", "name 'z'.*coordinates"),
+        ("x > 0 and y > 0", r"\(a\)\*\(b\)"), (xr.DataArray(FLUID, {"y": y, "x": x + 0.1}), "Interpolate"),
     ],
 )  # fmt: skip
 def test_what_is_refused(mask, message):

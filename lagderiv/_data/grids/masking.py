@@ -1,6 +1,7 @@
 """The argument `mask`: where there is fluid, by a variable, an array or a condition. It may move in time."""
 
 import hashlib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from lagderiv._data.formats.stores import ArrayStore, Variable
 from lagderiv._data.grids.mesh import plane_dims, sizes
 from lagderiv._data.grids.placing import Grid
 from lagderiv._data.samples import Samples
-from lagderiv._errors import InputError, unknown_name
+from lagderiv._errors import AccuracyWarning, InputError, unknown_name
 from lagderiv._systems.parsing import NAME, parse
 from lagderiv_kernels.lanes.calculus import evaluate
 from lagderiv_kernels.lanes.graph import Graph, Value
@@ -94,6 +95,9 @@ def with_mask(samples: Samples, given: Any, grid: Grid, catalogue: Catalogue, la
     mask = Mask(text, shape, coordinates, variables, samples.times if "t" in used else None)
     if (solid := mask.solid(0)).all():
         raise InputError("The mask (--mask) leaves no fluid. It must be true or nonzero where there is fluid.")
+    if not (solid.any() or mask.moves):
+        ranges = ", ".join(f"{name} from {at.min():g} to {at.max():g}" for name, at in coordinates.items())
+        warnings.warn(f"The mask rules out no node. The data has {ranges}.", AccuracyWarning, stacklevel=2)
     land = samples.land
     if not mask.moves:
         land = solid.copy() if land is None else land | solid
@@ -110,7 +114,7 @@ def _names_in(text: str, coordinates: dict[str, np.ndarray], catalogue: Catalogu
         raise unknown_name("variable in mask (--mask)", text, fields)
     graph = Graph(symbolic=True)
     names = {name: graph.add("input", detail=name) for name in (*coordinates, "t", *catalogue.variables)}
-    if not isinstance(condition := parse(text, names), Value):
+    if not isinstance(condition := parse(text, names, unknown="Use the coordinates, t and the variables."), Value):
         raise InputError(f"The mask {text!r} is the same everywhere. Write a condition, such as 'x^2 + y^2 > 1'.")
     needed = set(graph.ancestors([condition.index]))
     return [name for name, value in names.items() if value.index in needed]
@@ -123,6 +127,7 @@ class _Finder:
         self._frames, self._orders, self._u = [frame[0] for frame in samples.slabs], grid.centres.orders, layouts[0]
         # A staggered component is displaced along its own direction, so the other one has the centres there.
         centres = [layouts[1].space[0], *layouts[0].space[1:]]
+        self._centres = centres
         self._dims, self._cells = [str(c.dim) for c in centres], tuple(len(c.values) for c in centres)
 
     def variable(self, entries: Sequence[Entry]) -> _Stored:
@@ -152,6 +157,7 @@ class _Finder:
 
     def array(self, given: Any) -> _Stored:
         """In the order of the velocity's own dimensions, unless it names its own."""
+        given = self._aligned(given) if hasattr(given, "reindex") and hasattr(given, "coords") else given
         values = np.asanyarray(given)
         if values.dtype.kind not in "biuf" or not values.ndim:
             raise InputError("mask must be a variable's name, a condition such as 'x^2 + y^2 > 1', or an array.")
@@ -175,3 +181,16 @@ class _Finder:
         frames = [slab.index.get(time_dim, 0) if in_one_store else i for i, slab in enumerate(self._frames)]
         places = [(entry, {time_dim: i}) for i in (frames if time_dim in dims else [0])]
         return _Stored(places, [str(each.dim) for each in u.space], self._orders)
+
+    def _aligned(self, given: Any) -> Any:
+        """A DataArray's own coordinates say where its values belong, in whatever order it holds them."""
+        for centres in (each for each in self._centres if each.dim in given.indexes):
+            if centres.variable.name == centres.dim and centres.values.dtype.kind == "f":
+                nearest = {"method": "nearest", "tolerance": 0.1 * np.abs(np.diff(centres.values)).min()}
+                try:
+                    given = given.sortby(centres.dim).sel({centres.dim: centres.values}, **nearest)
+                except KeyError:
+                    raise InputError(
+                        f"The mask's {centres.dim} does not hold the velocity's nodes. Interpolate it to them first."
+                    ) from None
+        return given
