@@ -47,6 +47,7 @@ class SplineField:
     walled: bool = False  # whether the grid ends at a wall somewhere
     discrete = False
     kinks = False
+    watched = None
     carried = 0
 
     @property

@@ -40,6 +40,18 @@ class Chart(Protocol):
     ) -> Decomposition: ...
 
 
+class Watched(NamedTuple):
+    """Nodes of a symbolic graph that must be followed through a whole step. It begins with the coordinates, then t."""
+
+    graph: Graph
+    fixed: Sequence[int]  # the nodes that the carried numbers stand for, and then the constants
+    switches: Sequence[int]  # constant, but for a jump at a kink or a stop
+    arguments: Sequence[int] = ()  # of exp, tanh and the other functions that are level but for one place
+    exponents: Sequence[int] = ()  # of exp, and the logarithms of high powers
+    denominators: Sequence[int] = ()
+    roots: Sequence[int] = ()  # the arguments of fractional powers
+
+
 class Dynamics(Protocol):
     """A flow or a map, as kernels see it. Equal ones share a kernel, so parameter values are no part of it."""
 
@@ -59,6 +71,8 @@ class Dynamics(Protocol):
     def kinks(self) -> bool:
         """Whether G, or even v, jumps from one region of space to the next."""
 
+    @property
+    def watched(self) -> Watched | None: ...
     @property
     def carried(self) -> int:
         """How many numbers of its own each point carries. They follow the position wherever `jet` takes one."""
@@ -101,8 +115,10 @@ class Stop(Protocol):
     def at_exit(self) -> bool: ...
     @property
     def parameters(self) -> tuple[str, ...]: ...
-    def test(self, position: Sequence[Number], t: Number, constants: Sequence[Number]) -> tuple[Number, list[Number]]:
-        """Whether it does, and the signed margin of each comparison that decides it."""
+    @property
+    def watched(self) -> Watched | None: ...
+    def test(self, position: Sequence[Number], t: Number, constants: Sequence[Number]) -> Number:
+        """Whether it does."""
 
 
 class Output(NamedTuple):
@@ -157,7 +173,7 @@ class Control(NamedTuple):
     effort: Any  # up to the last review of it
     spell: Any  # the effort since
     reviewed: Any  # the clock then
-    violent: Any  # 1 after a near collision, whose errors can pass for chaos
+    fall: Any  # the most that M has shrunk again after growing
     least: Any  # the size of M
     greatest: Any
     rise: Any  # its greatest growth from one time to a later one
@@ -179,8 +195,10 @@ class Rows:
         self.state_end = self.stride
         self.control = Control(*(take(options.clocked) for _ in Control._fields))
         self.tallies = {name: take(1) for name in options.tallies}
+        self.onset = take(options.own_steps)  # of chaos. It comes last, since the states of format 2 lack it
         self.saved = self.stride
-        self.length, self.event, self.error, self.pending_error, self.rejected, self.flag = (take(1) for _ in range(6))
+        self.length, self.event, self.error, self.pending_error = (take(1) for _ in range(4))
+        self.hidden, self.rejected, self.flag = (take(1) for _ in range(3))
         self.trial, self.times = take(n), take(stages)
         self.jets = take(max(stages * jet_size, map_size))
         # This far on from each row of the position and the state is its value before the step.

@@ -18,7 +18,7 @@ from . import calling
 from .block import STATUS, STEP_ERROR, Options, Rows, shared_table
 from .block_loop import block_loop
 from .charts import Charts
-from .control import Controller
+from .control.controller import Controller
 from .lane_loop import SPARE_ROWS, SPARE_VECTORS, lane_loop
 from .methods import Places, method_for
 from .native import Linker, lane_width
@@ -50,7 +50,7 @@ class Kernel:
             options, len(method.start()), stepper.stages, stepper.jets.size, 1 + method.direct.size
         )
         self.nodes, self.saved_rows, self.power = np.array(stepper.nodes), self.rows.saved, stepper.estimator.power
-        self._charts, self._controller = Charts(method), Controller(stepper, method)
+        self._charts, self._controller = Charts(method), Controller(method)
         reporting, self._sizes = pair_report(method) if options.pairs else report(method, self._charts)
         self.evidence_columns = self._sizes[-1]
         self.routines = self._begin(), self._step(), reporting
@@ -164,7 +164,7 @@ class Kernel:
         constants = table + (len(terms) + dynamics.dim)
         code.write(block + STEP_ERROR, [0.0, *x])
         code.write(block + rows.state, self._method.start())
-        for row in rows.tallies.values():
+        for row in (*rows.tallies.values(), *[rows.onset] * self.options.own_steps):
             code.store(block + row, 0.0)
         status: Number = 0.0
         if self.options.clocked:
@@ -187,6 +187,11 @@ class Kernel:
             code.leave_unless(any_of(equal(code.load(vector + STATUS), 0) for vector in vectors))
         code.call(stepper.trajectory(), at.block, at.table)
         self._method.integrate(code, at)
+        if self.options.clocked and self._controller.has_blind_spots:
+            code.call(self._controller.look(closely=False), at.block, at.table)
+            closer = self._controller.look(closely=True)
+            for vector in vectors:
+                code.call(closer, vector, at.table)
         if self.options.clocked:
             code.call(self._controller.judge(), at.block, at.table)
         if self.options.clocked and not dynamics.discrete:

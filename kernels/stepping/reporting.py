@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 from ..formulas import quantities
 from ..formulas.matrices import any_of, array, largest
 from ..formulas.stretching import Stretching, stretching
-from ..lanes.elementary import rough_log2
 from ..lanes.graph import Number
-from ..lanes.primitives import equal, is_finite, maximum, minimum, negate, sqrt, where
+from ..lanes.primitives import equal, is_finite, negate, sqrt, where
 from ..lanes.routine import Pointer, Routine
 from ..status import Status
 from .block import STATUS, STEP_ERROR, STOPPED, Control
 from .charts import Charts
+from .control.growth import log_amplification
 from .methods import Method
 
 
@@ -26,6 +26,7 @@ class Evidence(NamedTuple):
     asymmetry: Any  # of the Hessian, where that measures the method's error
     chaos: Any  # the logarithm of the stretching that has parted the trajectory from its neighbours
     steps: Any
+    onset: Any  # the time until chaos set in; negative if it may be false, and 0 if it never did
 
 
 def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
@@ -82,13 +83,10 @@ def _evidence(code: Routine, block: Pointer, method: Method, s: Stretching) -> E
         asymmetry = largest(abs(entry) for entry in quantities.symmetry_residual1(s).flat)
     if not options.own_steps:
         doubt = s.step_error if options.estimate else sqrt(s.step_error)
-        return Evidence(s.leading_log_stretch, doubt, asymmetry, final, 0.0)
-    c = Control(*code.read(block + method.stepper.rows.control.clock, len(Control._fields)))
-    now = method.log_size(code, block + method.stepper.rows.state)
-    # An error grows with M, and again in proportion if M then shrinks by cancellation.
-    growth = maximum(rough_log2(c.exposure), c.rise)
-    fall = minimum(maximum(c.greatest - now, 0.0), c.rise)
+        return Evidence(s.leading_log_stretch, doubt, asymmetry, final, 0.0, 0.0)
+    rows = method.stepper.rows
+    c, onset = Control(*code.read(block + rows.control.clock, len(Control._fields))), code.load(block + rows.onset)
+    doubt = log_amplification(c, method.log_size(code, block + rows.state))
+    doubt = where(method.may_miss_a_mode(code, block + rows.state), math.inf, doubt)
     chaos = where(final > 0, final, math.log(2) * c.rise)  # a close encounter stretches only for a moment
-    chaos = where(c.violent > 0, 0.0, chaos)
-    doubt = where(method.may_miss_a_mode(code, block + method.stepper.rows.state), math.inf, growth + fall)
-    return Evidence(s.leading_log_stretch, math.log(2) * doubt, asymmetry, chaos, c.steps)
+    return Evidence(s.leading_log_stretch, doubt, asymmetry, chaos, c.steps, onset)

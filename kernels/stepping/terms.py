@@ -14,6 +14,8 @@ class Terms(NamedTuple):
     goal: Any  # and at the next output time
     longest: Any  # step
     log_tolerance: Any  # to base 2, of a step's error
+    log_chaos: Any  # to base 2, of the stretching that counts as chaos
+    log_horizon: Any  # and of that at which a point stops; infinite but in a test of its chaos
     budget: Any  # of effort
     precision: Any  # the share of a step to which a stop is located
     ratio: Any  # the stretching that FSLE waits for

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from .._results.description import Description
 
 AUTO = "auto"
-TOL, DATA_TOL = 1e-6, 1e-3  # an interpolant's own error in log Lambda is over 1e-2 within days
 
 _LEADING = {"position", "ftle", "ftle_gradient", "cell_ftle", "step_error", "elapsed"}
 _LEADING |= {"fsle", "pair_fsle", "lavd", "arc_length"}

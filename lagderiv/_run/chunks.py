@@ -88,6 +88,8 @@ def perform(
     if "cell_ftle" in d.fields:
         values["cell_ftle"] = _cell_ftle(model, d, task, threads, values)
     keep_settled(d, values)
+    if d.keep_state:
+        values["state"] = values["state"][..., : d.state_rows]  # a file of format 2 has room for one row less
     with np.errstate(over="ignore", under="ignore"):
         return {name: values[name].astype(v.dtype, copy=False) for name, v in variables(d).items()}
 
@@ -165,8 +167,11 @@ def _perform_batch(
     states: list[Any] = [None] * len(d.parts)
     if task.state is not None:
         ends = np.cumsum([run_kernel(model, part).saved_rows for part in d.parts])
-        # Copies, since a task may be done twice.
-        states = [np.array(rows, order="C") for rows in np.hsplit(task.state.reshape(-1, ends[-1]), ends[:-1])]
+        state = task.state.reshape(-1, task.state.shape[-1])
+        state = np.pad(
+            state, [(0, 0), (0, ends[-1] - state.shape[1])]
+        )  # format 2 lacks the last row, which starts at 0
+        states = [np.array(rows, order="C") for rows in np.hsplit(state, ends[:-1])]
     model = model_for(model, d, case)
     if task.state is None:
         assert task.points is not None

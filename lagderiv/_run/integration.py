@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
-from lagderiv_kernels.stepping.control import EVENT_PRECISION
+from lagderiv_kernels.stepping.control.events import FAILURE_PRECISION
 from lagderiv_kernels.stepping.kernel import Kernel, Report, kernel_for
 from lagderiv_kernels.stepping.native import lane_width
 from lagderiv_kernels.stepping.tallies import spin_constants
@@ -22,13 +22,18 @@ from .._results.fields import FIELDS, kernel_output
 from .._systems.model import Leg, Model
 from .._systems.stopping import conditions
 from .choices import COARSE
-from .forcing import step_for_forcing
+from .standards import standard_for
 
 LEG_NANOSECONDS = 5e8
 LONGEST_LEG = 4096  # steps of one call, which bounds its table
 FEWEST_STEPS = 16  # of its own that a point takes, so as not to leap over a feature in an otherwise uniform flow
 BUDGET = 1e6  # steps that a stiff point may take
-STOP_PRECISION, DATA_STOP_PRECISION, KINK_PRECISION, RATIO_PRECISION = 1e-7, 1e-4, 2e-6, 1e-4  # of a step
+
+# The shares of a step to which events are located.
+STOP_PRECISION = 1e-7
+DATA_STOP_PRECISION = 1e-4
+KINK_PRECISION = 2e-6  # the step across it is wrong in M by that share of G's jump
+RATIO_PRECISION = 1e-4  # for the field fsle
 
 Progress = Callable[[float], Any]
 
@@ -99,7 +104,9 @@ class Ensemble:
         spin: Spin | None = None,
         fsle_ratio: float = FSLE_RATIO,
         separation: Sequence[float] = (),
+        until_chaos: bool = False,
     ) -> None:
+        self._until_chaos = until_chaos
         self._spin, self._fsle_ratio, self._separation = spin, fsle_ratio, separation
         self.model, self.options, self.t0, self.pace, self.threads = model, options, t0, pace, threads
         self.time, self._budget = t0 if time is None else time, budget
@@ -214,20 +221,32 @@ class Ensemble:
         elif self.options.rough:
             longest = abs(stop - start) * 2
         else:
-            forced = (step_for_forcing(*forcing, start, stop, goal) for forcing in leg.forcings)
-            longest = min([goal / FEWEST_STEPS * (1 + 1e-9), *forced])
-        precision, values = EVENT_PRECISION, []
-        if "fsle" in self.options.tallies:
-            precision = RATIO_PRECISION
-        if dynamics.kinks:
-            precision = KINK_PRECISION * min(1, self.pace / 1e-7 if self.options.own_steps else 1)
-        if self.options.stop is not None:
-            precision = min(precision, DATA_STOP_PRECISION if self.model.cell_sizes else STOP_PRECISION)
-            precision = min(precision, self.pace) if self.options.own_steps else precision
-            values = [self.model.params[name] for name in self.options.stop.parameters]
+            longest = goal / FEWEST_STEPS * (1 + 1e-9)
+        values = [self.model.params[name] for name in self.options.stop.parameters] if self.options.stop else []
         terms = Terms(
-            self.t0, math.copysign(1, end - self.t0), abs(stop - self.t0), goal, longest, math.log2(self.pace),
-            self._budget, precision, self._fsle_ratio, min(self._separation, default=0.0),
-        )  # fmt: skip
+            t0=self.t0,
+            direction=math.copysign(1, end - self.t0),
+            end=abs(stop - self.t0),
+            goal=goal,
+            longest=longest,
+            log_tolerance=math.log2(self.pace),
+            log_chaos=(log_chaos := math.log2(standard_for(sampled=bool(self.model.cell_sizes)).chaotic)),
+            log_horizon=log_chaos if self._until_chaos else math.inf,
+            budget=self._budget,
+            precision=self._precision(),
+            ratio=self._fsle_ratio,
+            separation=min(self._separation, default=0.0),
+        )
         spin = self._spin.constants((start + stop) / 2) if self._spin else np.zeros(spin_constants(self.options))
         return terms, units, np.concatenate([leg.constants, values, spin])
+
+    def _precision(self) -> float:
+        """The share of a step to which an event is located: the finest that any of this run's events needs."""
+        needed, own = [FAILURE_PRECISION], self.options.own_steps
+        if "fsle" in self.options.tallies:
+            needed.append(RATIO_PRECISION)
+        if self.model.dynamics.kinks:
+            needed.append(min(KINK_PRECISION, 20 * self.pace) if own else KINK_PRECISION)
+        if self.options.stop is not None:
+            needed += [DATA_STOP_PRECISION if self.model.cell_sizes else STOP_PRECISION, *[self.pace] * own]
+        return min(needed)

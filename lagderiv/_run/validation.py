@@ -28,6 +28,7 @@ from .._systems.system import System
 from . import choices
 from .choices import AUTO
 from .points import Points
+from .standards import standard_for
 
 MOST_STEPS = 10**10  # for one trajectory: more is a mistake in dt or t
 MOST_CASES = 10**6
@@ -62,7 +63,7 @@ def describe(
     if (t is None) == (duration is None):
         raise InputError("Give either the end time t, or a duration counted from t0, but not both.")
     sampled = "data" in model.job()
-    tolerance = (choices.DATA_TOL if sampled else choices.TOL) if tol is None else number(tol, "tol")
+    tolerance = standard_for(sampled=sampled).tol if tol is None else number(tol, "tol")
     if not SMALLEST_TOL <= tolerance < 1:
         raise InputError(
             f"tol must lie between {SMALLEST_TOL:g} and 1, not {tolerance:g}. Leave it out for the default."

@@ -14,6 +14,7 @@ from lagderiv_kernels.formulas.states import Jet
 from lagderiv_kernels.lanes.calculus import evaluate
 from lagderiv_kernels.lanes.graph import Graph, Number
 from lagderiv_kernels.lanes.primitives import maximum, minimum
+from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
 from .parsing import NAME, parse
@@ -68,6 +69,10 @@ class Equations:
     @property
     def kinks(self) -> bool:
         return self.terms.kinked
+
+    @property
+    def watched(self) -> Watched | None:
+        return self.terms.watched
 
     def jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
         d, n = self.terms, self.dim

@@ -19,7 +19,6 @@ class FormulaModel:
     dynamics: Equations
     params: Mapping[str, float]
     builtin: str = ""
-    extremes: tuple[Mapping[str, float], ...] = ()  # of a sweep on lanes
     clock = Clock()
     first_time = 0.0
     length_scale = 1.0
@@ -71,11 +70,7 @@ class FormulaModel:
         return False
 
     def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
-        constants = self.dynamics.constant_terms(self.params, start, stop)
-        if not self.dynamics.swept:
-            return Leg(constants, forcings=[(self.dynamics, constants)])
-        single = replace(self.dynamics, swept=())
-        return Leg(constants, forcings=[(single, single.constant_terms(p, start, stop)) for p in self.extremes])
+        return Leg(self.dynamics.constant_terms(self.params, start, stop))
 
     def can_carry(self, names: Collection[str]) -> bool:
         """Whether these parameters can differ between lanes, all of which must land on the same switches."""
@@ -85,10 +80,8 @@ class FormulaModel:
         )
 
     def carrying(self, sweep: Mapping[str, Sequence[float]]) -> "FormulaModel":
-        """With the swept parameters in lanes. Each is tried at its extremes for the forcing that a step must see."""
-        low, high = ({**self.params, **{name: end(values) for name, values in sweep.items()}} for end in (min, max))
-        extremes = (low, high, *({**a, name: b[name]} for a, b in ((low, high), (high, low)) for name in sweep))
-        return replace(self, dynamics=replace(self.dynamics, swept=tuple(sweep)), params=low, extremes=extremes)
+        """With the swept parameters in lanes."""
+        return replace(self, dynamics=replace(self.dynamics, swept=tuple(sweep)))
 
     def carried(self, values: Mapping[str, NDArray[np.float64]]) -> NDArray[np.float64]:
         """(case, term), for arrays of the swept parameters."""

@@ -21,7 +21,6 @@ class Space(NamedTuple):
 class Leg(NamedTuple):
     constants: NDArray[np.float64]
     owner: object = None  # of any memory that the constants name
-    forcings: Sequence[tuple[Dynamics, NDArray[np.float64]]] = ()  # whose terms in t a step must not leap over
 
 
 class Model(Protocol):

@@ -9,6 +9,7 @@ import numpy as np
 from lagderiv_kernels.lanes.calculus import evaluate, number_at
 from lagderiv_kernels.lanes.graph import Graph, Number, Value
 from lagderiv_kernels.lanes.primitives import equal, negate
+from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
 from .model import Model
@@ -29,18 +30,22 @@ class Conditions:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        graph, names, roots = _read(self)
-        used = set(graph.ancestors(roots))
+        graph, names, met = _read(self)
+        used = set(graph.ancestors([met]))
         return tuple(name for name in self.known if names[name].index in used)
 
-    def test(self, position: Sequence[Number], t: Number, constants: Sequence[Number]) -> tuple[Number, list[Number]]:
+    @property
+    def watched(self) -> Watched | None:
+        graph, names, met = _read(self)
+        return Watched(graph, [names[name].index for name in self.parameters], [met]) if self.texts else None
+
+    def test(self, position: Sequence[Number], t: Number, constants: Sequence[Number]) -> Number:
         if not self.texts:
-            return False, []
-        graph, names, roots = _read(self)
+            return False
+        graph, names, met = _read(self)
         inputs = zip((*self.coordinates, "t", *self.parameters), (*position, t, *constants))
         with np.errstate(all="ignore"):
-            met, *margins = evaluate(graph, roots, {names[name].index: value for name, value in inputs})
-        return negate(equal(met, 0)), margins
+            return negate(equal(evaluate(graph, [met], {names[name].index: value for name, value in inputs})[0], 0))
 
 
 def conditions(model: Model, stop: Sequence[str]) -> Conditions | None:
@@ -56,8 +61,8 @@ def conditions(model: Model, stop: Sequence[str]) -> Conditions | None:
 
 
 @lru_cache(maxsize=64)
-def _read(c: Conditions) -> tuple[Graph, dict[str, Number], list[int]]:
-    """The graph, its names, and as roots the number of conditions met, then each comparison's margin."""
+def _read(c: Conditions) -> tuple[Graph, dict[str, Number], int]:
+    """The graph, its names, and the node that counts the conditions met."""
     graph = Graph(symbolic=True)
     names: dict[str, Number] = {name: graph.add("input", detail=name) for name in (*c.coordinates, "t", *c.known)}
     for name, text in c.definitions:
@@ -69,10 +74,7 @@ def _read(c: Conditions) -> tuple[Graph, dict[str, Number], list[int]]:
                 f"stop takes {EXIT!r} or an inequality, such as '{c.coordinates[0]} > 2', not {text!r}. "
                 "Write (a)*(b) for both of two, and a list for either."
             )
-    met = graph.index(sum(values))
-    compared = [graph.nodes[i].operands for i in graph.ancestors([met]) if graph.nodes[i].operation in ("lt", "le")]
-    margins = [number_at(graph, a) - number_at(graph, b) for a, b in compared]
-    return graph, names, [met, *(graph.index(margin) for margin in margins if isinstance(margin, Value))]
+    return graph, names, graph.index(sum(values))
 
 
 def _is_truth(value: Number) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ from lagderiv_kernels.formulas.matrices import array, symmetric_from_upper
 from lagderiv_kernels.lanes.calculus import differentiate, rewritten
 from lagderiv_kernels.lanes.graph import Graph, Number, Value
 from lagderiv_kernels.lanes.primitives import where
+from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
 from .removable import regularised
+from .sharp_terms import sharp_terms
 
 MOST_OPERATIONS = 20_000  # in the equations; their derivatives may have ten times as many
 
@@ -31,6 +34,7 @@ class Terms(NamedTuple):
     constants: list[int]  # the parts of the shared terms that are constant on a leg
     switches: list[int]  # operations on t and the parameters that jump or have a kink
     kinked: bool  # whether one on the coordinates does
+    watched: Watched | None
 
     def depends(self, terms: Iterable[int], names: Iterable[str]) -> bool:
         return not dependents(self.graph, [self.inputs[name] for name in names]).isdisjoint(terms)
@@ -69,7 +73,16 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     terms = _largest_terms(graph, roots, in_space | (in_sweep & dependents(graph, [n])))
     shared, carried = [i for i in terms if i not in in_sweep], [i for i in terms if i in in_sweep]
     constants = _largest_terms(graph, shared, in_time)
-    return Terms(graph, inputs, roots, shared, carried, constants, switches, bool(kinks) and not discrete)
+    if discrete:
+        return Terms(graph, inputs, roots, shared, carried, constants, switches, False, None)
+
+    sides, sharp = [graph.index(side) for side in kinks], sharp_terms(graph, v, in_space | in_time)
+    followed = [*sides, *chain(*sharp.values())]
+    for leaf in _largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=("interval",))):
+        fixed = carried if leaf in in_sweep else constants
+        fixed += [leaf] * (leaf not in fixed)
+    watched = Watched(graph, [*carried, *constants], sides, **sharp) if followed else None
+    return Terms(graph, inputs, roots, shared, carried, constants, switches, bool(kinks), watched)
 
 
 def check_size(graph: Graph, limit: int) -> None:

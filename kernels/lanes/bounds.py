@@ -1,0 +1,203 @@
+"""The least and greatest value that each term of a symbolic graph takes along a short path.
+
+Interval arithmetic is safe, but it forgets that two terms move together: it makes x - y wide even where x = y.
+A polynomial through a few values of the term keeps that, but is blind to corners and narrow features. So the polynomial
+is trusted only where every function beneath the term is seen to be smooth, by staying within its own one's range.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .calculus import number_at, perform
+from .graph import Graph, Number
+from .primitives import equal, floor, maximum, minimum, negate, where
+
+PLACES = [0.0, 0.15, 0.5, 0.85, 1.0]  # along the path, near Chebyshev's
+ERROR = (0.2, 4.0)  # times its Chebyshev coefficients of degrees 3 and 4: what the quartic may have missed
+SMOOTH = 0.1  # of its range: a function whose quartic may miss more is not resolved
+ROUND_OFF = 1e-14  # of a sum's terms: a smaller excursion is noise
+
+_BERNSTEIN = [[math.comb(4, k) * s**k * (1 - s) ** (4 - k) for k in range(5)] for s in PLACES]
+_TO_BEZIER = np.linalg.inv(_BERNSTEIN).round(12)
+_TO_CHEBYSHEV = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * np.array(PLACES) - 1, 4)).round(12)
+_ARITHMETIC = ("add", "sub", "mul", "neg")
+_COMPARISONS = ("lt", "le", "eq")
+_MONOTONIC = ("exp", "expm1", "sinh", "tanh", "asinh", "atan", "cbrt", "erf", "erfc", "floor", "neg")
+
+
+class Range(NamedTuple):
+    low: Number
+    high: Number
+
+
+class _Truth(NamedTuple):
+    may_hold: Number
+    may_fail: Number
+
+
+class _Term(NamedTuple):
+    values: Sequence[Number]  # at the `PLACES`
+    bounds: Any  # a `Range`, or of a comparison a `_Truth`
+    smooth: Number = True  # whether a polynomial through the values can be trusted
+    varies: bool = True
+
+
+class Bounds:
+    """`paths` are the values of the graph's first nodes at the `PLACES`; `fixed` are those of nodes that do not vary.
+
+    With a `box` of ranges for the first nodes, the bounds are the quick ones of interval arithmetic alone.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        paths: Sequence[Sequence[Number]],
+        fixed: Mapping[int, Number],
+        box: Sequence[Range] | None = None,
+    ) -> None:
+        self._graph, self._closely = graph, box is None
+        ranges = box or [_hull(path, abs(path[0]))[0] for path in paths]
+        self._terms = {i: _Term(path, bounds) for i, (path, bounds) in enumerate(zip(paths, ranges))}
+        self._terms |= {index: _constant(value) for index, value in fixed.items()}
+
+    def __getitem__(self, node: int) -> Range:
+        return Range(*self._term(node).bounds)
+
+    def ends(self, node: int) -> tuple[Number, Number]:
+        values = self._term(node).values
+        return values[0], values[-1]
+
+    def _term(self, node: int) -> _Term:
+        stack = [node]
+        while stack:
+            operation, operands, _ = self._graph.nodes[index := stack[-1]]
+            if index not in self._terms and (unknown := [i for i in operands if i not in self._terms]):
+                stack += unknown
+            elif stack.pop() not in self._terms:
+                with np.errstate(all="ignore"):
+                    self._terms[index] = (
+                        self._combined(operation, [self._terms[i] for i in operands], len(set(operands)) == 1)
+                        if operands
+                        else _constant(number_at(self._graph, index))
+                    )
+        return self._terms[node]
+
+    def _combined(self, operation: str, terms: Sequence[_Term], alike: bool) -> _Term:
+        values = [perform(operation, *each) for each in zip(*(term.values for term in terms))]
+        if operation in _COMPARISONS:
+            return _Term(values, _compared(operation, self._combined("sub", terms, False).bounds, values[0]))
+        if operation == "select":
+            (may_hold, may_fail), chosen, other = terms[0].bounds, terms[1], terms[2]
+            smooth = (negate(may_fail) & chosen.smooth) | (negate(may_hold) & other.smooth)
+            return _Term(values, _selected(terms[0].bounds, chosen.bounds, other.bounds), smooth)
+        if not any(term.varies for term in terms):
+            return _constant(values[0])
+
+        square = operation == "mul" and alike
+        image = _squared(terms[0].bounds) if square else _image(operation, [term.bounds for term in terms])
+        if not self._closely:
+            return _Term(values, image)
+        smooth = reduce(lambda a, b: a & b, (term.smooth for term in terms))
+        size = abs(terms[0].values[0]) + abs(terms[1].values[0]) if operation in ("add", "sub") else abs(values[0])
+        hull, error = _hull(values, size)
+        if operation not in _ARITHMETIC and (operation != "div" or terms[1].varies):
+            # A quotient's interval is wide for no feature of its own, so its denominator's is judged.
+            smooth = smooth & (
+                _is_tame(terms[1].bounds) if operation == "div" else _is_resolved(image, hull, error, size)
+            )
+        if square or sum(term.varies for term in terms) == 1:  # then the image is exact
+            return _Term(values, image, smooth)
+        tight = Range(maximum(image.low, hull.low), minimum(image.high, hull.high))
+        return _Term(values, Range(*(where(smooth, a, b) for a, b in zip(tight, image))), smooth)
+
+
+def _constant(value: Number) -> _Term:
+    return _Term([value] * len(PLACES), Range(value, value), varies=False)
+
+
+def _span(candidates: Iterable[Number]) -> Range:
+    """One that is NaN, from beyond a function's domain, is passed over."""
+    low, high = math.inf, -math.inf
+    for candidate in candidates:
+        low, high = minimum(candidate, low), maximum(candidate, high)
+    return Range(low, high)
+
+
+def _hull(values: Sequence[Number], size: Number) -> tuple[Range, Number]:
+    """Around the quartic through the values, which lies among its Bezier points; and what it may have missed."""
+    changes = [value - values[0] for value in values[1:]]
+
+    def combination(weights: Sequence[float]) -> Number:
+        return sum(float(weight) * change for weight, change in zip(weights[1:], changes))
+
+    error = sum(factor * abs(combination(row)) for factor, row in zip(ERROR, _TO_CHEBYSHEV[3:]))
+    inner, margin = _span(map(combination, _TO_BEZIER[1:-1])), error - ROUND_OFF * size
+    ends = _span((values[0], values[-1]))
+    low = minimum(values[0] + (inner.low - margin), ends.low)
+    return Range(low, maximum(values[0] + (inner.high + margin), ends.high)), error
+
+
+def _is_resolved(image: Range, hull: Range, error: Number, size: Number) -> Number:
+    noise = 2 * ROUND_OFF * size
+    inside = (image.low >= hull.low - noise) & (image.high <= hull.high + noise)
+    return inside & (error <= SMOOTH * (hull.high - hull.low) + noise)
+
+
+def _is_tame(denominator: Range) -> Number:
+    return 2 * maximum(denominator.low, -denominator.high) > maximum(denominator.high, -denominator.low)
+
+
+def _compared(operation: str, difference: Range, at_start: Number) -> _Truth:
+    """The truth at the start stands unless the other is possible."""
+    low, high = difference
+    if operation == "eq":
+        return _Truth((low <= 0) & (high >= 0), (low < 0) | (high > 0))
+    may_hold, may_fail = (low < 0, high >= 0) if operation == "lt" else (low <= 0, high > 0)
+    return _Truth(may_hold | at_start, may_fail | negate(at_start))
+
+
+def _selected(truth: _Truth, chosen: Range, other: Range) -> Range:
+    low = minimum(where(truth.may_hold, chosen.low, math.inf), where(truth.may_fail, other.low, math.inf))
+    high = maximum(where(truth.may_hold, chosen.high, -math.inf), where(truth.may_fail, other.high, -math.inf))
+    return Range(low, high)
+
+
+def _nearest_zero(u: Range) -> Number:
+    return minimum(maximum(u.low, 0.0), u.high)
+
+
+def _squared(u: Range) -> Range:
+    nearest, furthest = _nearest_zero(u), maximum(u.high, -u.low)
+    return Range(nearest * nearest, furthest * furthest)
+
+
+def _holds_one(u: Range, first: float, period: float) -> Number:
+    """Of the places first + k period."""
+    return negate(equal(*(floor((end - first) * (1 / period)) for end in u)))
+
+
+def _image(operation: str, operands: Sequence[Range]) -> Range:
+    u, v = operands[0], operands[-1]
+    if operation in ("add", "sub"):
+        return Range(u.low + v.low, u.high + v.high) if operation == "add" else Range(u.low - v.high, u.high - v.low)
+    # Every other operation has its extremes at the ends of its operands, at zero, or where it turns or has a pole.
+    places = [list(dict.fromkeys(each)) for each in operands]
+    if operation not in (*_MONOTONIC, "mul", "div", "sin", "cos", "tan"):
+        places[0].append(_nearest_zero(u))
+    low, high = _span(perform(operation, *each) for each in product(*places))
+    if operation in ("sin", "cos"):
+        crest = math.pi / 2 * (operation == "sin")
+        low = where(_holds_one(u, crest + math.pi, 2 * math.pi), -1.0, low)
+        return Range(low, where(_holds_one(u, crest, 2 * math.pi), 1.0, high))
+    if operation == "atan2":
+        cut = (u.low < 0) & (u.high >= 0) & (v.low <= 0)
+        return Range(where(cut, -math.pi, low), where(cut, math.pi, high))
+    pole = (
+        _holds_one(u, math.pi / 2, math.pi) if operation == "tan" else operation == "div" and (v.low < 0) & (v.high > 0)
+    )
+    return Range(where(pole, -math.inf, low), where(pole, math.inf, high))

@@ -1,0 +1,140 @@
+"""The routines that plan a step, judge it by each rule in turn, and undo it if it is rejected."""
+
+import math
+
+from ...formulas.matrices import Array, array
+from ...lanes.functions import log
+from ...lanes.graph import Number
+from ...lanes.primitives import equal, is_finite, minimum, negate, where
+from ...lanes.routine import Pointer, Routine
+from ..block import KINK, POSITION, STATUS, STEP_ERROR, STOPPED, Control
+from ..methods import Method
+from ..runge_kutta import flag
+from ..tallies import mean_magnitude
+from ..terms import Terms
+from . import blind_spots, effort, events, growth, step_size
+from .step import Step
+
+
+class Controller:
+    def __init__(self, method: Method) -> None:
+        self.method, self.stepper, self.options, self.rows = method, method.stepper, method.options, method.stepper.rows
+        own, stop = self.stepper.dynamics.watched, self.options.stop
+        watches = (own and (own.switches or self.options.own_steps)) or (stop and stop.watched)
+        self.has_blind_spots = bool(watches) and not self.stepper.dynamics.discrete
+
+    def start(self, terms: Terms, G: Array) -> Control:
+        own = self.options.own_steps
+        first = step_size.first_proposal(terms, G, self.stepper.estimator.power) if own else terms.longest
+        zeros = Control(*[0.0] * len(Control._fields))
+        return zeros._replace(proposal=first, memory=math.inf, limit=math.inf, least=math.inf)
+
+    def plan(self) -> Routine:
+        code = Routine("plan", self.stepper.vectors)
+        step = Step(self.method, code, code.pointer(self.rows.stride), code.table())
+        terms, c = step.terms, step.before
+        h = step_size.even_length(terms, c)
+        if self.stepper.has_events:
+            h = minimum(events.halfway(terms, c), h)
+        h = (c.clock + h) - c.clock
+        step.store(self.rows.length, where(equal(step.load(STATUS), 0), terms.direction * h, 0.0))
+        step.store(self.rows.event, 0.0)
+        step.store(self.rows.pending_error, 0.0)
+        return code
+
+    def look(self, *, closely: bool) -> Routine:
+        """Sets the row `hidden` where the stages may have missed something. The close look is for one vector."""
+        code = Routine("look_closely") if closely else Routine("look", self.stepper.vectors)
+        block, table = code.pointer(self.rows.stride), code.table()
+        if closely:
+            code.leave_unless(code.load(block + self.rows.hidden) > 0)
+        step = Step(self.method, code, block, table)
+        so_far = step.load(self.rows.hidden) if closely else where(equal(step.load(STATUS), 0), 1.0, 0.0)
+        step.store(self.rows.hidden, where(blind_spots.may_hide(step, closely=closely), so_far, 0.0))
+        return code
+
+    def judge(self) -> Routine:
+        code = Routine("judge", self.stepper.vectors)
+        step = Step(self.method, code, code.pointer(self.rows.stride), code.table())
+        if self.stepper.dynamics.discrete:
+            step.store(self.rows.control.clock, step.later)
+            flag(code, step.block + STATUS, where(self._tally(step, True), STOPPED, events.first_event(step)))
+            return code
+
+        accepted, status, limit, verdict, crossed = self._decide(step)
+        c = step.before
+        c = c._replace(
+            clock=where(accepted, step.later, c.clock),
+            proposal=verdict.proposal,
+            memory=where(accepted, verdict.memory, c.memory),
+            limit=limit,
+            steps=c.steps + where(accepted, 1.0, 0.0),
+        )
+        if self.options.own_steps:
+            c, status = self._account(step, c, accepted, status)
+        code.write(step.block + self.rows.control.clock, c)
+        step.store(self.rows.event, where(crossed, KINK, 0.0))
+        step.store(self.rows.rejected, where(accepted | (step.load(STATUS) > 0), 0.0, 1.0))
+        flag(code, step.block + STATUS, where(self._tally(step, accepted), STOPPED, status))
+        if self.options.estimate and self.options.own_steps:
+            worst, latest = step.load(STEP_ERROR), step.load(self.rows.pending_error)
+            step.store(STEP_ERROR, where(accepted & (latest > worst), latest, worst))
+        return code
+
+    def _decide(self, step: Step) -> events.Outcome:
+        verdict = step_size.by_error(step) if self.options.own_steps else step_size.given(step)
+        event = events.first_event(step) if self.stepper.has_events else 0.0
+        if self.has_blind_spots:
+            hidden = (step.load(self.rows.hidden) > 0) & equal(event, 0)
+            proposal = where(hidden, minimum(0.5 * step.h, verdict.proposal), verdict.proposal)
+            verdict = verdict._replace(good=verdict.good & negate(hidden), proposal=proposal)
+        if self.stepper.has_events:
+            return events.close_in(step, event, verdict)
+        return events.Outcome(verdict.good, 0.0, step.before.limit, verdict)
+
+    def _account(self, step: Step, c: Control, accepted: Number, status: Number) -> tuple[Control, Number]:
+        c = growth.after(step, c, accepted)
+        onset = growth.onset(step, c)
+        step.store(self.rows.onset, onset)
+        c, given_up = effort.after(step, c, onset > 0)
+        status = where(c.rise > step.terms.log_horizon, STOPPED, status)
+        return c, where(given_up > 0, given_up, status)
+
+    def _tally(self, step: Step, accepted: Number) -> Number:
+        """Adds the step's share to each tally, and gives the lanes that have nothing left to give."""
+        accepted, settled = accepted & equal(step.load(STATUS), 0), False
+        for name, row in self.rows.tallies.items():
+            if name == "fsle":
+                reached = step.later if self.stepper.dynamics.discrete else step.later - 0.5 * step.h
+                gain = where(events.reaches_ratio(step), log(step.terms.ratio) / reached, 0.0)
+            elif name == "pair_fsle":
+                reached = step.before.clock + step.h * step.load(self.rows.flag)
+                gain = where(is_finite(reached), log(step.terms.ratio) / reached, 0.0)
+            else:
+                stages = array(step.watched)[:, self.stepper.watch.integrands[name]]
+                gain = step.h * mean_magnitude(self.stepper.tableau, stages)
+            step.store(row, step.load(row) + where(accepted, gain, 0.0))
+            settled = accepted & (gain > 0)
+        return settled & self.options.ends_when_settled
+
+    def cross(self) -> Routine:
+        """For one vector, after it has been judged."""
+        code = Routine("cross")
+        block, table = code.pointer(), code.table()
+        code.leave_unless(self._has_crossed(code, block))
+        status = events.jump_status(Step(self.method, code, block, table))
+        flag(code, block + STATUS, where(self._has_crossed(code, block), status, 0.0))
+        return code
+
+    def _has_crossed(self, code: Routine, block: Pointer) -> Number:
+        return equal(code.load(block + self.rows.event), KINK)
+
+    def undo(self) -> Routine:
+        """For one vector."""
+        code, rows = Routine("undo"), self.rows
+        block = code.pointer()
+        code.leave_unless(code.load(block + rows.rejected) > 0)
+        rejected = code.load(block + rows.rejected) > 0
+        for row in (*range(POSITION, POSITION + self.method.n), *(rows.state + row for row in self.method.integrated)):
+            code.store(block + row, where(rejected, code.load(block + (row + rows.backup)), code.load(block + row)))
+        return code

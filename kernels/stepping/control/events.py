@@ -1,0 +1,94 @@
+"""Events within a step: a failure, a stop, a kink, or the stretching that an FSLE waits for.
+
+A trial stage can stray where the trajectory never goes. So an event is not believed at once: it is closed in on, by
+steps that each go half of the way that is left. A point ends before a failure or a stop, and steps over the others.
+"""
+
+import math
+from typing import NamedTuple
+
+from ...formulas.matrices import all_of, any_of, array
+from ...lanes.graph import Number
+from ...lanes.primitives import equal, is_finite, maximum, minimum, negate, where
+from ...status import Status
+from ..block import KINK, POSITION, STOPPED, Control
+from ..tallies import true_stretch_squared
+from ..terms import Terms
+from .step import SHORTEST, Step
+from .step_size import Verdict
+
+FAILURE_PRECISION = 1 / 8  # of a step: how closely a failure is approached before it is believed
+JUMP = 10  # times the change of v that G and the passing of time explain
+
+
+class Outcome(NamedTuple):
+    accepted: Number
+    status: Number
+    limit: Number  # see `Control`
+    verdict: Verdict
+    crossed: Number = False  # whether it has stepped over a kink
+
+
+def halfway(terms: Terms, c: Control) -> Number:
+    """The longest step towards an event; infinite if none is known."""
+    return 0.5 * maximum(c.limit - c.clock, _finest(terms, c, terms.precision))
+
+
+def _finest(terms: Terms, c: Control, share: Number) -> Number:
+    return maximum(share * minimum(c.proposal, terms.longest), 4 * SHORTEST * c.clock)
+
+
+def first_event(step: Step) -> Number:
+    """The first at any stage, a stop at the step's end, or a kink; 0 for none."""
+    event, stepper = step.load(step.rows.event), step.stepper
+    if step.options.stop is not None or stepper.dynamics.kinks:
+        t = step.time(step.later)
+        jet = stepper.jet_at(step.code, step.block, POSITION, t, step.constants_at)
+        event = where(event > 0, event, stepper.watch.event(step.end, t, step.constants, jet.status))
+        if stepper.dynamics.kinks:
+            kink = stepper.watch.kink(step.watched, jet) & all_of(is_finite(entry) for entry in step.end)
+            event = where(kink & negate(equal(event, STOPPED)), KINK, event)
+    return event if stepper.dynamics.discrete else where(equal(event, 0) & reaches_ratio(step), KINK, event)
+
+
+def reaches_ratio(step: Step) -> Number:
+    """Whether Lambda_1 has just reached the ratio that the field fsle waits for."""
+    if "fsle" not in step.options.tallies:
+        return False
+    dynamics, rows = step.stepper.dynamics, step.rows
+    origin = step.code.read(step.block + rows.origin, step.n)
+    M = step.method.jacobian(step.code, step.block + rows.state)
+    squared = true_stretch_squared(dynamics, M, origin, step.end, step.constants[: dynamics.constants])
+    return equal(step.load(rows.tallies["fsle"]), 0) & (squared >= step.terms.ratio * step.terms.ratio)
+
+
+def close_in(step: Step, event: Number, verdict: Verdict) -> Outcome:
+    c, terms, good = step.before, step.terms, verdict.good
+    kink = equal(event, KINK) if step.stepper.lands else False
+    met = (good & (event > 0)) | kink  # a kink spoils the error estimate, so it counts even if the step was not good
+    failure_precision = FAILURE_PRECISION if step.options.own_steps else 2.0
+    precision = where(equal(event, STOPPED) | kink, terms.precision, failure_precision)
+    reached = met & (step.h <= _finest(terms, c, precision))
+
+    crossed = reached & kink
+    accepted = (good & negate(met)) | crossed
+    is_behind = (step.later >= c.limit) | kink
+    limit = where(accepted, where(is_behind, math.inf, c.limit), where(met, step.later, c.limit))
+    # Steps that are short only for the event's sake say nothing about the next one.
+    proposal = where(met | (good & (c.limit < math.inf)), c.proposal, verdict.proposal)
+    verdict = Verdict(good, proposal, where(kink, math.inf, verdict.memory))
+    return Outcome(accepted, where(reached & negate(kink), event, 0.0), limit, verdict, crossed)
+
+
+def jump_status(step: Step) -> Number:
+    """After the tiny step over a kink, with the clock moved on. If v itself has jumped, G has missed the stretching."""
+    t, h, earlier = step.time(step.before.clock), step.load(step.rows.length), POSITION + step.rows.backup
+    after, before, sooner = (
+        step.stepper.jet_at(step.code, step.block, row, t - steps * h, step.constants_at)
+        for steps, row in enumerate([POSITION, earlier, earlier])
+    )
+    x, old = array(step.end), array(step.start)
+    by_moving = (abs(after.G) + abs(before.G)) @ (abs(x - old) + 1e-14 * abs(x)) + 1e-14 * abs(after.v)
+    by_time = abs(before.v - sooner.v) * where(equal(sooner.region, before.region), 1.0, 0.0)
+    jumped = any_of(jump > JUMP * explained for jump, explained in zip(abs(after.v - before.v), by_moving + by_time))
+    return where(jumped, float(Status.CROSSED_JUMP), 0.0)
