@@ -94,6 +94,6 @@ _MESSAGES = {
         "There is no difference to take: for cell_ftle both neighbours along an axis failed or ended in one place, "
         "and for pair_fsle no companion starts in the fluid. Use a finer grid, or a smaller separation."
     ),
-    Status.AT_START: "This time is t0 itself, so there are positions but no rates or directions yet.",
+    Status.AT_START: "This time is t0 itself, so there are positions but no rates yet. Use a later time for those.",
     Status.NOT_COMPUTED: "The run has not reached this point. Resume it.",
 }

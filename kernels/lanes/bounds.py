@@ -8,7 +8,7 @@ is trusted only where every function beneath the term is seen to be smooth, by s
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from itertools import product
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +61,7 @@ class Bounds:
         box: Sequence[Range] | None = None,
     ) -> None:
         self._graph, self._closely = graph, box is None
+        self._margins: list[Sequence[Number]] = []  # the differences that decide the comparisons met so far
         ranges = box or [_hull(path, abs(path[0]))[0] for path in paths]
         self._terms = {i: _Term(path, bounds) for i, (path, bounds) in enumerate(zip(paths, ranges))}
         self._terms |= {index: _constant(value) for index, value in fixed.items()}
@@ -71,6 +72,15 @@ class Bounds:
     def ends(self, node: int) -> tuple[Number, Number]:
         values = self._term(node).values
         return values[0], values[-1]
+
+    def first_change(self) -> Number:
+        """About where a comparison among the terms bounded so far first changes; infinity if the values show none."""
+        first = math.inf
+        for values in self._margins:
+            for (start, end), (before, after) in zip(pairwise(PLACES), pairwise(values)):
+                place = start + (end - start) * before / (before - after)
+                first = where(before * after < 0, minimum(place, first), first)
+        return first
 
     def _term(self, node: int) -> _Term:
         stack = [node]
@@ -90,7 +100,9 @@ class Bounds:
     def _combined(self, operation: str, terms: Sequence[_Term], alike: bool) -> _Term:
         values = [perform(operation, *each) for each in zip(*(term.values for term in terms))]
         if operation in _COMPARISONS:
-            return _Term(values, _compared(operation, self._combined("sub", terms, False).bounds, values[0]))
+            margin = self._combined("sub", terms, False)
+            self._margins += [margin.values] * (operation != "eq")
+            return _Term(values, _compared(operation, margin.bounds, values[0]))
         if operation == "select":
             (may_hold, may_fail), chosen, other = terms[0].bounds, terms[1], terms[2]
             smooth = (negate(may_fail) & chosen.smooth) | (negate(may_hold) & other.smooth)

@@ -61,8 +61,11 @@ def rewritten(graph: Graph, expressions: Sequence[Number], change: Callable[[int
     return [new[root] for root in roots]
 
 
-def differentiate(expressions: Sequence[Number], variable: Value) -> list[Number]:
-    """Forward-mode derivatives, recorded in the variable's graph."""
+def differentiate(expressions: Sequence[Number], variable: Value, *, guarded: bool = False) -> list[Number]:
+    """Forward-mode derivatives, recorded in the variable's graph.
+
+    If they are `guarded`, a root of something level is level, even at zero: so is sqrt(max(x, 0)) where x < 0.
+    """
     graph = variable.graph
     roots = [graph.index(expression) for expression in expressions]
     slopes: dict[int, Number] = {variable.index: 1.0}
@@ -71,6 +74,8 @@ def differentiate(expressions: Sequence[Number], variable: Value) -> list[Number
         if any(operand in slopes for operand in operands):
             arguments = [number_at(graph, operand) for operand in operands]
             slope = _chain(operation, Value(graph, index), arguments, [slopes.get(i, 0.0) for i in operands])
+            if guarded and operation in ("sqrt", "cbrt", "pow") and not any(i in slopes for i in operands[1:]):
+                slope = where(equal(slopes[operands[0]], 0), 0.0, slope)
             if isinstance(slope, Value) or slope != 0:
                 slopes[index] = slope
     return [slopes.get(root, 0.0) for root in roots]

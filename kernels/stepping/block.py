@@ -173,7 +173,7 @@ class Control(NamedTuple):
     effort: Any  # up to the last review of it
     spell: Any  # the effort since
     reviewed: Any  # the clock then
-    fall: Any  # the most that M has shrunk again after growing
+    fall: Any  # the most that M has swollen for a moment
     least: Any  # the size of M
     greatest: Any
     rise: Any  # its greatest growth from one time to a later one
@@ -195,10 +195,12 @@ class Rows:
         self.state_end = self.stride
         self.control = Control(*(take(options.clocked) for _ in Control._fields))
         self.tallies = {name: take(1) for name in options.tallies}
-        self.onset = take(options.own_steps)  # of chaos. It comes last, since the states of format 2 lack it
+        # The states of format 2 lack these two, so they come last, and 0 stands for nothing known.
+        self.aim = take(options.clocked)  # the length of the next step towards an event
+        self.onset = take(options.own_steps)  # of chaos
         self.saved = self.stride
         self.length, self.event, self.error, self.pending_error = (take(1) for _ in range(4))
-        self.hidden, self.rejected, self.flag = (take(1) for _ in range(3))
+        self.hidden, self.first_switch, self.rejected, self.flag = (take(1) for _ in range(4))
         self.trial, self.times = take(n), take(stages)
         self.jets = take(max(stages * jet_size, map_size))
         # This far on from each row of the position and the state is its value before the step.

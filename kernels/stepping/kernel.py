@@ -164,7 +164,7 @@ class Kernel:
         constants = table + (len(terms) + dynamics.dim)
         code.write(block + STEP_ERROR, [0.0, *x])
         code.write(block + rows.state, self._method.start())
-        for row in (*rows.tallies.values(), *[rows.onset] * self.options.own_steps):
+        for row in (*rows.tallies.values(), *range(rows.aim, rows.saved)):
             code.store(block + row, 0.0)
         status: Number = 0.0
         if self.options.clocked:

@@ -121,6 +121,9 @@ class GriddedModel:
     def with_params(self, values: Mapping[str, float]) -> "GriddedModel":
         return self
 
+    def carefully(self) -> None:
+        return None
+
     def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Users' points in the coordinates that kernels work in."""
         if self.surface is not None:

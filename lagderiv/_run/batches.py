@@ -1,23 +1,15 @@
-"""From users' points to an ensemble's starts: in the model's coordinates, for several cases, after a transient."""
-
-import math
-from dataclasses import replace
+"""From users' points to an ensemble's starts: in the model's coordinates, and for several cases."""
 
 import numpy as np
 from numpy.typing import NDArray
-
-from lagderiv_kernels.status import Status
-from lagderiv_kernels.stepping.block import POSITION, STATUS, STOPPED
 
 from .._results.cases import Case, Cases
 from .._results.description import Description
 from .._systems.formula import FormulaModel
 from .._systems.model import Model
-from .choices import TIGHTEST, pace
-from .integration import Ensemble, kernel_options
+from .integration import kernel_options
 
 MOST_BUNDLED_POINTS = 1024  # more fill the lanes of each case by themselves
-TRANSIENT_TIGHTENING = 100  # its errors get no second opinion
 
 Floats = NDArray[np.float64]
 
@@ -46,17 +38,3 @@ def starts_for(model: Model, d: Description, cases: Cases, points: Floats) -> Fl
     assert isinstance(model, FormulaModel)
     carried = model.carried(cases.params)
     return np.hstack([np.tile(placed, (len(cases), 1)), np.repeat(carried, len(points), axis=0)])
-
-
-def after_transient(model: Model, d: Description, case: Case, starts: Floats, threads: int) -> tuple[Floats, Floats]:
-    """Where the points are at t0, NaN for those that did not get there, and their statuses."""
-    method = "direct" if d.own_steps else "windowed"
-    plain = replace(d, fields=("position",), method=method, exact=True, eulerian=False)
-    step = max(TIGHTEST, pace(d) / TRANSIENT_TIGHTENING) if d.own_steps and not d.sampled else pace(d)
-    first = case.t0 - math.copysign(d.transient, case.times[-1] - case.t0)
-    ensemble = Ensemble(model, kernel_options(model, plain), first, step, points=starts, threads=threads)
-    ensemble.advance(case.t0, None, [])
-    assert ensemble.state is not None
-    status = np.where(ensemble.state[:, STATUS] == STOPPED, Status.STOPPED_AT_START, ensemble.state[:, STATUS])
-    ends = np.where(status[:, None] == 0, ensemble.state[:, POSITION : POSITION + d.dim], np.nan)
-    return np.hstack([ends, starts[:, d.dim :]]), status

@@ -1,26 +1,25 @@
 """A chunk of points as a task that any thread or worker can do."""
 
 import math
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv_kernels.status import Status
-from lagderiv_kernels.stepping.block import STATUS
 from lagderiv_kernels.stepping.kernel import Kernel
 
-from .._results.cases import Case, Cases
+from .._results.cases import Cases
 from .._results.description import Description
 from .._results.fields import FIELDS
 from .._results.layout import Chunk, bytes_per_point, variables
 from .._systems.model import Model
-from .batches import after_transient, model_for, starts_for
+from .batches import model_for
 from .cells import cell_log_stretch, neighbours
 from .choices import pace
-from .integration import BUDGET, Ensemble, Progress, Spin, kernel_options, kernel_to_suit, step_count, step_nanoseconds
-from .passes import Pass, make_pass
+from .integration import Progress, Spin, kernel_options, kernel_to_suit, step_count, step_nanoseconds
+from .journeys import Journey
 from .verifying import verify
 
 CHUNK_NANOSECONDS = 1e9  # about the most work that a kill can lose
@@ -81,7 +80,7 @@ def perform(
 ) -> dict[str, NDArray[Any]]:
     """Each variable as (case, time, point, column), in `places` if they suit. `on_progress` gets the points done."""
     chunk = task.chunk
-    if d.grid is not None and (task.state is None or "cell_ftle" in d.fields):
+    if d.grid is not None:
         task = task._replace(points=d.grid._points(np.arange(chunk.start, chunk.stop)))
     direct = not (d.float32 or task.known or "cell_ftle" in d.fields)
     values = _perform_cases(model, d, task, threads, on_progress, places if direct else None)
@@ -89,7 +88,7 @@ def perform(
         values["cell_ftle"] = _cell_ftle(model, d, task, threads, values)
     keep_settled(d, values)
     if d.keep_state:
-        values["state"] = values["state"][..., : d.state_rows]  # a file of format 2 has room for one row less
+        values["state"] = values["state"][..., : d.state_rows]  # a file of format 2 has room for fewer rows
     with np.errstate(over="ignore", under="ignore"):
         return {name: values[name].astype(v.dtype, copy=False) for name, v in variables(d).items()}
 
@@ -163,70 +162,34 @@ def _perform_batch(
     on_progress: Progress | None,
     places: dict[str, NDArray[Any]] | None,
 ) -> dict[str, NDArray[Any]]:
-    case, early_status, starts = cases[0], None, None
-    states: list[Any] = [None] * len(d.parts)
-    if task.state is not None:
-        ends = np.cumsum([run_kernel(model, part).saved_rows for part in d.parts])
-        state = task.state.reshape(-1, task.state.shape[-1])
-        state = np.pad(
-            state, [(0, 0), (0, ends[-1] - state.shape[1])]
-        )  # format 2 lacks the last row, which starts at 0
-        states = [np.array(rows, order="C") for rows in np.hsplit(state, ends[:-1])]
-    model = model_for(model, d, case)
-    if task.state is None:
-        assert task.points is not None
-        starts = starts_for(model, d, cases, task.points)
-        if d.transient:
-            starts, early_status = after_transient(model, d, case, starts, threads)
+    assert task.points is not None
+    case, states = cases[0], _states_of_parts(model, d, task.state)
+    count, covered = len(task.points), abs(case.times[-1] - [case.t0, *case.times][task.known])
+    on_leg = on_progress and (lambda time: on_progress(len(cases) * count * time / covered / len(d.parts)))
+    parts: list[dict[str, NDArray[Any]]] = []
+    for part, state in zip(d.parts, states):
+        journey = Journey(model_for(model, d, case), part, cases, task.points, threads, task.spin, task.known)
+        done, state = journey.first_pass(state, places, on_leg)
+        verify(done, journey)
+        parts.append({**done.values, "status": done.status[..., None]})
+        if d.keep_state and state is not None:
+            parts[-1]["state"] = state[None]
+    values = reduce(_joined, parts)
+    return {n: v.reshape(len(v), len(cases), count, v.shape[2]).swapaxes(0, 1) for n, v in values.items()}
 
-    on_share = on_progress and (lambda points: on_progress(points / len(d.parts)))
-    parts = [
-        _perform_part(model, part, case, task._replace(points=starts, state=state), threads, on_share, places)
-        for part, state in zip(d.parts, states)
-    ]
-    if early_status is not None:
-        for values in (part[name] for part in parts for name in {"state", "status"} & part.keys()):
-            np.copyto(values[..., STATUS], early_status, where=early_status != 0, casting="unsafe")
-    count = parts[0]["status"].shape[1] // len(cases)
-    return {
-        n: v.reshape(len(v), len(cases), count, v.shape[2]).swapaxes(0, 1) for n, v in reduce(_joined, parts).items()
-    }
+
+def _states_of_parts(model: Model, d: Description, state: NDArray[np.float64] | None) -> list[Any]:
+    """Copies, since a task may be done twice."""
+    if state is None:
+        return [None] * len(d.parts)
+    ends = np.cumsum([run_kernel(model, part).saved_rows for part in d.parts])
+    rows = state.reshape(-1, state.shape[-1])
+    rows = np.pad(rows, [(0, 0), (0, ends[-1] - rows.shape[1])])  # format 2 lacks the last rows, which start at 0
+    return [np.array(part, order="C") for part in np.hsplit(rows, ends[:-1])]
 
 
 def _joined(first: dict[str, NDArray[Any]], second: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     values = first | second | {"status": np.where(first["status"], first["status"], second["status"])}
     if "state" in values:
         values["state"] = np.concatenate([first["state"], second["state"]], axis=-1)
-    return values
-
-
-def _perform_part(
-    model: Model,
-    d: Description,
-    case: Case,
-    task: Task,
-    threads: int,
-    on_progress: Progress | None,
-    places: dict[str, NDArray[Any]] | None,
-) -> dict[str, NDArray[Any]]:
-    """Each variable as (time, point, column). The task holds this part's own starts, or its own state."""
-    times, start = case.times[task.known :], case.times[task.known - 1] if task.known else case.t0
-    launch = partial(Ensemble, threads=threads, spin=task.spin, fsle_ratio=d.fsle_ratio, separation=d.separation)
-    ensemble = launch(
-        model, kernel_options(model, d), case.t0, pace(d), time=start, points=task.points, state=task.state
-    )
-    rows = ensemble.kernel.rows
-    starts: Any = task.points if task.state is None else task.state[:, rows.origin : rows.state]
-    on_leg = on_progress and (lambda covered: on_progress(ensemble.count * covered / abs(times[-1] - start)))
-    done = make_pass(ensemble, d, times, keep=d.keep_state, places=places, on_leg=on_leg)
-
-    def rerun(d: Description, chosen: NDArray[np.intp], last: int, finer: float) -> Pass:
-        options, budget = kernel_options(model, d), BUDGET * (pace(d) / finer) ** (1 / 4)
-        again = launch(model, options, case.t0, finer, points=starts[chosen], budget=budget)
-        return make_pass(again, d, case.times[: task.known + last + 1]).at(np.s_[task.known :])
-
-    verify(done, d, rerun, model.length_scale)
-    values: dict[str, NDArray[Any]] = {**done.values, "status": done.status[..., None]}
-    if d.keep_state and ensemble.state is not None:
-        values["state"] = ensemble.state[None]
     return values

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.status import Status
+
 from .._errors import InputError
 from .._results.description import Description
 from .._results.fields import FIELDS, field_names
@@ -127,7 +129,8 @@ class Evaluator:
         )
         done = make_pass(ensemble, d, d.cases[0].times)
         values: dict[str, NDArray[Any]] = {"status": done.status[..., None], **done.values}
-        if (lost := done.evidence.doubt[0] == np.inf).any():  # beyond the direct method's range
+        # Beyond the direct method's range, or perhaps only the plain formula's.
+        if (lost := (done.evidence.doubt[0] == np.inf) | (done.status[0] == Status.BLOW_UP)).any():
             for name, again in self._checked(points[lost]).items():
                 values[name][:, lost] = again[0]
         return values

@@ -127,7 +127,7 @@ class Execution:
         task, cells = Task(chunk), "cell_ftle" in d.fields
         if self.earlier is not None:
             task = Task(chunk, None, self._earlier_values("state", chunk)[:, 0], self.earlier._description.time_count)
-        if d.grid is None and (self.earlier is None or cells):
+        if d.grid is None:
             rim = self.points.at(rim_of(d, chunk)) if cells else None
             task = task._replace(points=self.points.read(chunk.start, chunk.stop), rim=rim)
         if "lavd" in d.fields and (self._spin is None or self._spin[0] != chunk.case):

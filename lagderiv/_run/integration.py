@@ -32,7 +32,8 @@ BUDGET = 1e6  # steps that a stiff point may take
 # The shares of a step to which events are located.
 STOP_PRECISION = 1e-7
 DATA_STOP_PRECISION = 1e-4
-KINK_PRECISION = 2e-6  # the step across it is wrong in M by that share of G's jump
+KINK_PRECISION = 2e-6  # for a given dt
+KINK_SHARE = 0.01  # of the tolerance, for own steps: the step across a kink is wrong by its length times G's jump
 RATIO_PRECISION = 1e-4  # for the field fsle
 
 Progress = Callable[[float], Any]
@@ -246,7 +247,7 @@ class Ensemble:
         if "fsle" in self.options.tallies:
             needed.append(RATIO_PRECISION)
         if self.model.dynamics.kinks:
-            needed.append(min(KINK_PRECISION, 20 * self.pace) if own else KINK_PRECISION)
+            needed.append(KINK_SHARE * self.pace if own else KINK_PRECISION)
         if self.options.stop is not None:
             needed += [DATA_STOP_PRECISION if self.model.cell_sizes else STOP_PRECISION, *[self.pace] * own]
         return min(needed)

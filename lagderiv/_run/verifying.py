@@ -1,13 +1,12 @@
-"""Second opinions on doubtful results.
+"""Second opinions on doubtful results. docs/steps-and-checks.md lists the rules and their tests.
 
 An estimate of each step's error is not one of the result's: errors grow on the way. So a result that gives grounds for
 doubt is computed again with shorter steps. Each is judged alone, so none depends on its neighbours or on later times.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,112 +14,155 @@ from numpy.typing import NDArray
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
-from .._results.description import Description
 from .._results.fields import FIELDS
 from .choices import TIGHTEST, pace
+from .journeys import Journey
 from .passes import Floats, Pass
+from .standards import standard_for
 
-# Stretching, in logarithms. Up to the first, double precision can give the true trajectory; past the second, two runs
-# that both see it will never agree; past the third, not even the first run's stretching is in doubt.
-RESOLVABLE, UNRESOLVABLE, CHAOTIC = np.log([1e9, 1e13, 1e16])
-DATA_STRETCHING = np.log([1e4, 1e6, 1e6])  # the same three where the data's own error parts trajectories far sooner
+# For own steps; `Standard` has the rest.
+FIRST_TIGHTENING = 15  # most doubts are groundless, so the first second opinion is a cheap one
+GRADIENT_CAUTION = 2  # derivatives on equations are that much more sensitive
+SAME_ONSET = 1.5  # the factor within which two runs' chaos must set in; false chaos comes ten times later
+NEIGHBOUR = 4  # times the tightest tolerance: the run that the tightest one is finally compared with
+UNSETTLED = 3e-3  # a result that still differs from that by this much gets a status
 
-WORST_CASE, DATA_WORST_CASE = 1000, 30  # times tol, which every point should meet
-TIGHTENING, DATA_TIGHTENING, DATA_ROUNDS = 100, 30, 3
-FIRST_TIGHTENING, LAST_WORD = 15, 4
-CAUTION, GRADIENT_CAUTION, DATA_CAUTION = 0.25, 0.5, 0.02  # how far a result's error can exceed its estimate
-UNSETTLED = 3e-3  # a result that still changes by this at the tightest tolerance gets a status
-
-GROSS, GROSS_GRADIENT = 0.15, 0.05  # a result of a given dt that changes by this at half the step gets a status
-GROSS_ESTIMATE = 30  # times the doubtful one: an error that chaos does not excuse
-FIXED_CHAOTIC = math.log(1e7)
-DOUBTFUL_STEP_ERROR = 1e-4  # where that field takes the place of the quick estimate
+# For a given dt, of which only gross errors are caught.
+GROSS = 0.15  # a change in log Lambda_1 at half the step
+GROSS_GRADIENT = 0.05  # a relative one in its gradient
+CHAOS_EXCUSES = math.log(1e7)  # stretching beyond which any two steps differ
+GROSS_ESTIMATE = 30  # times the doubtful estimate: an error that chaos does not excuse
+DOUBTFUL_STEP_ERROR = 1e-4  # where that field takes the place of the scheme's quick estimate
 ROUGHNESS = 8  # a spline's kinks inflate the estimates
-SAME_FSLE = 3e-3  # relative
+
+# For both.
 ASYMMETRY = 1e-3  # of the gradient: the paper's method may then have lost its derivatives
+FLAT = 1e-4  # over the flow's length scale: a smaller gradient counts as zero
+SAME_FSLE = 3e-3  # relative
 
-Index = tuple[NDArray[np.intp], NDArray[np.intp]]
-# From how to run, the points' numbers, the number of the last time needed, and a pace.
-Rerun = Callable[[Description, NDArray[np.intp], int, float], Pass]
-Repeat = Callable[[NDArray[np.intp], int, float], Pass]
+Index = tuple[NDArray[np.intp], NDArray[np.intp]]  # of times, and of points
+Flags = NDArray[np.bool_]
 
 
-def verify(first: Pass, d: Description, rerun: Rerun, length: float) -> None:
-    """Mends or flags results in place. Gradients far below 1/length count as zero."""
-    if d.discrete or "pair_fsle" in d.fields:
+def verify(done: Pass, journey: Journey) -> None:
+    """Mends or flags the results of the journey's first pass, in place."""
+    d = journey.d
+    if d.own_steps and "pair_fsle" not in d.fields:
+        if d.method == "direct":  # which cannot tell whether a mode that faded from its range has come back
+            _start_afresh(done, done.evidence.doubt == np.inf, journey, d=replace(d, method="windowed"))
+        with np.errstate(all="ignore"):
+            _test_chaos(done, journey)
+            _refine(done, journey)
+    elif not (d.discrete or "pair_fsle" in d.fields):
+        with np.errstate(all="ignore"):
+            _check(done, journey)
+    if (blown := done.status == Status.BLOW_UP).any() and (careful := journey.model.carefully()):
+        _start_afresh(done, blown, journey, model=careful)
+
+
+def _start_afresh(done: Pass, flags: Flags, journey: Journey, **changes: Any) -> None:
+    """Computes and verifies these results by other means."""
+    if not flags.any():
         return
-    if d.own_steps and d.method == "direct" and len((key := _where(first.evidence.doubt == np.inf))[0]):
-        folding, (points, places) = replace(d, method="windowed"), np.unique(key[1], return_inverse=True)
-        second = rerun(folding, points, int(key[0].max()), pace(d))
-        verify(second, folding, lambda d, chosen, last, pace: rerun(d, points[chosen], last, pace), length)
-        first.put(key, second.at((key[0], places)))
-        first.grounds[key] = np.nan  # they are settled
-    with np.errstate(all="ignore"):
-        (_refine if d.own_steps else _check)(first, d, partial(rerun, d), 1e-4 / length)
+    key = _where(flags)
+    points, places = np.unique(key[1], return_inverse=True)
+    other = journey.only(points, **changes)
+    second, _ = other.first_pass()
+    verify(second, other)
+    done.put(key, second.at((key[0], places)))
+    done.grounds[key] = np.nan  # they are settled
 
 
-def _refine(first: Pass, d: Description, rerun: Repeat, flat: float) -> None:
+def _test_chaos(done: Pass, journey: Journey) -> None:
+    """Chaos that may be false stands if steps too short to cause it find it as soon. They go no further."""
+    key, local = _where(done.evidence.onset < 0), pace(journey.d)
+    while len(key[0]) and (finer := _tighter(local, journey)) < local:
+        local, onset = finer, _again(journey, key, finer, until_chaos=True).evidence.onset
+        ratio = np.abs(onset / done.evidence.onset[key])
+        as_soon = (ratio > 1 / SAME_ONSET) & (ratio < SAME_ONSET)
+        done.evidence.onset[_among(key, as_soon & (onset > 0))] *= -1
+        key = _among(key, as_soon & (onset < 0))
+
+
+def _refine(done: Pass, journey: Journey) -> None:
+    """Tightens the steps of each doubtful result until two runs agree, or chaos rules that out."""
+    d, standard, flat = journey.d, standard_for(sampled=journey.d.sampled), _flat(journey)
     assert d.tol is not None
-    local, e = pace(d), first.evidence
-    allowed = min((DATA_WORST_CASE if d.sampled else WORST_CASE) * d.tol, 0.1)
-    tightening, caution = (
-        (DATA_TIGHTENING, DATA_CAUTION) if d.sampled else (TIGHTENING, GRADIENT_CAUTION if d.derivatives else CAUTION)
-    )
-    tightest = max(TIGHTEST, local / tightening**DATA_ROUNDS) if d.sampled else TIGHTEST
-    resolvable, unresolvable, chaotic = DATA_STRETCHING if d.sampled else (RESOLVABLE, UNRESOLVABLE, CHAOTIC)
-    harmless = math.log(allowed / (caution * local))
-    key = _where(((e.doubt + 0.5 * np.log(e.steps) > harmless) | _is_asymmetric(first, flat)) & (e.chaos < chaotic))
-    factor = min(tightening, FIRST_TIGHTENING)  # most doubts are groundless
-    refined = local > tightest
-    while len(key[0]) and local > tightest:
-        local, factor = local / factor if local > 5 * factor * tightest else tightest, tightening
-        old, new = first.at(key), _again(rerun, key, local)
-        first.put(key, new)
-        hopeful = np.minimum(old.evidence.chaos, new.evidence.chaos) < unresolvable
+    local, e = pace(d), done.evidence
+    allowed = min(standard.worst_case * d.tol, 0.1)
+    caution = standard.caution * (GRADIENT_CAUTION if d.derivatives and not d.sampled else 1)
+    # The errors of the steps add up as a random walk does.
+    doubtful = e.doubt + 0.5 * np.log(e.steps) > math.log(allowed / (caution * local))
+    key = _where((doubtful | _is_asymmetric(done, flat)) & (_real_chaos(done) < math.log(standard.chaotic)))
+
+    factor: float = FIRST_TIGHTENING
+    while len(key[0]) and (finer := _tighter(local, journey, factor)) < local:
+        local, factor = finer, standard.tightening
+        old, new = done.at(key), _again(journey, key, local)
+        done.put(key, new)
+        hopeful = np.minimum(_real_chaos(old), _real_chaos(new)) < math.log(standard.unresolvable)
         key = _among(key, hopeful & np.isfinite(new.evidence.log_stretch) & ~_agree(old, new, flat, allowed))
-    key = _among(key, first.evidence.chaos[key] < resolvable)
-    if len(key[0]) and refined:
-        # The last change was mostly the looser run's error, so a closer neighbour has the last word.
-        other = _again(rerun, key, LAST_WORD * tightest)
-        change, gradient_change = _changes(other, first.at(key), flat)
+
+    key = _among(key, _real_chaos(done.at(key)) < math.log(standard.resolvable))
+    if len(key[0]) and local < pace(d):
+        # The last change was mostly the looser run's error, so a closer neighbour decides.
+        other = _again(journey, key, NEIGHBOUR * local)
+        change, gradient_change = _changes(other, done.at(key), flat)
         most = max(UNSETTLED, allowed)
-        _flag(first, key, other, change > most, gradient_change > most, Status.UNSETTLED)
+        _flag(done, key, other, change > most, gradient_change > most, Status.UNSETTLED)
 
 
-def _check(first: Pass, d: Description, rerun: Repeat, flat: float) -> None:
+def _check(done: Pass, journey: Journey) -> None:
     """The step stays as it was given, and so do the values that pass."""
-    e, threshold = first.evidence, DOUBTFUL_STEP_ERROR if "step_error" in d.fields else SCHEMES[d.scheme].doubtful
+    d, e, flat = journey.d, done.evidence, _flat(journey)
+    threshold = DOUBTFUL_STEP_ERROR if "step_error" in d.fields else SCHEMES[d.scheme].doubtful
     threshold *= ROUGHNESS if d.sampled else 1
-    key = _where(((e.doubt > threshold) | _is_asymmetric(first, flat)) & (e.chaos < CHAOTIC))
+    chaotic = math.log(standard_for(sampled=False).chaotic)
+    key = _where(((e.doubt > threshold) | _is_asymmetric(done, flat)) & (e.chaos < chaotic))
     if not len(key[0]):
         return
-    old, new = first.at(key), _again(rerun, key, d.dt / 2)
+    old, new = done.at(key), _again(journey, key, d.dt / 2)
     change, gradient_change = _changes(old, new, flat)
-    chaotic = np.minimum(old.evidence.chaos, new.evidence.chaos) > FIXED_CHAOTIC
-    judged = ~chaotic | (old.evidence.doubt > GROSS_ESTIMATE * threshold)
+    excused = np.minimum(old.evidence.chaos, new.evidence.chaos) > CHAOS_EXCUSES
+    judged = ~excused | (old.evidence.doubt > GROSS_ESTIMATE * threshold)
     wrong = (np.fmax(change, _apart(old, new)) > GROSS) | np.isin(new.status, [Status.BLOW_UP, Status.STEP_TOO_LONG])
-    _flag(first, key, new, judged & wrong, judged & (gradient_change > GROSS_GRADIENT), Status.STEP_TOO_LONG)
+    _flag(done, key, new, judged & wrong, judged & (gradient_change > GROSS_GRADIENT), Status.STEP_TOO_LONG)
 
 
-def _where(mask: NDArray[np.bool_]) -> Index:
-    times, points = np.divmod(np.flatnonzero(mask), mask.shape[1])
+def _tighter(local: float, journey: Journey, factor: float | None = None) -> float:
+    """The next tolerance of a step. One that would come close to the tightest is that."""
+    standard = standard_for(sampled=journey.d.sampled)
+    tightest, factor = max(TIGHTEST, pace(journey.d) / standard.most_tightening), factor or standard.tightening
+    return local / factor if local > 5 * factor * tightest else tightest
+
+
+def _real_chaos(done: Pass) -> Floats:
+    return np.where(done.evidence.onset < 0, 0.0, done.evidence.chaos)
+
+
+def _flat(journey: Journey) -> float:
+    return FLAT / journey.model.length_scale
+
+
+def _where(flags: Flags) -> Index:
+    times, points = np.divmod(np.flatnonzero(flags), flags.shape[1])
     return times, points
 
 
-def _among(key: Index, mask: NDArray[np.bool_]) -> Index:
-    return key[0][mask], key[1][mask]
+def _among(key: Index, flags: Flags) -> Index:
+    return key[0][flags], key[1][flags]
 
 
-def _again(rerun: Repeat, key: Index, pace: float) -> Pass:
+def _again(journey: Journey, key: Index, pace: float, *, until_chaos: bool = False) -> Pass:
     points, places = np.unique(key[1], return_inverse=True)
-    return rerun(points, int(key[0].max()), pace).at((key[0], places))
+    return journey.again(points, int(key[0].max()), pace, until_chaos=until_chaos).at((key[0], places))
 
 
 def _size(vectors: Floats) -> Floats:
     return np.asarray(np.abs(vectors).max(axis=-1, initial=0.0))
 
 
-def _is_asymmetric(done: Pass, flat: float) -> NDArray[np.bool_] | bool:
+def _is_asymmetric(done: Pass, flat: float) -> Flags | bool:
     asymmetry = done.evidence.asymmetry
     return bool((asymmetry > 0).any()) and asymmetry > ASYMMETRY * (_size(done.gradient) + flat)
 
@@ -138,13 +180,11 @@ def _apart(old: Pass, new: Pass) -> Floats:
     return np.asarray(_size(new.position - old.position) / np.maximum(1, _size(new.position)))
 
 
-def _agree(old: Pass, new: Pass, flat: float, allowed: float) -> NDArray[np.bool_]:
+def _agree(old: Pass, new: Pass, flat: float, allowed: float) -> Flags:
     return np.asarray(np.maximum(_apart(old, new), np.maximum(*_changes(old, new, flat))) <= allowed)
 
 
-def _flag(
-    done: Pass, key: Index, other: Pass, wrong: NDArray[np.bool_], derivatives: NDArray[np.bool_], status: Status
-) -> None:
+def _flag(done: Pass, key: Index, other: Pass, wrong: Flags, derivatives: Flags, status: Status) -> None:
     """An FSLE that was settled before things went wrong stays, if the `other` run agrees with it."""
     for name, field in done.values.items():
         lost = wrong | derivatives if FIELDS[name].derivatives else wrong

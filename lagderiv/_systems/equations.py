@@ -17,6 +17,7 @@ from lagderiv_kernels.lanes.primitives import maximum, minimum
 from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
+from .limits import with_limits
 from .parsing import NAME, parse
 from .terms import MOST_OPERATIONS, Terms, check_size, split
 
@@ -33,6 +34,7 @@ class Equations:
     parameters: tuple[str, ...]
     discrete: bool = False
     swept: tuple[str, ...] = ()
+    careful: bool = False  # whether to get round overflow and 0/0, at some cost
     spherical = False
     chart = None
 
@@ -46,7 +48,7 @@ class Equations:
 
     @property
     def vectors(self) -> int:
-        size = len(self.terms.graph.nodes)
+        size = len(self.terms.graph.nodes) * (3 if self.careful else 1)
         return 4 if size < 200 else 2 if size < 1000 else 1
 
     @property
@@ -75,6 +77,12 @@ class Equations:
         return self.terms.watched
 
     def jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
+        if not self.careful:
+            return self._jet(x, shared)
+        with np.errstate(all="ignore"):
+            return with_limits(lambda position: self._jet([*position, *x[self.dim :]], shared), x[: self.dim])
+
+    def _jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
         d, n = self.terms, self.dim
         given = dict(zip([*range(n), *d.carried, *d.shared], [*x, *shared], strict=True))
         with np.errstate(all="ignore"):
@@ -121,7 +129,7 @@ class Equations:
 def _terms(equations: Equations) -> Terms:
     graph, _, v = equations.read()
     with np.errstate(all="ignore"):
-        return split(graph, v, equations.swept, discrete=equations.discrete)
+        return split(graph, v, equations.swept, discrete=equations.discrete, careful=equations.careful)
 
 
 def check_names(names: Iterable[object]) -> None:

@@ -53,6 +53,10 @@ class FormulaModel:
     def with_params(self, values: Mapping[str, float]) -> "FormulaModel":
         return replace(self, params={**self.params, **values})
 
+    def carefully(self) -> "FormulaModel | None":
+        can_help = self.dynamics.terms.fragile and not self.dynamics.careful
+        return replace(self, dynamics=replace(self.dynamics, careful=True)) if can_help else None
+
     def check_window(self, start: float, end: float) -> None:
         """Formulas hold at all times, but a table in them may not."""
         if entries := self.dynamics.terms.entries:

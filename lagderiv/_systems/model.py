@@ -61,6 +61,9 @@ class Model(Protocol):
 
     def with_params(self, values: Mapping[str, float]) -> "Model": ...
 
+    def carefully(self) -> "Model | None":
+        """A slower form that gets round overflow and 0/0 in a bounded formula, if that can happen."""
+
     def check_window(self, start: float, end: float) -> None:
         """Refuse times at which the field is not known."""
 

@@ -8,7 +8,7 @@ from lagderiv_kernels.lanes.graph import Graph, Number, Value
 HIGH_POWER = 12  # from here on, a power of a sine is a train of pulses
 
 _EXPONENTIALS = ("exp", "expm1")
-_LEVEL = (*_EXPONENTIALS, "tanh", "sinh", "cosh", "sech", "sech_squared", "erf", "erfc")
+_LEVEL = (*_EXPONENTIALS, "tanh", "atan", "sinh", "cosh", "sech", "sech_squared", "erf", "erfc")
 
 
 def sharp_terms(graph: Graph, v: Sequence[Number], varying: set[int]) -> dict[str, list[int]]:
@@ -16,6 +16,7 @@ def sharp_terms(graph: Graph, v: Sequence[Number], varying: set[int]) -> dict[st
     found: dict[str, list[int]] = {"arguments": [], "exponents": [], "denominators": [], "roots": []}
     used = [index for index in graph.ancestors([graph.index(entry) for entry in v]) if index in varying]
     levelled: set[int] = set()  # nodes above a level function, whose own rule serves for them
+    poles: set[int] = set()  # nodes that are divided by, whose roots need no rule of their own
     powers: dict[int, tuple[int, int]] = {}  # products of one factor, as that factor and its count
 
     def add(kind: str, *nodes: int) -> None:
@@ -34,12 +35,14 @@ def sharp_terms(graph: Graph, v: Sequence[Number], varying: set[int]) -> dict[st
             add("arguments", operands[0])
             add("exponents", *operands[: operation in _EXPONENTIALS])
         elif operation == "div":
-            add("denominators", *(base for base in _bases(graph, operands[1]) if base not in levelled))
+            bases = [base for base in _bases(graph, operands[1]) if base not in levelled]
+            add("denominators", *bases)
+            poles.update(bases)
         elif operation in ("sqrt", "cbrt"):
             add("roots", operands[0])
         elif operation == "pow":
             exponent = number_at(graph, operands[1])
-            if isinstance(exponent, Value) or exponent % 1:
+            if isinstance(exponent, Value) or (exponent > 0 and exponent % 1):
                 add("roots", operands[0])
             if isinstance(exponent, Value) or exponent < 0:
                 add("denominators", operands[0])
@@ -52,6 +55,7 @@ def sharp_terms(graph: Graph, v: Sequence[Number], varying: set[int]) -> dict[st
     highest = {base: count for base, count in sorted(powers.values()) if count >= HIGH_POWER}
     for base, count in highest.items():
         add_power(base, float(count))
+    found["roots"] = [node for node in found["roots"] if node not in poles]
     return found
 
 

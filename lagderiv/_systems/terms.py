@@ -14,6 +14,7 @@ from lagderiv_kernels.lanes.primitives import where
 from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
+from .overflow import may_fail_falsely, without_overflow
 from .removable import regularised
 from .sharp_terms import sharp_terms
 
@@ -35,6 +36,7 @@ class Terms(NamedTuple):
     switches: list[int]  # operations on t and the parameters that jump or have a kink
     kinked: bool  # whether one on the coordinates does
     watched: Watched | None
+    fragile: bool  # whether a careful form of the equations might succeed where these fail
 
     def depends(self, terms: Iterable[int], names: Iterable[str]) -> bool:
         return not dependents(self.graph, [self.inputs[name] for name in names]).isdisjoint(terms)
@@ -51,13 +53,16 @@ class Terms(NamedTuple):
         return [i for i in self.graph.ancestors(self.jet) if self.graph.nodes[i].operation == "entry"]
 
 
-def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: bool) -> Terms:
+def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: bool, careful: bool) -> Terms:
     n, inputs = len(v), {node.detail: i for i, node in enumerate(graph.nodes) if node.operation == "input"}
     v = _simplified(graph, v, discrete)
     switches, kinks = switches_in(graph, v), _kinks(graph, v)
     v = regularised(graph, v, n + 1)
+    plain, moving = v, dependents(graph, range(n + 1), frozen=("interval",))
+    fragile = may_fail_falsely(graph, v, moving)
+    v = without_overflow(graph, v, moving) if careful else v
     x = [Value(graph, i) for i in range(n)]
-    G = array([differentiate(v, x_j) for x_j in x]).T
+    G = array([differentiate(v, x_j, guarded=careful) for x_j in x]).T
     check_size(graph, 10 * MOST_OPERATIONS)
     X = np.zeros((n, n, n), dtype=object)
     for m in range(n):
@@ -74,15 +79,15 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     shared, carried = [i for i in terms if i not in in_sweep], [i for i in terms if i in in_sweep]
     constants = _largest_terms(graph, shared, in_time)
     if discrete:
-        return Terms(graph, inputs, roots, shared, carried, constants, switches, False, None)
+        return Terms(graph, inputs, roots, shared, carried, constants, switches, False, None, fragile)
 
-    sides, sharp = [graph.index(side) for side in kinks], sharp_terms(graph, v, in_space | in_time)
+    sides, sharp = [graph.index(side) for side in kinks], sharp_terms(graph, plain, in_space | in_time)
     followed = [*sides, *chain(*sharp.values())]
     for leaf in _largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=("interval",))):
         fixed = carried if leaf in in_sweep else constants
         fixed += [leaf] * (leaf not in fixed)
     watched = Watched(graph, [*carried, *constants], sides, **sharp) if followed else None
-    return Terms(graph, inputs, roots, shared, carried, constants, switches, bool(kinks), watched)
+    return Terms(graph, inputs, roots, shared, carried, constants, switches, bool(kinks), watched, fragile)
 
 
 def check_size(graph: Graph, limit: int) -> None:

@@ -136,3 +136,11 @@ def test_a_contact_of_fractional_power(power):
     system = ld.Flow.from_expressions({"x": "v", "v": "-x - 10*max(x, 0)^p"}, {"p": power})
     errors = np.abs(log_stretch(system, starts, 10) - [scipy_log_stretch(force, jacobian, s, 10) for s in starts])
     assert np.median(errors) < 3e-6
+
+
+@pytest.mark.parametrize("gain", [5, 30])
+def test_no_step_passes_a_front_by_luck(gain):
+    """A step that is too long for its error estimate passes for one start in a few thousand."""
+    front = ld.Flow.from_expressions({"x": "1 + gain*(1 + tanh(x/0.001))/2"}, {"gain": gain})
+    result = ld.compute(front, -np.linspace(1, 2, 30_000)[:, None], 5, fields="ftle")
+    assert abs(5 * result.ftle - np.log1p(gain)).max() < 3e-3

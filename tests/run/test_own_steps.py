@@ -7,7 +7,7 @@ from support import assert_identical, flow, quiet, random_points, scipy_ftle
 
 import lagderiv as ld
 from lagderiv import Status
-from lagderiv._run import chunks, integration
+from lagderiv._run import chunks, integration, journeys
 
 MU = 0.01215
 
@@ -138,8 +138,8 @@ def test_the_gradient_survives_rescaling(T):
 
 
 def test_long_chaotic_runs_are_neither_refined_nor_flagged(monkeypatch):
-    passes, make_pass = [], chunks.make_pass
-    monkeypatch.setattr(chunks, "make_pass", lambda *a, **k: passes.append(1) or make_pass(*a, **k))
+    passes, make_pass = [], journeys.make_pass
+    monkeypatch.setattr(journeys, "make_pass", lambda *a, **k: passes.append(1) or make_pass(*a, **k))
     r = ld.compute(ld.flows.lorenz(), [1, 1, 20], 5000, fields="exponents")
     assert r.status == 0 and len(passes) == 1
     assert_allclose(r.exponents, [0.906, 0, -14.572], atol=0.02)

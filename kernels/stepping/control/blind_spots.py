@@ -4,6 +4,7 @@ An error estimate knows only what the stages touched. So the terms that can hide
 step, and a step that might hold a surprise is rejected. Quick bounds come first; close ones only if those leave doubt.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,35 +21,36 @@ from .step import Step
 
 SLACK = 0.1  # of its width, by which the quick box around a step's path is widened
 FLAT = 30.0  # beyond this argument, exp(-u), tanh(u) and their like are level to 13 digits
-MOST_CHANGE = 8.0  # of such an argument in a step: the stages then see every feature of the function
+MOST_CHANGE = 1.5  # of such an argument in a step; tanh has poles at that distance, beyond which estimates fail
 MOST_DIP = (
     4.0  # the factor by which a denominator may change in a step: the feature that it makes is as wide as it is small
 )
-MOST_RATIO = 3.0  # between the ends of a root's argument, within which the error estimate still holds
+ROOT_CHANGE = 5.0  # times the tolerance's root of the step's order: the share by which a root's argument may change
 HARMLESS = (
     30  # times the tolerance: a root that changes h G by less costs no accuracy, since a step misses little of it
 )
 CLOSEST_LOOK = 256  # times the clock's resolution; a shorter step is let through
 
 
-def may_hide(step: Step, *, closely: bool) -> Number:
-    """Whether the step must be shortened. What the quick look clears, the close one need not see."""
-    found = False
+def look(step: Step, *, closely: bool) -> tuple[Number, Number]:
+    """Whether the step may hide something; and about where in it a switch is first seen, or infinity."""
+    found, first = False, math.inf
     for watched, bounds in _bounded(step, closely):
         found = found | any_of(bounds[node].low < bounds[node].high for node in watched.switches)
+        first = minimum(bounds.first_change(), first)
         if step.options.own_steps:
             found = found | _has_a_feature(watched, bounds, closely) | _nears_a_root(step, watched, bounds)
-    return found & (step.h > CLOSEST_LOOK * step.resolution)
+    return found & (step.h > CLOSEST_LOOK * step.resolution), first
 
 
 def _has_a_feature(watched: Watched, bounds: Bounds, closely: bool) -> Number:
     found = []
     for node in watched.arguments:
         low, high = bounds[node]
-        found.append(minimum(high, FLAT) - maximum(low, -FLAT) > MOST_CHANGE)
+        found.append(_is_too_much(high - low, maximum(maximum(low, -high), 0.0)))
     for node in watched.exponents:  # a peak counts however high it is
         low, high = bounds[node]
-        found.append((high > -FLAT) & (high - (largest(bounds.ends(node)) if closely else low) > MOST_CHANGE))
+        found.append(_is_too_much(high - (largest(bounds.ends(node)) if closely else low), maximum(-high, 0.0)))
     for node in watched.denominators:
         low, high = bounds[node]
         first, last = bounds.ends(node)
@@ -57,11 +59,17 @@ def _has_a_feature(watched: Watched, bounds: Bounds, closely: bool) -> Number:
     return any_of(found)
 
 
+def _is_too_much(change: Number, distance: Number) -> Number:
+    """For an argument that comes within this distance of the function's middle. Its tails need less care."""
+    return (change > MOST_CHANGE + 0.5 * distance) & (distance < FLAT)
+
+
 def _nears_a_root(step: Step, watched: Watched, bounds: Bounds) -> Number:
     """A fractional power has no smooth slope at zero, so steps must shrink in proportion as they near it."""
     if not watched.roots:
         return False
-    steep = any_of(MOST_RATIO * maximum(bounds[node].low, 0.0) < bounds[node].high for node in watched.roots)
+    ratio = 1 + ROOT_CHANGE * rough_exp2(step.terms.log_tolerance * (1 / (step.stepper.tableau.order + 1)))
+    steep = any_of(ratio * maximum(bounds[node].low, 0.0) < bounds[node].high for node in watched.roots)
     spread = step.stepper.tableau.spread
     change = largest(step.gradient_change(stage) for stage in (spread[len(spread) // 2], spread[-1]))
     return steep & (change > HARMLESS * rough_exp2(step.terms.log_tolerance))

@@ -35,7 +35,7 @@ class Controller:
         terms, c = step.terms, step.before
         h = step_size.even_length(terms, c)
         if self.stepper.has_events:
-            h = minimum(events.halfway(terms, c), h)
+            h = minimum(events.next_length(step), h)
         h = (c.clock + h) - c.clock
         step.store(self.rows.length, where(equal(step.load(STATUS), 0), terms.direction * h, 0.0))
         step.store(self.rows.event, 0.0)
@@ -50,7 +50,10 @@ class Controller:
             code.leave_unless(code.load(block + self.rows.hidden) > 0)
         step = Step(self.method, code, block, table)
         so_far = step.load(self.rows.hidden) if closely else where(equal(step.load(STATUS), 0), 1.0, 0.0)
-        step.store(self.rows.hidden, where(blind_spots.may_hide(step, closely=closely), so_far, 0.0))
+        hides, first_switch = blind_spots.look(step, closely=closely)
+        step.store(self.rows.hidden, where(hides, so_far, 0.0))
+        if step.stepper.has_events:
+            step.store(self.rows.first_switch, where(so_far > 0, first_switch, math.inf) if closely else math.inf)
         return code
 
     def judge(self) -> Routine:
@@ -61,7 +64,7 @@ class Controller:
             flag(code, step.block + STATUS, where(self._tally(step, True), STOPPED, events.first_event(step)))
             return code
 
-        accepted, status, limit, verdict, crossed = self._decide(step)
+        accepted, status, limit, verdict, crossed = outcome = self._decide(step)
         c = step.before
         c = c._replace(
             clock=where(accepted, step.later, c.clock),
@@ -71,7 +74,7 @@ class Controller:
             steps=c.steps + where(accepted, 1.0, 0.0),
         )
         if self.options.own_steps:
-            c, status = self._account(step, c, accepted, status)
+            c, status = self._account(step, c, outcome)
         code.write(step.block + self.rows.control.clock, c)
         step.store(self.rows.event, where(crossed, KINK, 0.0))
         step.store(self.rows.rejected, where(accepted | (step.load(STATUS) > 0), 0.0, 1.0))
@@ -89,15 +92,16 @@ class Controller:
             proposal = where(hidden, minimum(0.5 * step.h, verdict.proposal), verdict.proposal)
             verdict = verdict._replace(good=verdict.good & negate(hidden), proposal=proposal)
         if self.stepper.has_events:
-            return events.close_in(step, event, verdict)
+            place = step.load(self.rows.first_switch) if self.has_blind_spots else math.inf
+            return events.close_in(step, event, place, verdict)
         return events.Outcome(verdict.good, 0.0, step.before.limit, verdict)
 
-    def _account(self, step: Step, c: Control, accepted: Number, status: Number) -> tuple[Control, Number]:
-        c = growth.after(step, c, accepted)
+    def _account(self, step: Step, c: Control, outcome: events.Outcome) -> tuple[Control, Number]:
+        c = growth.after(step, c, outcome.accepted, outcome.crossed)
         onset = growth.onset(step, c)
         step.store(self.rows.onset, onset)
         c, given_up = effort.after(step, c, onset > 0)
-        status = where(c.rise > step.terms.log_horizon, STOPPED, status)
+        status = where(c.rise > step.terms.log_horizon, STOPPED, outcome.status)
         return c, where(given_up > 0, given_up, status)
 
     def _tally(self, step: Step, accepted: Number) -> Number:

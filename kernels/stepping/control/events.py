@@ -1,7 +1,8 @@
 """Events within a step: a failure, a stop, a kink, or the stretching that an FSLE waits for.
 
 A trial stage can stray where the trajectory never goes. So an event is not believed at once: it is closed in on, by
-steps that each go half of the way that is left. A point ends before a failure or a stop, and steps over the others.
+steps that go half of the way to it, or nearly all the way if its place can be guessed.
+A point ends before a failure or a stop, and steps over the others.
 """
 
 import math
@@ -18,6 +19,7 @@ from .step import SHORTEST, Step
 from .step_size import Verdict
 
 FAILURE_PRECISION = 1 / 8  # of a step: how closely a failure is approached before it is believed
+SHORT_OF = 0.97  # of the way to where an event is guessed to lie, so as to end before it
 JUMP = 10  # times the change of v that G and the passing of time explain
 
 
@@ -29,9 +31,12 @@ class Outcome(NamedTuple):
     crossed: Number = False  # whether it has stepped over a kink
 
 
-def halfway(terms: Terms, c: Control) -> Number:
+def next_length(step: Step) -> Number:
     """The longest step towards an event; infinite if none is known."""
-    return 0.5 * maximum(c.limit - c.clock, _finest(terms, c, terms.precision))
+    terms, c = step.terms, step.before
+    return where(
+        c.limit < math.inf, maximum(step.load(step.rows.aim), 0.5 * _finest(terms, c, terms.precision)), math.inf
+    )
 
 
 def _finest(terms: Terms, c: Control, share: Number) -> Number:
@@ -62,7 +67,8 @@ def reaches_ratio(step: Step) -> Number:
     return equal(step.load(rows.tallies["fsle"]), 0) & (squared >= step.terms.ratio * step.terms.ratio)
 
 
-def close_in(step: Step, event: Number, verdict: Verdict) -> Outcome:
+def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Outcome:
+    """`place` is a guess of the share of the step at which the event lies, or infinity."""
     c, terms, good = step.before, step.terms, verdict.good
     kink = equal(event, KINK) if step.stepper.lands else False
     met = (good & (event > 0)) | kink  # a kink spoils the error estimate, so it counts even if the step was not good
@@ -74,8 +80,12 @@ def close_in(step: Step, event: Number, verdict: Verdict) -> Outcome:
     accepted = (good & negate(met)) | crossed
     is_behind = (step.later >= c.limit) | kink
     limit = where(accepted, where(is_behind, math.inf, c.limit), where(met, step.later, c.limit))
-    # Steps that are short only for the event's sake say nothing about the next one.
-    proposal = where(met | (good & (c.limit < math.inf)), c.proposal, verdict.proposal)
+    share = where(place <= 1, maximum(SHORT_OF * place, 1 - SHORT_OF), 0.5)
+    onward = minimum(2 * step.h, 0.5 * (c.limit - step.later))
+    step.store(step.rows.aim, where(accepted, onward, where(met, share * step.h, step.load(step.rows.aim))))
+    # A step that is short only for the event's sake is no reason to shorten the next one.
+    proposal = where(good & (c.limit < math.inf), maximum(c.proposal, verdict.proposal), verdict.proposal)
+    proposal = where(met, c.proposal, proposal)
     verdict = Verdict(good, proposal, where(kink, math.inf, verdict.memory))
     return Outcome(accepted, where(reached & negate(kink), event, 0.0), limit, verdict, crossed)
 

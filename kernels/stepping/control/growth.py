@@ -10,10 +10,11 @@ from ..block import Control
 from .step import Step
 
 FINEST_DETAIL = 0.02  # in units of the position; on a finer scale the control of M keeps its errors smaller too
+AT_A_KINK = 1e6  # G jumps there, and the more nearly a path grazes it, the more an error moves that jump in time
 FEWEST_STEPS_A_TURN = 3  # of any orbit; real ones take ten or more, which is the margin of the test for chaos
 
 
-def after(step: Step, c: Control, accepted: Number) -> Control:
+def after(step: Step, c: Control, accepted: Number, crossed: Number) -> Control:
     """With the size of M that this step has reached."""
     size = step.method.log_size(step.code, step.block + step.rows.state)
     least = minimum(size, c.least)
@@ -23,8 +24,12 @@ def after(step: Step, c: Control, accepted: Number) -> Control:
     bending = minimum(step.gradient_change(len(step.stepper.tableau.b) - 1), 1.0) / maximum(
         largest(step.moves), FINEST_DETAIL
     )
+    bending = where(crossed, AT_A_KINK, bending) if step.stepper.dynamics.kinks else bending
     exposure = c.exposure + bending * rough_exp2(minimum(size - least, 200.0))
-    fall = maximum(minimum(greatest - size, rise), c.fall)
+    # A near collision swells M by up to the square of its haste, and errors may keep M from shrinking again.
+    haste = 2 * rough_log2((greatest - c.greatest) * c.clock / (step.h * maximum(c.steps, 1.0)))
+    haste = where(crossed, 0.0, haste) if step.stepper.dynamics.kinks else haste
+    fall = maximum(maximum(minimum(greatest - size, rise), haste), c.fall)
     grown = {"least": least, "greatest": greatest, "rise": rise, "exposure": exposure, "fall": fall}
     return c._replace(**{name: where(accepted, value, getattr(c, name)) for name, value in grown.items()})
 
@@ -35,7 +40,7 @@ def onset(step: Step, c: Control) -> Number:
     A regular orbit shears. An error e in each turn makes that shear exponential, at a rate of sqrt(e) a turn, where e
     is the tolerance times the factor by which M swells and shrinks again. Chaos that is clearly faster is real.
     """
-    false_rate = rough_exp2(0.5 * minimum(step.terms.log_tolerance + c.fall, 0.0)) * (1 / FEWEST_STEPS_A_TURN)
+    false_rate = rough_exp2(0.5 * minimum(step.terms.log_tolerance + c.fall, 100.0)) * (1 / FEWEST_STEPS_A_TURN)
     is_real = c.steps * false_rate < math.log(2) * step.terms.log_chaos
     known = step.load(step.rows.onset)
     return where(equal(known, 0) & (c.rise > step.terms.log_chaos), where(is_real, c.clock, -c.clock), known)

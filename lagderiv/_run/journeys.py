@@ -1,0 +1,131 @@
+"""Some points' way from where the user put them to the output times, which can be made again in other ways."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagderiv_kernels.status import Status
+from lagderiv_kernels.stepping.block import POSITION, STATUS, STOPPED
+
+from .._results.cases import Cases
+from .._results.description import Description
+from .._systems.model import Model
+from .batches import starts_for
+from .choices import TIGHTEST, pace
+from .integration import BUDGET, Ensemble, Progress, Spin, kernel_options
+from .passes import Floats, Pass, make_pass
+from .standards import standard_for
+
+TRANSIENT_TIGHTENING = 100  # on equations: the whole run magnifies its errors, and this spares most second opinions
+
+Indices = NDArray[np.intp]
+
+
+class Start(NamedTuple):
+    """Where the points are at t0, and for each of them what the transient has left behind."""
+
+    positions: Floats  # each followed by what it carries; NaN for those that did not get there
+    status: NDArray[np.uint8] | None = None
+    doubt: Any = None  # as in `Evidence`, for an error in a step of the run that follows
+    chaos: Any = None
+
+
+@dataclass(frozen=True)
+class Journey:
+    """Its points are `points`, for each of the `cases` in turn; or of all those, the ones in `among`."""
+
+    model: Model
+    d: Description
+    cases: Cases
+    points: Floats
+    threads: int
+    spin: Spin | None = None
+    known: int = 0  # how many of the times were computed earlier
+    among: Indices | None = None
+
+    def only(self, chosen: Indices, **changes: Any) -> "Journey":
+        return replace(self, among=chosen if self.among is None else self.among[chosen], **changes)
+
+    def first_pass(
+        self, state: Floats | None = None, places: dict[str, Floats] | None = None, on_leg: Progress | None = None
+    ) -> tuple[Pass, Floats | None]:
+        """From the start, or on from a `state` at the last known time. It also gives the state at the end, if kept."""
+        d, case, start = self.d, self.cases[0], self._start
+        if state is None:
+            ensemble, times = self._ensemble(pace(d), points=start.positions), case.times
+        else:
+            ensemble, times = (
+                self._ensemble(pace(d), state=state, time=case.times[self.known - 1]),
+                case.times[self.known :],
+            )
+            if d.transient:  # an earlier release may have ended a chaotic one elsewhere
+                start.positions[:] = state[:, ensemble.kernel.rows.origin : ensemble.kernel.rows.state]
+        done = make_pass(ensemble, d, times, keep=d.keep_state, places=places, on_leg=on_leg)
+        if d.keep_state and start.status is not None and ensemble.state is not None:
+            np.copyto(ensemble.state[:, STATUS], start.status, where=start.status != 0)
+        return self._with_transient(done, start).at(np.s_[-(len(case.times) - self.known) :]), ensemble.state
+
+    def again(self, chosen: Indices, last: int, finer: float, *, until_chaos: bool = False) -> Pass:
+        """Some of the points at another pace, as far as the new time of that number."""
+        start = Start._make(None if part is None else part[chosen] for part in self._start)
+        if len(redone := np.flatnonzero(self._can_follow_transient(start))):
+            for part, new in zip(start, self._after_transient(self._placed[chosen[redone]], finer)):
+                part[redone] = new
+        budget = BUDGET * (pace(self.d) / finer) ** (1 / 4)
+        ensemble = self._ensemble(finer, points=start.positions, budget=budget, until_chaos=until_chaos)
+        done = make_pass(ensemble, self.d, self.cases[0].times[: self.known + last + 1])
+        return self._with_transient(done, start).at(np.s_[self.known :])
+
+    @cached_property
+    def _placed(self) -> Floats:
+        placed = starts_for(self.model, self.d, self.cases, self.points)
+        return placed if self.among is None else placed[self.among]
+
+    @cached_property
+    def _start(self) -> Start:
+        return self._after_transient(self._placed, pace(self.d)) if self.d.transient else Start(self._placed)
+
+    def _ensemble(self, step: float, **how: Any) -> Ensemble:
+        d = self.d
+        shared = {"threads": self.threads, "spin": self.spin, "fsle_ratio": d.fsle_ratio, "separation": d.separation}
+        return Ensemble(self.model, kernel_options(self.model, d), self.cases[0].t0, step, **shared | how)
+
+    def _after_transient(self, placed: Floats, step: float) -> Start:
+        d, case = self.d, self.cases[0]
+        method = "direct" if d.own_steps else "windowed"
+        plain = replace(d, fields=("position",), method=method, exact=True, eulerian=False)
+        own_step = max(TIGHTEST, step / TRANSIENT_TIGHTENING) if d.own_steps and not d.sampled else step
+        first = case.t0 - math.copysign(d.transient, case.times[-1] - case.t0)
+        options = kernel_options(self.model, plain)
+        ensemble = Ensemble(self.model, options, first, own_step, points=placed, threads=self.threads)
+        done = make_pass(ensemble, plain, [case.t0], keep=True).at(0)
+        assert ensemble.state is not None
+        status = np.where(ensemble.state[:, STATUS] == STOPPED, Status.STOPPED_AT_START, ensemble.state[:, STATUS])
+        ends = np.where(status[:, None] == 0, ensemble.state[:, POSITION : POSITION + d.dim], np.nan)
+        start = Start(np.hstack([ends, placed[:, d.dim :]]), status.astype(np.uint8))
+        if not d.own_steps:
+            return start
+        e = done.evidence
+        # A mode that has faded beyond the method's range is no source of error in the position.
+        doubt = np.where(np.isinf(e.doubt), np.maximum(e.chaos, 0), e.doubt) + math.log(own_step / step)
+        return start._replace(doubt=doubt, chaos=np.where(e.onset < 0, 0.0, e.chaos))
+
+    def _can_follow_transient(self, start: Start) -> NDArray[np.bool_]:
+        """After a longer one the start is only some point of the attractor, and second opinions keep that one."""
+        if start.chaos is None:
+            return np.zeros(len(start.positions), bool)
+        return np.asarray(start.chaos < math.log(standard_for(sampled=self.d.sampled).unresolvable))
+
+    def _with_transient(self, done: Pass, start: Start) -> Pass:
+        """Its failures are the run's, and its errors and its stretching add to those of the run."""
+        if start.status is not None:
+            np.copyto(done.status, start.status, where=start.status != 0)
+        if done.grounds.size and (followed := self._can_follow_transient(start)).any():
+            e = done.evidence
+            e.doubt[:, followed] += np.logaddexp(0, start.doubt[followed])
+            e.chaos[:, followed] += start.chaos[followed]
+        return done
