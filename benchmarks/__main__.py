@@ -9,7 +9,7 @@ from pathlib import Path
 import lagderiv as ld
 from lagderiv_kernels.stepping import native
 
-from . import batch, defaults, ftle, gradient, grids, ocean, ridges, scaling, sea, startup, studies, vortices
+from . import batch, defaults, ftle, gradient, grids, ocean, ridges, scaling, sea, search, startup, studies, vortices
 from .measuring import CORES, Settings
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -31,6 +31,7 @@ SECTIONS = {
     "machine": machine,
     "defaults": defaults.gradient,
     "hard": defaults.hard,
+    "search": search.measure,
     "gradient": gradient.measure,
     "ftle": ftle.measure,
     "ocean": ocean.measure,
