@@ -45,6 +45,7 @@ class SplineField:
     geostrophic: bool = False  # whether the splines hold a stream function, and not the velocity
     slides: bool = False  # along coasts
     walled: bool = False  # whether the grid ends at a wall somewhere
+    singles: bool = False  # whether the frames are held in single precision
     discrete = False
     kinks = False
     watched = None
@@ -101,7 +102,8 @@ class SplineField:
     def jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
         table = self._table(shared)
         places, status = self._find(x, table, starting=False)
-        patch = Patch(places, table.strides, table.frames, table.weights, 1 if self.geostrophic else self.dim)
+        components = 1 if self.geostrophic else self.dim
+        patch = Patch(places, table.strides, table.frames, table.weights, components, singles=self.singles)
         sampled = self._currents(patch, x, shared) if self.geostrophic else patch.jet()
         for coast in table.coast:
             count = 1 + self.dim * (1 if self.surface is None else 2)

@@ -6,15 +6,15 @@ are stored (x, y[, z], component), and several arrays of them can be blended as 
 
 import math
 from collections.abc import Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..lanes.graph import Number
-from ..lanes.primitives import bitwise, floor, gather, maximum, minimum, where
-from .matrices import Array, array, zeros
+from ..lanes.patches import DERIVATIVES, Shape, gather, patch, sums
+from ..lanes.primitives import floor, maximum, minimum, where
+from .matrices import Array, array
 from .states import Jet
 
 
@@ -56,12 +56,12 @@ class Knots(NamedTuple):
 
 
 class Stride(NamedTuple):
-    doubles: Number = 0.0
+    numbers: Number = 0.0
     bytes: Number = 0.0  # as bits
 
 
 def strides_of(coefficients: NDArray[np.float64]) -> tuple[Stride, ...]:
-    return tuple(Stride(size // 8, as_bits(size)) for size in coefficients.strides[:-1])
+    return tuple(Stride(size // coefficients.itemsize, as_bits(size)) for size in coefficients.strides[:-1])
 
 
 class Place(NamedTuple):
@@ -83,8 +83,8 @@ def locate(x: Number, order: int, kind: AxisKind, knots: Knots) -> Place:
     cell, row = 0.0, 2 + size * size
     for level in reversed(range(kind.search_depth)):
         trial = minimum(cell + 2.0**level, knots.cells - 1)
-        cell = where(s >= gather([knots.table], [1.0], trial * row, 1)[0], trial, cell)
-    edge, per_cell, *coefficients = gather([knots.table], [1.0], cell * row, row)
+        cell = where(s >= gather(knots.table, trial * row, 1)[0], trial, cell)
+    edge, per_cell, *coefficients = gather(knots.table, cell * row, row)
     return Place(cell, (s - edge) * per_cell, per_cell, array(coefficients).reshape(size, size))
 
 
@@ -104,9 +104,14 @@ class Patch:
         arrays: Sequence[Number],
         weights: Sequence[Number],
         components: int,
+        *,
+        singles: bool = False,
     ) -> None:
-        self._places, self._bases = places, [_basis(place) for place in places]
-        self._coefficients = _coefficients(places, strides, arrays, weights, components)
+        (*bases, self._last_basis), self._places = map(_basis, places), places
+        size = len(places[0].polynomials)
+        shape = Shape(len(arrays), len(bases), size, size * components, singles)
+        corner = sum(place.cell * stride.numbers for place, stride in zip(places, strides))
+        self._patch = patch(shape, corner, arrays, [s.bytes for s in strides[:-1]], weights, list(array(bases).flat))
 
     def jet(self, *along: int) -> Jet:
         """Of the spline itself, or of its derivative along one axis."""
@@ -116,38 +121,19 @@ class Patch:
         return Jet(self._derivative(*along), G, X)
 
     def _derivative(self, *directions: int) -> Any:
-        values = self._coefficients
-        for axis, basis in enumerate(self._bases):
-            values = np.tensordot(basis[directions.count(axis)], values, 1)
+        *orders, last = map(directions.count, range(len(self._places)))
+        basis = self._last_basis[last]
+        values = np.tensordot(basis, array(sums(self._patch, tuple(orders))).reshape(len(basis), -1), 1)
         return values * math.prod(self._places[axis].per_cell for axis in sorted(directions))
 
 
 def _basis(place: Place) -> list[Array]:
     """[derivative][function], up to the third derivative."""
     basis, polynomials = [], place.polynomials
-    for _ in range(4):
+    for _ in range(DERIVATIVES):
         values = polynomials[:, -1]
         for coefficient in polynomials.T[-2::-1]:
             values = values * place.fraction + coefficient
         basis.append(values)
         polynomials = polynomials[:, 1:] * np.arange(1.0, polynomials.shape[1])
     return basis
-
-
-def _coefficients(
-    places: Sequence[Place],
-    strides: Sequence[Stride],
-    arrays: Sequence[Number],
-    weights: Sequence[Number],
-    components: int,
-) -> Array:
-    n, size = len(places), len(places[0].polynomials)
-    corner = sum(place.cell * stride.doubles for place, stride in zip(places, strides))
-    patch = zeros(*[size] * n, components)
-    for offsets in product(range(size), repeat=n - 1):
-        addresses = arrays
-        for offset, stride in zip(offsets, strides):
-            for _ in range(offset):
-                addresses = [bitwise("add", address, stride.bytes) for address in addresses]
-        patch[offsets] = array(gather(addresses, weights, corner, size * components)).reshape(size, components)
-    return patch

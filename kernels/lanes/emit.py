@@ -10,6 +10,7 @@ from itertools import count
 
 from . import interpret
 from .graph import Node
+from .patches import Orders, PatchWriter
 from .routine import Call, Pointer, Routine
 from .schedule import Schedule
 
@@ -24,13 +25,15 @@ _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "copysign": "cop
 
 def emit(routine: Routine, width: int, symbol_of: Callable[[Routine], str]) -> str:
     """A module with one function, for vectors of `width` lanes."""
-    out = _Writer(width)
+    out = Writer(width)
     signature = ", ".join(f"ptr noalias %p{pointer.argument}" for pointer in routine.arguments)
 
     def define(head: str) -> None:
         out.block = "top"
         out.lines += [head, "entry:", "%constants = load ptr, ptr @constants_at"]
-        out.lines += [f"%arguments = alloca [{len(routine.arguments)} x ptr]", "br label %top", "top:"]
+        out.lines += [f"%arguments = alloca [{len(routine.arguments)} x ptr]"]
+        out.entry = len(out.lines)
+        out.lines += ["br label %top", "top:"]
 
     def end() -> None:
         out.lines += [f"br label %{'top' if routine.loops else 'leave'}", "leave:", "ret void", "}"]
@@ -90,7 +93,7 @@ def _can_postpone_libm(schedule: Schedule) -> bool:
     return fallbacks == {True} and not overwrites and segment.repeats == 1 and segment.condition is None
 
 
-class _Writer:
+class Writer:
     def __init__(self, width: int) -> None:
         self.width = width
         self.doubles, self.integers, self.flags = (f"<{width} x {kind}>" for kind in ("double", "i64", "i1"))
@@ -98,7 +101,7 @@ class _Writer:
         self.declarations: dict[str, str] = {}
         self.constants: dict[int, int] = {}
         self.operations: set[str] = set()  # that the interpreter must know
-        self.block = "top"
+        self.block, self.entry = "top", 0  # the present block, and the line at which the stack is laid out
         self._numbers = count()
 
     def name(self) -> str:
@@ -108,6 +111,14 @@ class _Writer:
         name = f"%{self.name()}"
         self.lines.append(f"{name} = {instruction}")
         return name
+
+    def stack(self, kind: str, count: int) -> str:
+        name = f"%{self.name()}"
+        self.lines.insert(self.entry, f"{name} = alloca [{count} x {kind}], align 64")
+        return name
+
+    def first_bits(self, vector: str) -> str:
+        return self.assign(f"bitcast double {self.assign(f'extractelement {self.doubles} {vector}, i32 0')} to i64")
 
     def begin_block(self, jump: str, label: str) -> None:
         self.lines += [jump, f"{label}:"]
@@ -122,9 +133,8 @@ class _Writer:
         self.lines.append(instruction)
         return ""
 
-    def intrinsic(self, name: str, *operands: str, lanes: int = 0) -> str:
-        kind = f"<{lanes or self.width} x double>"
-        return self.call(kind, f"llvm.{name}.v{lanes or self.width}f64", [f"{kind} {x}" for x in operands])
+    def intrinsic(self, name: str, *operands: str) -> str:
+        return self.call(self.doubles, f"llvm.{name}.v{self.width}f64", [f"{self.doubles} {x}" for x in operands])
 
     def address(self, pointer: Pointer, vector: int = 0, moved: str = "") -> str:
         base = f"%p{pointer.argument}"
@@ -141,8 +151,8 @@ class _Writer:
         address = self.assign(f"getelementptr inbounds {self.doubles}, ptr %constants, i64 {row}")
         return self.assign(f"load {self.doubles}, ptr {address}, !invariant.load !1")
 
-    def shuffle(self, lanes: int, first: str, second: str, places: list[int]) -> str:
-        kind, mask = f"<{lanes} x double>", ", ".join(f"i32 {place}" for place in places)
+    def shuffle(self, lanes: int, first: str, second: str, places: list[int], element: str = "double") -> str:
+        kind, mask = f"<{lanes} x {element}>", ", ".join(f"i32 {place}" for place in places)
         return self.assign(f"shufflevector {kind} {first}, {kind} {second}, <{len(places)} x i32> <{mask}>")
 
     def any_lane(self, masks: list[str]) -> str:
@@ -198,11 +208,11 @@ class _Writer:
 
 
 class _SegmentWriter:
-    def __init__(self, out: _Writer, schedule: Schedule, vectors: int) -> None:
+    def __init__(self, out: Writer, schedule: Schedule, vectors: int) -> None:
         self.out, self.segment, self.vectors = out, schedule.segment, range(vectors)
         self.nodes, self.order, self.fused = schedule.segment.graph.nodes, schedule.order, schedule.fused
         self.names: dict[int, list[str]] = {}  # of each node, one for each vector
-        self.runs: dict[str, list[str]] = {}
+        self.sums: dict[str, dict[tuple[Orders, int], str]] = {}  # of each patch
         self.moved = ""
         self.postponed: list[str] | None = None  # the masks of lanes that need libm, if it is left out
 
@@ -252,6 +262,8 @@ class _SegmentWriter:
             self.names[index] = self.names[node.operands[2]]
         elif node.operation == "libm":
             self.names[index] = self._libm(node)
+        elif node.operation == "patch":
+            self.names[index] = [self._patch(index, vector) for vector in self.vectors]
         elif index in self.fused:
             self.names[index] = [self._fused_sum(node, self.fused[index], vector) for vector in self.vectors]
         else:
@@ -294,10 +306,8 @@ class _SegmentWriter:
             case "bitwise":
                 a, b = (out.assign(f"bitcast {V} {operand} to {N}") for operand in x)
                 return out.assign(f"bitcast {N} {out.assign(f'{detail} {N} {a}, {b}')} to {V}")
-            case "run":
-                return self._run(x[0], x[1 : len(x) // 2 + 1], x[len(x) // 2 + 1 :], detail)
-            case "pick":
-                return self._pick(self.runs[x[0]], *detail)
+            case "sum":
+                return self.sums[x[0]][detail]
             case "dot":
                 total = out.assign(f"fmul {V} {x[0]}, {x[1]}")
                 for a, b in zip(x[2::2], x[3::2]):
@@ -321,39 +331,22 @@ class _SegmentWriter:
         out.begin_block(f"br label %{after}", after)
         return [out.assign(f"phi {V} [{usual[v]}, %{before}], [{mended[v]}, %{detour}]") for v in self.vectors]
 
-    def _lane_addresses(self, base: str, index: str, element: str) -> list[str]:
-        """`base` holds a pointer's bits, and `index` a whole number below 2^31, for each lane."""
-        out = self.out
-        bits = out.assign(f"bitcast double {out.assign(f'extractelement {out.doubles} {base}, i32 0')} to i64")
-        start = out.assign(f"inttoptr i64 {bits} to ptr")
-        whole = out.assign(f"fptosi {out.doubles} {index} to <{out.width} x i32>")
-        offsets = [out.assign(f"extractelement <{out.width} x i32> {whole}, i32 {lane}") for lane in range(out.width)]
-        return [out.assign(f"getelementptr {element}, ptr {start}, i32 {offset}") for offset in offsets]
-
-    def _run(self, index: str, bases: list[str], weights: list[str], length: int) -> str:
-        """Each lane's run is contiguous, so it is loaded and blended whole, and transposed only then."""
-        out, kind = self.out, f"<{length} x double>"
-        totals: list[str] = []
-        for base, weight in zip(bases, weights):
-            factors = [out.shuffle(out.width, weight, "poison", [lane] * length) for lane in range(out.width)]
-            runs = [out.assign(f"load {kind}, ptr {p}, align 8") for p in self._lane_addresses(base, index, "double")]
-            if totals:
-                totals = [out.intrinsic("fmuladd", *terms, lanes=length) for terms in zip(runs, factors, totals)]
-            else:
-                totals = [out.assign(f"fmul {kind} {run}, {factor}") for run, factor in zip(runs, factors)]
-        self.runs[totals[0]] = totals
-        return totals[0]
-
-    def _pick(self, runs: list[str], place: int, length: int) -> str:
-        parts, lanes = [self.out.shuffle(length, run, "poison", [place]) for run in runs], 1
-        while len(parts) > 1:
-            parts = [self.out.shuffle(lanes, a, b, list(range(2 * lanes))) for a, b in zip(parts[::2], parts[1::2])]
-            lanes *= 2
-        return parts[0]
+    def _patch(self, index: int, vector: int) -> str:
+        node, name = self.nodes[index], self.out.name()
+        wanted = {self.nodes[i].detail[0] for i in self.order if self.nodes[i].operands == (index,)}
+        self.sums[name] = PatchWriter(self.out, node.detail, [self.names[i][vector] for i in node.operands]).write(
+            wanted
+        )
+        return name
 
     def _byte(self, index: str, base: str) -> str:
+        """`base` holds a pointer's bits, and `index` a whole number below 2^31, for each lane."""
         out, kind, gathered = self.out, f"<{self.out.width} x i32>", "poison"
-        for lane, address in enumerate(self._lane_addresses(base, index, "i8")):
+        start = out.assign(f"inttoptr i64 {out.first_bits(base)} to ptr")
+        whole = out.assign(f"fptosi {out.doubles} {index} to {kind}")
+        for lane in range(out.width):
+            offset = out.assign(f"extractelement {kind} {whole}, i32 {lane}")
+            address = out.assign(f"getelementptr i8, ptr {start}, i32 {offset}")
             byte = out.assign(f"zext i8 {out.assign(f'load i8, ptr {address}')} to i32")
             gathered = out.assign(f"insertelement {kind} {gathered}, i32 {byte}, i32 {lane}")
         return out.assign(f"sitofp {kind} {gathered} to {out.doubles}")

@@ -1,6 +1,6 @@
 """Operations that are one vector instruction. Given plain numbers, they compute with NumPy."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -64,12 +64,6 @@ def sign_bit(x: Value) -> Value:
 def libm_where(rare: Number, function: str, x: Value, otherwise: Number) -> Value:
     """The C library's function in the lanes marked rare. It is called only if there is one."""
     return x.graph.add("libm", rare, x, otherwise, detail=function)
-
-
-def gather(addresses: Sequence[Value], weights: Sequence[Number], index: Value, count: int) -> list[Value]:
-    """For each lane, `count` doubles from its own index on, as a weighted sum over several arrays."""
-    run = index.graph.add("run", index, *addresses, *weights, detail=count)
-    return [index.graph.add("pick", run, detail=(place, count)) for place in range(count)]
 
 
 def gather_byte(address: Value, index: Value) -> Value:

@@ -1,0 +1,176 @@
+"""Vector code for the coefficients of a spline around each lane's own place.
+
+Along the last axis they are contiguous. So here a vector runs along that axis, and not across the lanes: one lane after
+another blends its frames and sums over the other axes. Only those few sums are then transposed into lanes.
+"""
+
+from collections.abc import Collection, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+from .graph import Number, Value
+
+if TYPE_CHECKING:
+    from .emit import Writer
+
+Orders = tuple[int, ...]  # of the derivative along each axis but the last
+DERIVATIVES = 4  # of each basis function that a patch is given, counting its value
+
+
+class Shape(NamedTuple):
+    frames: int
+    axes: int  # before the last
+    size: int  # nodes along each axis
+    length: int  # numbers along the last: its nodes times the components
+    singles: bool  # whether they are stored, and summed, in single precision
+
+
+def patch(
+    shape: Shape,
+    corner: Value,
+    frames: Sequence[Value],
+    strides: Sequence[Value],
+    weights: Sequence[Number],
+    bases: Sequence[Number],
+) -> Value:
+    """`frames` are addresses and `strides` bytes, both as bits. `bases` is flattened from [axis, order, node]."""
+    return corner.graph.add("patch", corner, *frames, *strides, *weights, *bases, detail=shape)
+
+
+def sums(of: Value, orders: Orders) -> list[Value]:
+    """Along the last axis."""
+    return [of.graph.add("sum", of, detail=(orders, place)) for place in range(of.graph.nodes[of.index].detail.length)]
+
+
+def gather(address: Value, index: Value, count: int) -> list[Value]:
+    """For each lane, `count` doubles from its own index on."""
+    return sums(patch(Shape(1, 0, 0, count, False), index, [address], [], [1.0], []), ())
+
+
+class PatchWriter:
+    def __init__(self, out: "Writer", shape: Shape, operands: Sequence[str]) -> None:
+        self.out, self.shape, self.element = out, shape, "float" if shape.singles else "double"
+        self.corner, *others = operands
+        pointers = shape.frames + shape.axes
+        self.frames, self.strides, self.factors = (
+            others[: shape.frames],
+            others[shape.frames : pointers],
+            others[pointers:],
+        )
+        # A row is read in pieces that each fill a register. The last overlaps the one before, so none reads too far.
+        self.piece = out.width * (2 if shape.singles and shape.length > out.width else 1)
+        self.starts = [max(0, min(start, shape.length - self.piece)) for start in range(0, shape.length, self.piece)]
+        self.kind, self.lanes = f"<{self.piece} x {self.element}>", f"<{out.width} x {self.element}>"
+
+    def write(self, wanted: Collection[Orders]) -> dict[tuple[Orders, int], str]:
+        """Each of the `sums`, by its orders and its place."""
+        out, found = self.out, {}
+        results = {
+            (orders, start): out.stack(self.kind, out.width) for orders in sorted(wanted) for start in self.starts
+        }
+        self._write_loop(results)
+        for (orders, start), rows in results.items():
+            places = [out.assign(f"getelementptr {self.kind}, ptr {rows}, i32 {lane}") for lane in range(out.width)]
+            columns = self._transposed([out.assign(f"load {self.kind}, ptr {place}") for place in places])
+            found |= {(orders, start + place): column for place, column in enumerate(columns)}
+        return found
+
+    def _write_loop(self, results: dict[tuple[Orders, int], str]) -> None:
+        out, shape = self.out, self.shape
+        corners = self._spilled(
+            f"<{out.width} x i32>", out.assign(f"fptosi {out.doubles} {self.corner} to <{out.width} x i32>")
+        )
+        used = {
+            self._factor(axis, o[axis], node)
+            for o, _ in results
+            for axis in range(shape.axes)
+            for node in range(shape.size)
+        }
+        factors = {
+            i: self._spilled(self.lanes, self._rounded(self.factors[i])) for i in [*range(shape.frames), *sorted(used)]
+        }
+        frames = [out.assign(f"inttoptr i64 {out.first_bits(frame)} to ptr") for frame in self.frames]
+        strides = [out.first_bits(stride) for stride in self.strides]
+
+        before, body, after, following = out.block, out.name(), out.name(), out.name()
+        out.begin_block(f"br label %{body}", body)
+        lane = out.assign(f"phi i64 [0, %{before}], [%{following}, %{body}]")
+
+        def own(kind: str, row: str) -> str:
+            return out.assign(f"load {kind}, ptr {out.assign(f'getelementptr {kind}, ptr {row}, i64 {lane}')}")
+
+        @cache
+        def factor(i: int) -> str:
+            return out.shuffle(1, own(f"<1 x {self.element}>", factors[i]), "poison", [0] * self.piece, self.element)
+
+        def summed(axis: int, offset: str, start: int, wanted: set[Orders]) -> dict[Orders, str]:
+            """Over this axis and the later ones, for these orders along them."""
+            totals: dict[Orders, str] = {}
+            if axis == shape.axes:
+                for i, frame in enumerate(frames):
+                    totals[()] = self._added(totals.get(()), self._row(frame, offset, start), factor(i))
+                return totals
+            for node in range(shape.size):
+                inner = summed(axis + 1, offset, start, {orders[1:] for orders in wanted})
+                for orders in sorted(wanted):
+                    weight = factor(self._factor(axis, orders[0], node))
+                    totals[orders] = self._added(totals.get(orders), inner[orders[1:]], weight)
+                offset = out.assign(f"add i64 {offset}, {strides[axis]}")
+            return totals
+
+        corner = out.assign(f"zext i32 {own('i32', corners)} to i64")
+        offset = out.assign(f"mul i64 {corner}, {4 if shape.singles else 8}")
+        for start in self.starts:
+            for orders, total in summed(0, offset, start, {orders for orders, _ in results}).items():
+                place = out.assign(f"getelementptr {self.kind}, ptr {results[orders, start]}, i64 {lane}")
+                out.lines.append(f"store {self.kind} {total}, ptr {place}")
+        out.lines.append(f"%{following} = add i64 {lane}, 1")
+        more = out.assign(f"icmp ne i64 %{following}, {out.width}")
+        out.begin_block(f"br i1 {more}, label %{body}, label %{after}", after)
+
+    def _factor(self, axis: int, order: int, node: int) -> int:
+        return self.shape.frames + (axis * DERIVATIVES + order) * self.shape.size + node
+
+    def _spilled(self, kind: str, vector: str) -> str:
+        self.out.lines.append(f"store {kind} {vector}, ptr {(place := self.out.stack(kind, 1))}")
+        return place
+
+    def _rounded(self, vector: str) -> str:
+        return self.out.assign(f"fptrunc {self.out.doubles} {vector} to {self.lanes}") if self.shape.singles else vector
+
+    def _row(self, frame: str, offset: str, start: int) -> str:
+        out, length = self.out, self.shape.length
+        first = out.assign(f"getelementptr i8, ptr {frame}, i64 {offset}")
+        place = out.assign(f"getelementptr {self.element}, ptr {first}, i32 {start}")
+        if length >= self.piece:
+            return out.assign(f"load {self.kind}, ptr {place}, align 4")
+        mask = ", ".join(f"i1 {int(entry < length)}" for entry in range(self.piece))
+        arguments = [f"ptr {place}", "i32 4", f"<{self.piece} x i1> <{mask}>", f"{self.kind} zeroinitializer"]
+        return out.call(self.kind, f"llvm.masked.load.{self._suffix}.p0", arguments)
+
+    @property
+    def _suffix(self) -> str:
+        return f"v{self.piece}f{32 if self.shape.singles else 64}"
+
+    def _added(self, total: str | None, row: str, weight: str) -> str:
+        if total is None:
+            return self.out.assign(f"fmul {self.kind} {row}, {weight}")
+        return self.out.call(
+            self.kind, f"llvm.fmuladd.{self._suffix}", [f"{self.kind} {x}" for x in (row, weight, total)]
+        )
+
+    def _transposed(self, rows: list[str]) -> list[str]:
+        """Each round exchanges blocks twice as long as the last, between rows twice as far apart."""
+        out, width, n = self.out, self.out.width, self.piece
+        for span in (2**level for level in range(width.bit_length() - 1)):
+            for i in (i for i in range(width) if not i & span):
+                low = [n + e - span if e & span else e for e in range(n)]
+                high = [n + e if e & span else e + span for e in range(n)]
+                rows[i], rows[i + span] = (
+                    out.shuffle(n, rows[i], rows[i + span], p, self.element) for p in (low, high)
+                )
+        if not self.shape.singles:
+            return rows
+        halves = (list(range(first, first + width)) for first in range(0, n, width))
+        columns = [out.shuffle(n, row, "poison", half, self.element) for half in halves for row in rows]
+        return [out.assign(f"fpext {self.lanes} {column} to {out.doubles}") for column in columns]
