@@ -30,7 +30,8 @@ class Stencil(NamedTuple):
 
 
 class FrameWindow:
-    def __init__(self, mesh: Mesh, fit: Fitter, count: int, blended: int, regional: bool) -> None:
+    def __init__(self, mesh: Mesh, fit: Fitter, count: int, blended: int, regional: bool, dtype: type = float) -> None:
+        self._dtype = np.dtype(dtype)
         self._mesh, self._fit, self._count, self._blended, self._regional = mesh, fit, count, blended, regional
         self._budget = number(os.environ.get("LAGDERIV_FRAME_MEMORY_MB", 512), "LAGDERIV_FRAME_MEMORY_MB") * 2**20
         self._frames: OrderedDict[int, Frame] = OrderedDict()
@@ -40,6 +41,9 @@ class FrameWindow:
         self._rates = np.zeros(len(mesh.splines))
         self._land: tuple[Region, list[NDArray[np.bool_]], Land] | None = None
         self._lock = threading.RLock()
+
+    def in_singles(self) -> "FrameWindow":
+        return FrameWindow(self._mesh, self._fit, self._count, self._blended, self._regional, np.float32)
 
     def can_keep(self, count: int) -> bool:
         """Whether so many whole frames fit."""
@@ -107,6 +111,7 @@ class FrameWindow:
         self._bytes -= 0 if frame is None else _bytes(frame)
         if frame is None or not (frame.region is needed or self._mesh.holds(frame.region, needed)):
             frame = self._fit(i, roomy)
+            frame = frame._replace(coefficients=frame.coefficients.astype(self._dtype, copy=False))
             if not (empty := bool(frame.absent.all())) or roomy == self._mesh.whole:
                 self._empty[i] = empty
         self._frames[i], self._bytes = frame, self._bytes + _bytes(frame)

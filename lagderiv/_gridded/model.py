@@ -1,9 +1,11 @@
 """Gridded velocities as a system: splines in space, local polynomials in time, and a window of frames in memory."""
 
+import copy
 import json
 import math
 import warnings
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -123,6 +125,16 @@ class GriddedModel:
 
     def carefully(self) -> None:
         return None
+
+    @cached_property
+    def in_singles(self) -> "GriddedModel | None":
+        """Large volumes wait on memory, so half the bytes save a third of their time."""
+        if self.dynamics.dim < 3 or not self._regional or self.dynamics.singles:
+            return None
+        twin = copy.copy(self)
+        twin.dynamics, twin._legs = replace(self.dynamics, singles=True), {}
+        twin._window = self._window.in_singles()
+        return twin
 
     def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Users' points in the coordinates that kernels work in."""

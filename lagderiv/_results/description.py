@@ -75,6 +75,10 @@ class Description:
         return "data" in self.system
 
     @property
+    def sliding(self) -> bool:
+        return self.system.get("coast") == "slide"
+
+    @property
     def kernel_fields(self) -> tuple[str, ...]:
         """`cell_ftle` is made afterwards, from the positions."""
         return tuple(dict.fromkeys("position" if name == "cell_ftle" else name for name in self.fields))

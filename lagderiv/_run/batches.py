@@ -7,6 +7,7 @@ from .._results.cases import Case, Cases
 from .._results.description import Description
 from .._systems.formula import FormulaModel
 from .._systems.model import Model
+from .choices import SINGLES_SUFFICE, pace
 from .integration import kernel_options
 
 MOST_BUNDLED_POINTS = 1024  # more fill the lanes of each case by themselves
@@ -26,6 +27,8 @@ def model_for(model: Model, d: Description, case: Case) -> Model:
     if d.bundled:
         assert isinstance(model, FormulaModel)
         return model.carrying(d.sweep)
+    if d.own_steps and not d.derivatives and pace(d) >= SINGLES_SUFFICE:
+        model = model.in_singles or model
     return model.with_params(case.params)
 
 

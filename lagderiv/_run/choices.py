@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from .._results.description import Description
+from .standards import standard_for
 
 AUTO = "auto"
 
@@ -16,6 +17,7 @@ _DATA_SHARE = {"rk4": 6.0, "rk45": 3.0, "dop853": 0.3, "verner8": 0.1}
 _WITHOUT_DERIVATIVES = 10  # log Lambda is that much more accurate than its gradient
 _FOR_PAIRS = 10  # on data they are that much tighter, since they get no second opinion
 TIGHTEST = 1e-14  # below it a step's estimate is round-off
+SINGLES_SUFFICE = 1e-4  # an error in each step from which data may be held in single precision, if X is not needed
 COARSE = 1e-10  # an error in each step from which the last five digits do not matter
 
 
@@ -39,5 +41,6 @@ def pace(d: Description) -> float:
         return d.dt
     assert d.tol is not None
     if d.sampled:
-        return max(TIGHTEST, d.tol * _DATA_SHARE[d.scheme] / (_FOR_PAIRS if d.fields == ("pair_fsle",) else 1))
+        tighter = _FOR_PAIRS if d.fields == ("pair_fsle",) else standard_for(sampled=True, sliding=d.sliding).head_start
+        return max(TIGHTEST, d.tol * _DATA_SHARE[d.scheme] / tighter)
     return max(TIGHTEST, d.tol * _LOCAL_SHARE[d.scheme] * (1 if d.derivatives else _WITHOUT_DERIVATIVES))

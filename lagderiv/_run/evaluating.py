@@ -17,7 +17,7 @@ from .._results.reading import ResultFile
 from .._results.result import Result
 from .._systems.model import Leg, Model
 from .._systems.system import System
-from .batches import starts_for
+from .batches import model_for, starts_for
 from .choices import method_for, pace
 from .chunks import Task, chunk_size, perform
 from .execution import Execution
@@ -99,6 +99,7 @@ class Evaluator:
     def __init__(self, model: Model, d: Description, checked: bool) -> None:
         assert not d.series_dims and {"lavd", "cell_ftle"}.isdisjoint(d.fields), "these depend on the other points"
         (case,), self.description, self._threads = d.cases, d, check_threads(None)
+        model = model_for(model, d, case)
         window = sorted((case.t0 - np.sign(case.times[0] - case.t0) * d.transient, case.times[0]))
         self._model: Any = model if model.rereads(*window) else _KeptLegs(model)
         self._most = chunk_size(model, replace(d, point_shape=(2**40,)), self._threads)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 class Standard(NamedTuple):
     tol: float  # the default for the typical error of log Lambda
     worst_case: float  # times tol, which every point should meet
+    head_start: float  # by which the first pass is tighter than tol needs, to spare most second opinions
     caution: float  # the share of its estimate that a result's error can reach; measured
     tightening: float  # of the error allowed in a step, from one second opinion to the next
     most_tightening: float  # in all
@@ -18,6 +19,7 @@ class Standard(NamedTuple):
 ON_EQUATIONS = Standard(
     tol=1e-6,
     worst_case=1000,
+    head_start=1,
     caution=0.25,
     tightening=100,
     most_tightening=1e14,
@@ -30,7 +32,8 @@ ON_EQUATIONS = Standard(
 ON_DATA = Standard(
     tol=1e-3,
     worst_case=30,
-    caution=0.02,
+    head_start=6,
+    caution=0.005,
     tightening=30,
     most_tightening=30**3,
     resolvable=1e4,
@@ -38,6 +41,9 @@ ON_DATA = Standard(
     chaotic=1e6,
 )
 
+# Flow that slides turns within a cell of the shore. Estimates say less of the errors there, so more must be checked.
+ALONG_COASTS = ON_DATA._replace(head_start=1, caution=0.02)
 
-def standard_for(*, sampled: bool) -> Standard:
-    return ON_DATA if sampled else ON_EQUATIONS
+
+def standard_for(*, sampled: bool, sliding: bool = False) -> Standard:
+    return ALONG_COASTS if sliding else ON_DATA if sampled else ON_EQUATIONS

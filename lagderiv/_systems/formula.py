@@ -25,6 +25,7 @@ class FormulaModel:
     cell_sizes: ClassVar[tuple[float, ...]] = ()
     notes: ClassVar[tuple[str, ...]] = ()
     fingerprint = ""
+    in_singles = None
 
     def __post_init__(self) -> None:
         _ = self.dynamics.terms  # which checks them

@@ -50,6 +50,10 @@ class Model(Protocol):
     def fingerprint(self) -> str:
         """Stands for whatever defines the field and is not in `job`."""
 
+    @property
+    def in_singles(self) -> "Model | None":
+        """A form that holds its data in single precision, if that is much faster."""
+
     def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Users' starting points in the coordinates that are integrated."""
 
