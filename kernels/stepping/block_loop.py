@@ -5,9 +5,19 @@ It calls a kernel's routines by address, so it is compiled once for a machine.
 
 from typing import Any
 
+import numba
+from numba.extending import register_jitable
+
 from .calling import IDLE, call, deliver, doubles_at, take_ticket
 
 
+def parallel_block_loop(jobs: Any, status: Any, outputs: Any, block_at: int, block_bytes: int, threads: int) -> None:
+    """Each thread has a block of its own, and takes points until none is left."""
+    for thread in numba.prange(threads):
+        block_loop(jobs, status, outputs, block_at + numba.int64(thread) * block_bytes)
+
+
+@register_jitable(error_model="numpy")
 def block_loop(jobs: Any, status: Any, outputs: Any, block_at: int) -> None:
     job = jobs[0]
     width, lanes, vector_size = job.width, job.width * job.vectors, job.stride * job.width

@@ -1,8 +1,6 @@
-"""What the Numba loops share: calling routines by address, the compile cache, and threads."""
+"""What the Numba loops share: calling routines by address, and the compile cache."""
 
-import os
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
@@ -17,7 +15,6 @@ from . import cache as disk
 from .native import platform_key
 
 IDLE = 255.0  # the status of a lane that has no point
-LINE = 64  # bytes in a cache line
 
 # Addresses are 0 for what a call leaves out. `saved` is (points, saved_rows); `chosen` lists the points to take.
 JOB = np.dtype([(name, np.int64) for name in (
@@ -25,6 +22,7 @@ JOB = np.dtype([(name, np.int64) for name in (
     "clock_row", "dim", "count", "chosen", "points", "saved", "keep", "begin_table", "table", "steps", "step_columns",
     "report_table", "unfinished", "tickets",
 )] + [("end", np.float64)])  # fmt: skip
+LOOP_ARGUMENTS = numba.from_dtype(JOB)[::1], numba.uint8[::1], numba.int64[:, ::1], numba.int64
 
 
 @intrinsic
@@ -77,49 +75,13 @@ def is_disabled() -> bool:
 
 
 @cache
-def compiled(loop: Callable[..., Any], arguments: tuple[Any, ...] = ()) -> Any:
-    """With the arguments' types of a loop over points, unless others are given."""
-    signature = [arguments or (numba.from_dtype(JOB)[::1], numba.uint8[::1], numba.int64[:, ::1], numba.int64)]
+def compiled(loop: Callable[..., Any], arguments: tuple[Any, ...] = LOOP_ARGUMENTS, *, parallel: bool = False) -> Any:
+    options = {"nogil": True, "error_model": "numpy", "parallel": parallel}
     with global_compiler_lock:
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(disk.folder() / f"numba-{platform_key()}")
         try:
-            return numba.njit(signature, nogil=True, cache=True, error_model="numpy")(loop)
+            return numba.njit([arguments], cache=True, **options)(loop)
         except Exception:  # a cache that is damaged, or has nowhere to go, fails in many ways
-            return numba.njit(signature, nogil=True, error_model="numpy")(loop)
+            return numba.njit([arguments], **options)(loop)
         finally:
             config.CACHE_DIR = users_folder
-
-
-@cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process. Numba's own threads do not survive a fork, and serve one caller at a time."""
-    return ThreadPoolExecutor(4096, "lagderiv")  # it starts only as many as are needed
-
-
-def run(loop: Callable[..., None], jobs: Any, status: Any, outputs: Any, rows: int, threads: int) -> None:
-    """Each thread gets `rows` rows of memory that stay in its cache, and takes points until none is left."""
-    tickets, function = np.zeros(1, np.int64), compiled(loop)
-    jobs["tickets"] = tickets.ctypes.data
-
-    def work() -> None:
-        memory = np.zeros(rows * int(jobs["width"][0]) + 2 * LINE)
-        function(jobs, status, outputs, -(-memory.ctypes.data // LINE) * LINE)
-
-    others: list[Future[None]] = []
-    try:
-        others.extend(_pool(os.getpid()).submit(work) for _ in range(threads - 1))
-        work()
-    finally:
-        _finish(others)
-
-
-def _finish(others: list[Future[None]]) -> None:
-    """They write by address, so even an interruption must wait for them."""
-    try:
-        wait([other for other in others if not other.cancel()])
-    except BaseException:
-        _finish(others)
-        raise
-    for other in others:
-        if not other.cancelled():
-            other.result()

@@ -26,6 +26,7 @@ from .pairs import Pairs
 from .reporting import pair_report, report
 from .runge_kutta import Stepper, flag
 from .terms import Terms, read_terms
+from .threads import run
 
 Floats = NDArray[np.float64]
 
@@ -154,7 +155,7 @@ class Kernel:
         )  # fmt: skip
         fill(job, **entries)
         threads = min(threads, -(-int(job["count"][0]) // self.lanes))
-        calling.run(loop, job, status, outputs.reshape(-1, 2).astype(np.int64), self._memory_rows, threads)
+        run(loop, job, status, outputs.reshape(-1, 2).astype(np.int64), self._memory_rows, threads)
 
     def _begin(self) -> Routine:
         """For one vector."""

@@ -13,6 +13,7 @@ from .block_loop import block_loop
 from .kernel import fill
 from .native import Linker, lane_width
 from .tallies import true_motion
+from .threads import run
 
 
 class VorticityKernel:
@@ -40,7 +41,7 @@ class VorticityKernel:
         points = np.ascontiguousarray(points, float)
         fill(job, count=len(points), points=points.ctypes.data, report_table=table.ctypes.data)
         outputs, rows = np.array([[found.ctypes.data, self._columns]], np.int64), 2 + points.shape[1] + self._columns
-        calling.run(block_loop, job, np.empty(len(points), np.uint8), outputs, rows, threads)
+        run(block_loop, job, np.empty(len(points), np.uint8), outputs, rows, threads)
         return found
 
 

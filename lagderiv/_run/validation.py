@@ -13,6 +13,7 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 from lagderiv_kernels.stepping import calling
 from lagderiv_kernels.stepping.methods import METHODS
 from lagderiv_kernels.stepping.tableaux import SCHEMES
+from lagderiv_kernels.stepping.threads import numba_limit
 
 from .._errors import InputError, unknown_name
 from .._resources import usable_cores
@@ -182,7 +183,7 @@ def check_threads(threads: Any) -> int:
     if calling.is_disabled():
         raise InputError("NUMBA_DISABLE_JIT is set, but lagderiv runs only as machine code. Unset it, or set it to 0.")
     if threads is None:
-        return usable_cores()
+        return min(usable_cores(), numba_limit())
     if isinstance(threads, bool) or not isinstance(threads, int | np.integer) or threads < 1:
         raise InputError(f"threads must be a whole number from 1 up, not {threads!r}. Leave it out to use all cores.")
     return int(threads)
