@@ -42,9 +42,9 @@ def sums(of: Value, orders: Orders) -> list[Value]:
     return [of.graph.add("sum", of, detail=(orders, place)) for place in range(of.graph.nodes[of.index].detail.length)]
 
 
-def gather(address: Value, index: Value, count: int) -> list[Value]:
-    """For each lane, `count` doubles from its own index on."""
-    return sums(patch(Shape(1, 0, 0, count, False), index, [address], [], [1.0], []), ())
+def gather(address: Value, index: Value, count: int, *, singles: bool = False) -> list[Value]:
+    """For each lane, `count` numbers from its own index on."""
+    return sums(patch(Shape(1, 0, 0, count, singles), index, [address], [], [1.0], []), ())
 
 
 class PatchWriter:
@@ -64,7 +64,7 @@ class PatchWriter:
 
     def write(self, wanted: Collection[Orders]) -> dict[tuple[Orders, int], str]:
         """Each of the `sums`, by its orders and its place."""
-        out, found = self.out, {}
+        out, found = self.out, dict[tuple[Orders, int], str]()
         results = {
             (orders, start): out.stack(self.kind, out.width) for orders in sorted(wanted) for start in self.starts
         }
