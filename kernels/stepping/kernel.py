@@ -119,12 +119,19 @@ class Kernel:
         )  # fmt: skip
         return np.flatnonzero(unfinished)
 
-    def report_start(
-        self, points: Floats, terms: Terms, units: Floats, constants: Floats, report: Report, threads: int
+    def stand_still(
+        self,
+        points: Floats | None,
+        saved: Floats | None,
+        terms: Terms,
+        units: Floats,
+        constants: Floats,
+        report: Report | None,
+        threads: int,
     ) -> None:
-        """Begin and report, with no step between."""
-        table = self._table(terms, units, constants)
-        self._run(block_loop, points, None, constants, report, threads, begin_table=table.ctypes.data)
+        """Begin at the points, or else take the saved state, and report with no step. A state that begins is saved."""
+        table, keep = self._table(terms, units, constants), points is not None and saved is not None
+        self._run(block_loop, points, saved, constants, report, threads, keep=keep, begin_table=table.ctypes.data)
 
     @staticmethod
     def _table(terms: Terms, units: Floats, constants: Floats) -> Floats:

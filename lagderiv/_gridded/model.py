@@ -83,6 +83,7 @@ class GriddedModel:
         self.space = Space(names, units, samples.length_unit, samples.spherical)
         per_unit = EARTH_RADIUS / RADIAN if mesh.lon_lat else 1.0
         self.cell_sizes = tuple(float(np.median(np.diff(axis.values))) for axis in axes)
+        self.ranges = tuple((float(s.edges[0]), float(s.edges[-1]), float(s.period)) for s in mesh.splines)
         self.length_scale = min(self.cell_sizes) * per_unit
         if self.surface is not None:
             self.length_scale = min([self.surface.cell_size, *self.cell_sizes[2:]])

@@ -64,6 +64,7 @@ class Description:
     # The entries from here on are absent from format 2 as well.
     separation: tuple[float, ...] = ()  # the first and the last, of `pair_fsle`
     differenced_height: bool = False  # as format 2 made currents from `height`, in a way that no longer exists
+    composed: bool = False  # the windows share the flow maps of their legs
 
     @property
     def dim(self) -> int:

@@ -106,6 +106,11 @@ class Result:
         return self._description.method
 
     @property
+    def composed(self) -> bool:
+        """Whether the windows of this series were composed of flow maps that they share, and not each integrated."""
+        return self._description.composed
+
+    @property
     def scheme(self) -> str:
         """As given or chosen."""
         return self._description.scheme
@@ -230,6 +235,9 @@ class Result:
         way = "forward" if first.times[-1] >= first.t0 else "backward"
         window = f", {way} from {text(first.t0)} to {text(first.times[-1])}"
         window += " and so on" * isinstance(d.t0, list) + f" or until {' or '.join(d.stop)}" * bool(d.stop)
+        notes += [
+            "The windows share the flow map of each leg between two frames; name a method to avoid that."
+        ] * d.composed
         guesses = [f"Note on the data: {note}." for note in d.notes]
         guesses += [f"Warning: this result is best computed again. {DIFFERENCED_HEIGHT}"] * d.differenced_height
         return "\n".join(

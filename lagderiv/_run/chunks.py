@@ -20,12 +20,14 @@ from .cells import cell_log_stretch, neighbours
 from .choices import pace
 from .integration import Progress, Spin, kernel_options, kernel_to_suit, step_count, step_nanoseconds
 from .journeys import Journey
+from .series.leg_maps import LegMaps
 from .verifying import verify
 
 CHUNK_NANOSECONDS = 1e9  # about the most work that a kill can lose
 CHUNK_BYTES = 2**24
 # Where each chunk reads the velocity data again, fewer are better.
 REREADING_NANOSECONDS, REREADING_BYTES = 6e10, 2**28
+COMPOSED_CHUNK = 2**18  # points; each leg of each chunk has a fixed cost
 SMALLEST_CHUNK = 64
 RIM_ROWS = 8
 
@@ -39,6 +41,7 @@ class Task(NamedTuple):
     known: int = 0
     spin: Spin | None = None
     rim: NDArray[np.float64] | None = None  # the points that `rim_of` names
+    maps: LegMaps | None = None  # given where the task is done
 
 
 def rim_of(d: Description, chunk: Chunk) -> NDArray[np.intp]:
@@ -58,7 +61,9 @@ def chunk_size(model: Model, d: Description, threads: int, workers: int = 1) -> 
     footprint = bytes_per_point(d) * (2 if d.float32 else 1) + 8 * working_rows
     steps = step_count(abs(case.times[-1] - case.t0) + d.transient, d.dt) + 4 * len(case.times)
     work = steps * step_nanoseconds(kernel)
-    if model.rereads(*sorted((case.t0, case.times[-1]))):
+    if d.composed:
+        size = min(COMPOSED_CHUNK, REREADING_BYTES / footprint)
+    elif model.rereads(*sorted((case.t0, case.times[-1]))):
         share = d.point_count * len(d.cases) / max(1, workers)
         size = min(REREADING_NANOSECONDS * threads / work, REREADING_BYTES / footprint, share)
     else:
@@ -77,9 +82,10 @@ def perform(
     threads: int = 1,
     on_progress: Progress | None = None,
     places: dict[str, NDArray[Any]] | None = None,
+    maps: LegMaps | None = None,
 ) -> dict[str, NDArray[Any]]:
     """Each variable as (case, time, point, column), in `places` if they suit. `on_progress` gets the points done."""
-    chunk = task.chunk
+    chunk, task = task.chunk, task._replace(maps=maps)
     if d.grid is not None:
         task = task._replace(points=d.grid._points(np.arange(chunk.start, chunk.stop)))
     direct = not (d.float32 or task.known or "cell_ftle" in d.fields)
@@ -109,7 +115,9 @@ def _cell_ftle(model: Model, d: Description, task: Task, threads: int, values: d
     assert starts is not None
     if len(rim):
         points = task.rim if d.grid is None else d.grid._points(rim)
-        outer = _perform_cases(model, d, Task(chunk, points, spin=task.spin), threads, None, None)["position"]
+        outer = _perform_cases(model, d, Task(chunk, points, spin=task.spin, maps=task.maps), threads, None, None)[
+            "position"
+        ]
         starts, ends = np.vstack([starts, points]), np.concatenate([ends, outer[:, task.known :]], axis=2)  # type: ignore[list-item]
     own = np.arange(chunk.stop - chunk.start)
     beside = neighbours(own + chunk.start, d.point_shape)
@@ -168,7 +176,9 @@ def _perform_batch(
     on_leg = on_progress and (lambda time: on_progress(len(cases) * count * time / covered / len(d.parts)))
     parts: list[dict[str, NDArray[Any]]] = []
     for part, state in zip(d.parts, states):
-        journey = Journey(model_for(model, d, case), part, cases, task.points, threads, task.spin, task.known)
+        journey = Journey(
+            model_for(model, d, case), part, cases, task.points, threads, task.spin, task.known, task.maps
+        )
         done, state = journey.first_pass(state, places, on_leg)
         verify(done, journey)
         parts.append({**done.values, "status": done.status[..., None]})

@@ -73,7 +73,9 @@ class Run:
     def _changed(self, fields: Iterable[str], changes: dict[str, Any]) -> Description:
         if np.all(self.description.t0 == self.description.end_times.T):
             raise InputError("At t0 itself nothing has been stretched yet. Choose a later time of the result.")
-        fresh: dict[str, Any] = dict.fromkeys(("keep_state", "float32", "compression", "differenced_height"), False)
+        fresh: dict[str, Any] = dict.fromkeys(
+            ("keep_state", "float32", "compression", "differenced_height", "composed"), False
+        )
         d = replace(self.description, fields=field_names(fields), **fresh, **changes)
         if "method" in d.automatic and "method" not in changes:
             method = method_for(

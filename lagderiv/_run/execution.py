@@ -27,6 +27,8 @@ from .pilot import check_step, typical_step
 from .points import Points
 from .progress import announcing_compilation, progress_bar
 from .resuming import check_same_run
+from .series.choosing import can_compose, composing_pays
+from .series.leg_maps import LegMaps
 from .sharing import Share, blank_file, on_workers, sharing
 from .spin import mean_spin
 
@@ -91,6 +93,7 @@ class Execution:
         model = self.system._model
         d = d if self.earlier else replace(d, bundled=can_bundle(model, d))
         with announcing_compilation(self.progress, d.dim):
+            d = replace(d, composed=can_compose(d) and composing_pays(model, d, self.points))
             rows = sum(run_kernel(model, part).saved_rows for part in d.parts)
         if not (self.settled or d.discrete or (d.own_steps and self.earlier)):
             d = (typical_step if d.own_steps else check_step)(model, d, self.points)
@@ -105,15 +108,16 @@ class Execution:
         self, d: Description, size: int, done: Any, store: MemoryStore | writing.FileStore, share: Share | None = None
     ) -> None:
         model = self.system._model
+        do = partial(perform, model, d, maps=LegMaps())
         tasks = (self._task(d, chunk_at(d, size, int(number))) for number in np.flatnonzero(~done))
         total = d.point_count * len(d.cases)
         with progress_bar(self.progress, total, round(total * done.mean())) as report:
             finished: Generator[tuple[Task, dict[str, Any] | None], None, None]
             if self.cluster is None:
                 places = store.places if isinstance(store, MemoryStore) else lambda chunk: None
-                finished = ((task, perform(model, d, task, self.threads, report, places(task.chunk))) for task in tasks)
+                finished = ((task, do(task, self.threads, report, places(task.chunk))) for task in tasks)
             elif share is None or isinstance(store, MemoryStore) or self.earlier is not None:
-                finished = self.cluster.map(partial(perform, model, d), tasks)
+                finished = self.cluster.map(do, tasks)
             else:
                 finished = on_workers(self.cluster, model, d, share, store.identity, tasks, int((~done).sum()))
             with closing(finished):

@@ -152,20 +152,29 @@ class Ensemble:
 
     def report_start(self, end: float, status: NDArray[np.uint8], outputs: Sequence[NDArray[np.float64]]) -> None:
         """Report at t0, for a run towards `end`."""
-        assert self._points is not None
+        self.kernel.stand_still(self._points, None, *self._first_terms(end), Report(status, outputs, 0.0), self.threads)
+
+    def begin(self, end: float) -> NDArray[np.float64]:
+        """The state at t0, for a run towards `end`. The run goes on from it, with any changes that are made to it."""
+        state = np.empty((self.count, self.kernel.saved_rows))
+        self.kernel.stand_still(self._points, state, *self._first_terms(end), None, self.threads)
+        self._points, self.state = None, state
+        return state
+
+    def report_state(self, span: tuple[float, float], report: Report) -> None:
+        """As it stands at the end of this leg."""
+        terms = self._terms(self.model.leg(*span, self.positions), *span, span[1])
+        self.kernel.stand_still(None, self.state, *terms, report, self.threads)
+
+    def _first_terms(self, end: float) -> tuple[Terms, NDArray[np.float64], NDArray[np.float64]]:
         stop = next(iter(self.model.breaks(self.t0, end)), end)
-        terms = self._terms(self.model.leg(self.t0, stop, self.positions), self.t0, stop, end)
-        self.kernel.report_start(self._points, *terms, Report(status, outputs, 0.0), self.threads)
+        return self._terms(self.model.leg(self.t0, stop, self.positions), self.t0, stop, end)
 
     def first_steps(self, end: float, steps: int) -> NDArray[np.float64]:
         """The mean length of the first own steps towards `end`, for each point that has not failed."""
-        stop = next(iter(self.model.breaks(self.t0, end)), end)
-        leg, c = self.model.leg(self.t0, stop, self.positions), self.kernel.rows.control
-        state = np.empty((self.count, self.kernel.saved_rows))
-        self.kernel.advance_alone(
-            self._points, state, *self._terms(leg, self.t0, stop, end), None, chosen=None, steps=steps, keep=True,
-            threads=1,
-        )  # fmt: skip
+        state, c = np.empty((self.count, self.kernel.saved_rows)), self.kernel.rows.control
+        terms = self._first_terms(end)
+        self.kernel.advance_alone(self._points, state, *terms, None, chosen=None, steps=steps, keep=True, threads=1)
         moving = (state[:, STATUS] == 0) & (state[:, c.steps] > 0)
         return np.asarray(state[moving, c.clock] / state[moving, c.steps])
 

@@ -18,6 +18,8 @@ from .batches import starts_for
 from .choices import TIGHTEST, pace
 from .integration import BUDGET, Ensemble, Progress, Spin, kernel_options
 from .passes import Floats, Pass, make_pass
+from .series.composing import ComposedEnsemble
+from .series.leg_maps import LegMaps
 from .standards import standard_for
 
 TRANSIENT_TIGHTENING = 100  # on equations: the whole run magnifies its errors, and this spares most second opinions
@@ -45,6 +47,7 @@ class Journey:
     threads: int
     spin: Spin | None = None
     known: int = 0  # how many of the times were computed earlier
+    maps: LegMaps | None = None  # if the run is composed
     among: Indices | None = None
 
     def only(self, chosen: Indices, **changes: Any) -> "Journey":
@@ -55,7 +58,12 @@ class Journey:
     ) -> tuple[Pass, Floats | None]:
         """From the start, or on from a `state` at the last known time. It also gives the state at the end, if kept."""
         d, case, start = self.d, self.cases[0], self._start
-        if state is None:
+        if d.composed:
+            options, maps, times = kernel_options(self.model, d), self.maps or LegMaps(), case.times
+            ensemble: Ensemble = ComposedEnsemble(
+                self.model, options, [case.t0, *times], pace(d), start.positions, self.threads, maps
+            )
+        elif state is None:
             ensemble, times = self._ensemble(pace(d), points=start.positions), case.times
         else:
             ensemble, times = (

@@ -22,6 +22,7 @@ from .._results.description import Description
 from .._systems.model import Model
 from .chunks import Task, perform
 from .cluster import Cluster
+from .series.leg_maps import LegMaps
 
 Values = dict[str, NDArray[Any]]
 MOST_CHUNKS = 32  # in one call
@@ -94,7 +95,7 @@ def on_workers(
             left -= len(batch)
             yield batch
 
-    with closing(cluster.map(partial(_perform_and_write, model, d, share, identity), batches())) as finished:
+    with closing(cluster.map(partial(_perform_and_write, model, d, LegMaps(), share, identity), batches())) as finished:
         for batch, unwritten in finished:
             written.add(unwritten is None)
             place, values = unwritten or (len(batch) - 1, None)
@@ -103,7 +104,7 @@ def on_workers(
 
 
 def _perform_and_write(
-    model: Model, d: Description, share: Share, identity: str, batch: list[Task]
+    model: Model, d: Description, maps: LegMaps, share: Share, identity: str, batch: list[Task]
 ) -> tuple[int, Values] | None:
     """It ends at the first chunk that it cannot write, with that one's place and values."""
 
@@ -116,7 +117,7 @@ def _perform_and_write(
 
     for place, task in enumerate(batch):
         if not in_file(partial(writing.FileStore.is_done, chunk=task.chunk)):  # by a worker that was then lost
-            values = perform(model, d, task)
+            values = perform(model, d, task, maps=maps)
             if not in_file(partial(writing.FileStore.write_now, chunk=task.chunk, values=values)):
                 return place, values
     return None

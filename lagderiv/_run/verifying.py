@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
+from .._results.description import Description
 from .._results.fields import FIELDS
 from .choices import TIGHTEST, pace
 from .journeys import Journey
 from .passes import Floats, Pass
-from .standards import standard_for
+from .standards import ON_DATA, standard_for
 
 # For own steps; `Standard` has the rest.
 FIRST_TIGHTENING = 15  # most doubts are groundless, so the first second opinion is a cheap one
@@ -47,7 +48,9 @@ Flags = NDArray[np.bool_]
 def verify(done: Pass, journey: Journey) -> None:
     """Mends or flags the results of the journey's first pass, in place."""
     d = journey.d
-    if d.own_steps and "pair_fsle" not in d.fields:
+    if d.composed:
+        _start_afresh(done, _is_poorly_composed(done, d), journey, d=replace(d, composed=False))
+    elif d.own_steps and "pair_fsle" not in d.fields:
         if d.method == "direct":  # which cannot tell whether a mode that faded from its range has come back
             _start_afresh(done, done.evidence.doubt == np.inf, journey, d=replace(d, method="windowed"))
         with np.errstate(all="ignore"):
@@ -58,6 +61,12 @@ def verify(done: Pass, journey: Journey) -> None:
             _check(done, journey)
     if (blown := done.status == Status.BLOW_UP).any() and (careful := journey.model.carefully()):
         _start_afresh(done, blown, journey, model=careful)
+
+
+def _is_poorly_composed(done: Pass, d: Description) -> Flags:
+    assert d.tol is not None
+    error, is_chaotic = done.evidence.doubt, done.evidence.chaos > math.log(ON_DATA.chaotic)
+    return np.asarray(((error > ON_DATA.worst_case * d.tol) & ~is_chaotic) | (error == np.inf))
 
 
 def _start_afresh(done: Pass, flags: Flags, journey: Journey, **changes: Any) -> None:

@@ -26,6 +26,7 @@ class FormulaModel:
     notes: ClassVar[tuple[str, ...]] = ()
     fingerprint = ""
     in_singles = None
+    ranges = ()
 
     def __post_init__(self) -> None:
         _ = self.dynamics.terms  # which checks them

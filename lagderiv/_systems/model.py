@@ -43,6 +43,10 @@ class Model(Protocol):
         """The spacing of the data along each integrated coordinate; none for equations."""
 
     @property
+    def ranges(self) -> tuple[tuple[float, float, float], ...]:
+        """The data's first and last value of each of those, and its period or 0; none for equations."""
+
+    @property
     def notes(self) -> Sequence[str]:
         """Each guess that was made in reading the data."""
 

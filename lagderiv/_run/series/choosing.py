@@ -1,0 +1,60 @@
+"""Whether a series can share its legs, and gains by it. That depends on the run alone, never on where it is done."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from lagderiv_kernels.stepping.leg_kernel import TILE
+
+from ..._results.description import Description
+from ..._results.fields import FIELDS
+from ..._systems.model import Model
+from ..choices import pace
+from ..points import Points
+from ..standards import ON_DATA
+from .composing import whole_legs
+from .lattice import REFINEMENT, Lattice
+from .leg_maps import LegMap
+from .swarm import Swarm
+
+FEWEST_POINTS = 4096  # fewer are integrated in the time that it takes to look after a leg's map
+NODE_COST = 3  # of a node, against what a patch saves a point; measured, with a margin
+MOST_NODES = 10**7  # in all the legs of a window, which then take about a gigabyte
+MOST_SPREAD = 8  # cells of the data, by which points are taken to spread beyond their starts
+SAMPLE, MOST_ROUGH = 128, 0.3  # points, and the share of them that may find no good patch
+
+
+def can_compose(d: Description) -> bool:
+    """A patch gives no second derivatives worth having, and nothing of what happens inside a leg."""
+    fields_suit = not any(FIELDS[name].derivatives or FIELDS[name].tally or name == "step_error" for name in d.fields)
+    left_to_us = {"method", "scheme"} <= set(d.automatic) and (d.tol or 0) >= ON_DATA.tol
+    plain = d.exact and not (d.stop or d.transient or d.keep_state)
+    return d.sampled and d.dim == 2 and len(d.cases) > 1 and fields_suit and left_to_us and plain
+
+
+def composing_pays(model: Model, d: Description, points: Points) -> bool:
+    d = replace(d, composed=True)
+    windows = [whole_legs(model, t0, times[-1]) for t0, times in d.windows]
+    uses, longest = Counter(span for spans in windows for span in spans), max(map(len, windows))
+    # Only the latest window's maps are kept.
+    made = sum(len(set(spans) - set(before)) for before, spans in zip([[], *windows], windows))
+    if d.point_count < FEWEST_POINTS or uses.total() < 2 * made or not uses:
+        return False
+    lattice, sample = Lattice(model), points.sample(SAMPLE)
+    with np.errstate(all="ignore"):
+        places = lattice.places(model.place(sample[np.isfinite(sample).all(axis=1)]))
+        places = places[:, np.isfinite(places).all(axis=0)]
+        if not places.size:
+            return False
+        spread = REFINEMENT * min(longest / 4, MOST_SPREAD)
+        nodes = math.prod(np.minimum(np.ptp(places, axis=1) + 2 * spread, TILE * np.array(lattice.tiles)))
+        if NODE_COST * nodes * made > d.point_count * uses.total() or nodes * longest > MOST_NODES:
+            return False
+
+        # Frames that are far apart stretch too much for a patch.
+        span = next(iter(uses))
+        status = lattice.jets(places, *span, pace(d), 1).status
+        trial = Swarm(status, places, np.eye(2)[..., None] * np.ones(len(status)))
+        return bool(len(LegMap(lattice, span, pace(d)).move(trial, 1)) < MOST_ROUGH * (status == 0).sum())

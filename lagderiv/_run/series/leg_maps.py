@@ -1,0 +1,106 @@
+"""The flow maps of the legs that a series is passing through, each made tile by tile where points come to need it."""
+
+import threading
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from lagderiv_kernels.formulas.leg_patch import Node
+from lagderiv_kernels.formulas.splines import as_bits
+from lagderiv_kernels.stepping import leg_kernel
+from lagderiv_kernels.stepping.leg_kernel import NO_PATCH, NODE_NUMBERS, OUTCOME, TILE, Tiling
+
+from ..passes import Floats
+from .lattice import Lattice
+from .swarm import Indices, Swarm
+
+ROUGHEST = 3e-3  # a patch whose Jacobian may be further off is not used
+SLOPE_ERROR = 0.02  # of a patch, over the change of what its cubics lack; measured
+SPARE_LEGS = 2  # kept beyond a window's own, for threads that are at the windows beside it
+
+Span = tuple[float, float]
+
+
+class LegMap:
+    def __init__(self, lattice: Lattice, span: Span, pace: float) -> None:
+        self._lattice, self._span, self._pace, self._lock = lattice, span, pace, threading.Lock()
+        self._slots, self._count = np.zeros(lattice.tiles), 1
+        self._nodes = np.full((1, TILE + 1, TILE + 1, NODE_NUMBERS), np.nan, np.float32)
+
+    def move(self, swarm: Swarm, threads: int) -> Indices:
+        """Takes the points through the leg, and returns those for which it has no good patch."""
+        with self._lock:
+            leg_kernel.advance(swarm.vectors, self._tiling(), threads, only_waiting=False)
+            outcomes = swarm.row(OUTCOME)
+            if len(tiles := np.unique(outcomes[outcomes >= 0])):
+                self._add(tiles.astype(np.intp), threads)
+                leg_kernel.advance(swarm.vectors, self._tiling(), threads, only_waiting=True)
+        return np.flatnonzero(swarm.row(OUTCOME) == NO_PATCH)
+
+    def _tiling(self) -> Tiling:
+        addresses = (as_bits(array.ctypes.data) for array in (self._slots, self._nodes))
+        return Tiling(*self._slots.shape, *self._lattice.periods, *addresses)
+
+    def _add(self, tiles: Indices, threads: int) -> None:
+        row, column = (TILE * first[:, None] + np.arange(TILE + 1) for first in np.divmod(tiles, self._slots.shape[1]))
+        width = TILE * self._slots.shape[1] + 1
+        distinct, which = np.unique(row[:, :, None] * width + column[:, None, :], return_inverse=True)
+        places, which = np.array(np.divmod(distinct, width), float), which.reshape(len(tiles), TILE + 1, TILE + 1)
+        jets = self._lattice.jets(places, *self._span, self._pace, threads)
+        moved = np.where(jets.status == 0, jets.end - places, np.nan)
+        along_x, along_y = np.moveaxis(jets.M - np.eye(2)[..., None], 1, 0)
+        entries = np.array([moved, along_x, along_y, jets.K[:, 0, 1], jets.K[:, 0, 0], jets.K[:, 1, 1]], np.float32)
+        value, slope_x, slope_y, twist, curvature_x, curvature_y = np.take(entries, which, axis=2)
+
+        near_x, far_x, error_x = _lacking(value, slope_x, curvature_x)
+        near_y, far_y, error_y = (
+            part.swapaxes(-1, -2) for part in _lacking(*(f.swapaxes(-1, -2) for f in (value, slope_y, curvature_y)))
+        )
+        error, corners = np.maximum(error_x, error_y), jets.bending[which]
+        cells = np.zeros_like(value)
+        cells[..., :-1, :-1] = (
+            0.5 * (corners[:, 1:, 1:] + corners[:, :-1, :-1]),
+            np.where(error < ROUGHEST, error, np.nan),
+        )
+        self._keep(tiles, np.concatenate(Node(value, slope_x, slope_y, twist, near_x, far_x, near_y, far_y, cells)))
+
+    def _keep(self, tiles: Indices, columns: Floats) -> None:
+        first, self._count = self._count, self._count + len(tiles)
+        if self._count > len(self._nodes):  # only pages that are written take memory
+            old, self._nodes = self._nodes, np.empty((2 * self._count, *self._nodes.shape[1:]), np.float32)
+            self._nodes[:first] = old[:first]
+        self._nodes[first : self._count] = np.moveaxis(columns, 0, -1)
+        self._slots.flat[tiles] = np.arange(first, self._count)
+
+
+class LegMaps:
+    """Those of the latest window. They belong to one run, and each process makes its own."""
+
+    def __init__(self) -> None:
+        self._maps: dict[Span, LegMap] = {}
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return LegMaps, ()
+
+    def of(self, spans: Sequence[Span], lattice: Lattice, pace: float) -> dict[Span, LegMap]:
+        with self._lock:
+            own = {span: self._maps.pop(span) if span in self._maps else LegMap(lattice, span, pace) for span in spans}
+            self._maps = dict(list(self._maps.items())[-SPARE_LEGS:]) | own
+        return own
+
+
+def _lacking(f: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, Floats, Floats]:
+    """The curvature that each edge's cubic lacks at its near and far ends; and each cell's error in the Jacobian.
+
+    Arrays are (component, tile, along the edges, across them). What is lacking changes over a cell by about as much
+    as the quintics miss of it.
+    """
+    rise, first, last = np.diff(f, axis=2), slope[:, :, :-1], slope[:, :, 1:]
+    near, far = np.zeros((2, *f.shape), f.dtype)
+    near[:, :, :-1] = curvature[:, :, :-1] - (6 * rise - 4 * first - 2 * last)
+    far[:, :, :-1] = curvature[:, :, 1:] + (6 * rise - 2 * first - 4 * last)
+    corners = [end[:, :, :-1, side] for end in (near, far) for side in (np.s_[:-1], np.s_[1:])]
+    change = reduce(np.maximum, corners) - reduce(np.minimum, corners)
+    return near, far, SLOPE_ERROR * change.max(axis=0)
