@@ -9,7 +9,23 @@ from pathlib import Path
 import lagderiv as ld
 from lagderiv_kernels.stepping import native
 
-from . import batch, defaults, ftle, gradient, grids, ocean, ridges, scaling, sea, search, startup, studies, vortices
+from . import (
+    batch,
+    defaults,
+    ftle,
+    gradient,
+    grids,
+    long_runs,
+    ocean,
+    releases,
+    ridges,
+    scaling,
+    sea,
+    search,
+    startup,
+    studies,
+    vortices,
+)
 from .measuring import CORES, Settings
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -29,6 +45,10 @@ def machine(_: Settings) -> str:
 
 SECTIONS = {
     "machine": machine,
+    "month": long_runs.month,
+    "series": long_runs.series,
+    "volume": releases.volume,
+    "paper": releases.paper,
     "defaults": defaults.gradient,
     "hard": defaults.hard,
     "search": search.measure,

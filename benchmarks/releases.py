@@ -1,0 +1,83 @@
+"""This version against released ones from git. Each runs in a process of its own, and they take turns."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lagderiv as ld
+
+ROOT = Path(__file__).parents[1]
+FIRST, SECOND = "51af560", "9f92fda"
+NODES = 96
+PAPER = [f"{flow}, {scheme}" for flow in ("Double gyre", "ABC") for scheme in ("rk4", "rk45")]
+
+
+def volume(settings: Any) -> str:
+    return _compared(SECOND, ["Volume"], 1)
+
+
+def paper(settings: Any) -> str:
+    return _compared(FIRST, PAPER, settings.rounds)
+
+
+def _job(name: str) -> Callable[[], Any]:
+    if name == "Volume":
+        q, t = np.arange(NODES) * 2 * np.pi / NODES, np.arange(9) / 2
+        A, z, y, x = np.meshgrid(3**0.5 + np.sin(t) / 2, q, q, q, indexing="ij", sparse=True)
+        u, v, w = np.broadcast_arrays(
+            A * np.sin(z) + np.cos(y), 2**0.5 * np.sin(x) + A * np.cos(z), np.sin(y) + 2**0.5 * np.cos(x)
+        )
+        flow = ld.Flow.from_arrays(
+            (u, v, w), {"t": t, "z": q, "y": q, "x": q}, periodic=dict.fromkeys("xyz", 2 * np.pi)
+        )
+        return partial(ld.compute, flow, ld.Grid(x=q[:6], y=q, z=q), 4, fields=["ftle"], threads=1)
+    title, scheme = name.split(", ")
+    flow, extents, end = (ld.flows.abc(), [6, 6, 6], 5) if title == "ABC" else (ld.flows.double_gyre(), [2, 1], 16)
+    points = np.random.default_rng(0).random((16_384, len(extents))) * extents
+    return partial(ld.compute, flow, points, end, dt=end / 200, method="qr", scheme=scheme, threads=1)
+
+
+def _compared(commit: str, jobs: Sequence[str], rounds: int) -> str:
+    from .measuring import table
+
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=False)
+    if archive.returncode:
+        return f"Skipped: this needs a clone with commit {commit}."
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        os.rename(Path(folder, "kernels"), Path(folder, "lagderiv_kernels"))
+        with _worker(folder) as old, _worker("") as new:
+            times = [np.min([[_ask(old, job), _ask(new, job)] for _ in range(rounds + 1)][1:], axis=0) for job in jobs]
+    rows = [[job, f"{now:.3g}", f"{then:.3g}", f"**{then / now:.2f}x**"] for job, (then, now) in zip(jobs, times)]
+    return table(["Run", "Seconds", f"Release {commit}", "Speed"], rows)
+
+
+def _worker(path: str) -> "subprocess.Popen[str]":
+    command, environment = [sys.executable, "-P", "-W", "ignore", __file__], {**os.environ, "PYTHONPATH": path}
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment)
+
+
+def _ask(worker: "subprocess.Popen[str]", job: str) -> float:
+    assert worker.stdin and worker.stdout
+    print(job, file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+if __name__ == "__main__":
+    made: dict[str, Callable[[], Any]] = {}
+    for line in sys.stdin:
+        run = made[line] = made.get(line) or _job(line.strip())
+        start = time.perf_counter()
+        run()
+        print(time.perf_counter() - start, flush=True)
