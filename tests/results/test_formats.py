@@ -20,7 +20,7 @@ def sample(tmp_path):
     return lambda name: shutil.copy(Path(__file__).parents[1] / "formats" / name, tmp_path)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_finished_file(version, sample):
     """Shear v = (tanh(y - 0.1234), 0) to t = 2 and 3, with its state and its ridge."""
     old = ld.open(path := sample(f"version{version}.h5"))
