@@ -1,7 +1,7 @@
 """The kernel that takes points through the patches of a leg's flow map.
 
 The lattice's nodes come in square tiles of single precision. Points are stored as (vector, row, lane), so that the
-kernel works on them where they lie.
+kernel works on them where they lie. Their outcomes lie apart, so that looking through those is quick.
 """
 
 from functools import cache
@@ -25,10 +25,14 @@ from .threads import on_python_threads
 TILE = 8  # cells along its side
 NODE_NUMBERS = 2 * len(Node._fields)
 
-STATUS, OUTCOME, WAY = range(3)
-ROWS = WAY + len(Way._fields)
-DONE, NO_PATCH = -1.0, -2.0  # a point's outcome; otherwise that is the number of the tile that it waits for
+# A point's outcome. Otherwise that is the number of the tile that it waits for.
+DONE, NO_PATCH, FAILED = -1.0, -2.0, -3.0
 FEWEST_FOR_A_THREAD = 512  # vectors
+
+
+_WAY_ROWS = len(Way._fields)
+
+Floats = NDArray[np.float64]
 
 
 class Tiling(NamedTuple):
@@ -40,22 +44,25 @@ class Tiling(NamedTuple):
     nodes: Number
 
 
-def advance(points: NDArray[np.float64], tiling: Tiling, threads: int, *, only_waiting: bool) -> None:
+def advance(ways: Floats, outcomes: Floats, tiling: Tiling, threads: int, *, only_waiting: bool) -> None:
     """Moves the points that find a good patch, and sets each one's outcome."""
-    assert points.flags.c_contiguous and points.dtype == float and points.shape[1:] == (ROWS, lane_width())
-    loop, table = calling.compiled(_each_vector, (numba.int64,) * 5), np.array([*tiling, only_waiting], float)
-    parts = np.array_split(points, max(1, min(threads, len(points) // FEWEST_FOR_A_THREAD)))
-    address = _linked()[0]
+    count = len(ways)
+    assert ways.shape == (count, len(Way._fields), lane_width()) and outcomes.shape == (count * lane_width(),)
+    loop, address = calling.compiled(_each_vector, (numba.int64,) * 6), _linked()[0]
+    table = np.array([*tiling, 0.0 if only_waiting else DONE], float)
+    parts = np.array_split(np.arange(count), max(1, min(threads, count // FEWEST_FOR_A_THREAD)))
 
     def work(thread: int) -> None:
-        loop(address, parts[thread].ctypes.data, len(parts[thread]), points.strides[0], table.ctypes.data)
+        first, row_bytes = int(parts[thread][0]), ways.strides[1]
+        places = ways.ctypes.data + first * ways.strides[0], outcomes.ctypes.data + first * row_bytes
+        loop(address, *places, len(parts[thread]), row_bytes, table.ctypes.data)
 
     on_python_threads(work, len(parts))
 
 
-def _each_vector(routine: int, first: int, count: int, size: int, table: int) -> None:
+def _each_vector(routine: int, ways: int, outcomes: int, count: int, row_bytes: int, table: int) -> None:
     for vector in range(count):
-        call(routine, first + vector * size, 0, table)
+        call(routine, ways + vector * _WAY_ROWS * row_bytes, outcomes + vector * row_bytes, table)
 
 
 @cache
@@ -67,14 +74,13 @@ def _linked() -> tuple[int, Any]:
 
 def _routine() -> Routine:
     code = Routine("by_patches", hot=True)
-    block, _, table = code.pointer(), code.pointer(), code.table()
+    block, outcomes, table = code.pointer(), code.pointer(), code.table()
 
     def is_due() -> Number:
-        only_waiting = code.load(table + len(Tiling._fields)) > 0
-        return equal(code.load(block + STATUS), 0) & (where(only_waiting, code.load(block + OUTCOME), 0.0) >= 0)
+        return code.load(outcomes) >= code.load(table + len(Tiling._fields))
 
     code.leave_unless(is_due())
-    tiling, way = Tiling(*code.read(table, len(Tiling._fields))), Way(*code.read(block + WAY, len(Way._fields)))
+    tiling, way = Tiling(*code.read(table, len(Tiling._fields))), Way(*code.read(block, _WAY_ROWS))
     x, y = _wrapped(way.x, tiling.period_x), _wrapped(way.y, tiling.period_y)
     inside = (x >= 0) & (x < TILE * tiling.rows) & (y >= 0) & (y < TILE * tiling.columns)
     x, y = where(inside, x, 0.0), where(inside, y, 0.0)  # they become an address
@@ -90,9 +96,9 @@ def _routine() -> Routine:
     leg = on_patch(corners, way, x - floor(x), y - floor(y))
 
     moves = is_due() & inside & (leg.error >= 0)
-    code.write(block + WAY, [where(moves, new, old) for new, old in zip(way.through(leg), way)])
+    code.write(block, [where(moves, new, old) for new, old in zip(way.through(leg), way)])
     outcome = where(moves, DONE, where(inside & equal(slot, 0), tile, NO_PATCH))
-    code.store(block + OUTCOME, where(is_due(), outcome, code.load(block + OUTCOME)))
+    code.store(outcomes, where(is_due(), outcome, code.load(outcomes)))
     return code
 
 

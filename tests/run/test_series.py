@@ -163,7 +163,7 @@ def test_each_leg_is_integrated_once_and_then_dropped(monkeypatch):
     )
     ld.compute(box(), GRID, t0=DAYS[:11], duration=6, fields="ftle")
     assert max(kept) <= 6 + leg_maps.SPARE_LEGS
-    assert sum(integrated) < 1.3 * 16 * (4 * 24) ** 2
+    assert sum(integrated) < 1.3 * 16 * (3 * 24) ** 2
 
 
 def test_ridges_of_one_window_are_placed_by_the_true_flow(composed):

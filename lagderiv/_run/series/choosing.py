@@ -15,7 +15,7 @@ from ..choices import pace
 from ..points import Points
 from ..standards import ON_DATA
 from .composing import whole_legs
-from .lattice import REFINEMENT, Lattice
+from .lattice import Lattice
 from .leg_maps import LegMap
 from .swarm import Swarm
 
@@ -48,7 +48,7 @@ def composing_pays(model: Model, d: Description, points: Points) -> bool:
         places = places[:, np.isfinite(places).all(axis=0)]
         if not places.size:
             return False
-        spread = REFINEMENT * min(longest / 4, MOST_SPREAD)
+        spread = lattice.refinement * min(longest / 4, MOST_SPREAD)
         nodes = math.prod(np.minimum(np.ptp(places, axis=1) + 2 * spread, TILE * np.array(lattice.tiles)))
         if NODE_COST * nodes * made > d.point_count * uses.total() or nodes * longest > MOST_NODES:
             return False
@@ -56,5 +56,5 @@ def composing_pays(model: Model, d: Description, points: Points) -> bool:
         # Frames that are far apart stretch too much for a patch.
         span = next(iter(uses))
         status = lattice.jets(places, *span, pace(d), 1).status
-        trial = Swarm(status, places, np.eye(2)[..., None] * np.ones(len(status)))
+        trial = Swarm(status.copy(), places, np.eye(2)[..., None] * np.ones(len(status)))
         return bool(len(LegMap(lattice, span, pace(d)).move(trial, 1)) < MOST_ROUGH * (status == 0).sum())

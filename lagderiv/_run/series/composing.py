@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.leg_patch import Leg, Way
-from lagderiv_kernels.stepping import leg_kernel
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.kernel import Report
 from lagderiv_kernels.stepping.reporting import Evidence
@@ -59,12 +58,12 @@ class ComposedEnsemble(Ensemble):
                 if span in self._maps:
                     left = self._maps[span].move(swarm, self.threads)
                 else:
-                    left = np.flatnonzero(swarm.row(leg_kernel.STATUS) == 0)
+                    left = np.flatnonzero(swarm.status == 0)
                 if len(left):
                     self._integrate(swarm, left, span)
                 if on_leg is not None:
                     on_leg(abs(span[1] - span[0]))
-            self.time, way, failures = end, swarm.way(), swarm.row(leg_kernel.STATUS)
+            self.time, way, failures = end, swarm.way(), swarm.status
             self._write_state(failures, way)
             self.report_state(span, Report(status, outputs, end - self.t0, largest))
             # An error that was made while M was larger has grown in proportion since.
@@ -86,7 +85,7 @@ class ComposedEnsemble(Ensemble):
         places = self._lattice.places(state[:, POSITION : POSITION + 2])
         return Swarm(state[:, STATUS].astype(np.uint8), places, M / self._lattice.spacing[:, None, None])
 
-    def _write_state(self, status: Floats, way: Way) -> None:
+    def _write_state(self, status: NDArray[np.uint8], way: Way) -> None:
         """As M P = Q diag(delta) r, with the longer column first."""
         assert self.state is not None
         spacing, rows = self._lattice.spacing, self.kernel.rows

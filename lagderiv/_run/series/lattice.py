@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.formulas.gridded import SplineField
 from lagderiv_kernels.formulas.poles import ENTRY_LATITUDE, OFFSET
 from lagderiv_kernels.formulas.states import direct_packing, direct_start
 from lagderiv_kernels.status import Status
@@ -15,8 +16,6 @@ from lagderiv_kernels.stepping.leg_kernel import TILE
 from ..._systems.model import Model
 from ..integration import Ensemble
 from ..passes import Floats
-
-REFINEMENT = 4  # of the data's cells; with 2, the errors over a month are ten times as large
 
 
 class Jets(NamedTuple):
@@ -39,7 +38,10 @@ class Lattice:
     def __init__(self, model: Model) -> None:
         self.model, self._spherical = model, model.dynamics.spherical
         low, high, periods = np.array(model.ranges).T
-        self.spacing = np.array(model.cell_sizes) / REFINEMENT
+        # A spline of higher degree holds finer detail. Coarser lattices lose more to doubtful points than they save.
+        assert isinstance(model.dynamics, SplineField)
+        self.refinement = 3 if model.dynamics.order == 3 else 4
+        self.spacing = np.array(model.cell_sizes) / self.refinement
         if self._spherical:
             low[1], high[1] = np.clip([low[1], high[1]], -ENTRY_LATITUDE, ENTRY_LATITUDE)
             self.spacing = np.radians(self.spacing) / [1, math.cos(math.radians(low[1] + high[1]) / 2)]

@@ -9,7 +9,7 @@ import numpy as np
 from lagderiv_kernels.formulas.leg_patch import Node
 from lagderiv_kernels.formulas.splines import as_bits
 from lagderiv_kernels.stepping import leg_kernel
-from lagderiv_kernels.stepping.leg_kernel import NO_PATCH, NODE_NUMBERS, OUTCOME, TILE, Tiling
+from lagderiv_kernels.stepping.leg_kernel import NO_PATCH, NODE_NUMBERS, TILE, Tiling
 
 from ..passes import Floats
 from .lattice import Lattice
@@ -31,12 +31,11 @@ class LegMap:
     def move(self, swarm: Swarm, threads: int) -> Indices:
         """Takes the points through the leg, and returns those for which it has no good patch."""
         with self._lock:
-            leg_kernel.advance(swarm.vectors, self._tiling(), threads, only_waiting=False)
-            outcomes = swarm.row(OUTCOME)
-            if len(tiles := np.unique(outcomes[outcomes >= 0])):
+            leg_kernel.advance(swarm.ways, swarm.outcomes, self._tiling(), threads, only_waiting=False)
+            if len(tiles := np.unique(swarm.outcomes[swarm.outcomes >= 0])):
                 self._add(tiles.astype(np.intp), threads)
-                leg_kernel.advance(swarm.vectors, self._tiling(), threads, only_waiting=True)
-        return np.flatnonzero(swarm.row(OUTCOME) == NO_PATCH)
+                leg_kernel.advance(swarm.ways, swarm.outcomes, self._tiling(), threads, only_waiting=True)
+        return np.flatnonzero(swarm.outcomes == NO_PATCH)
 
     def _tiling(self) -> Tiling:
         addresses = (as_bits(array.ctypes.data) for array in (self._slots, self._nodes))
