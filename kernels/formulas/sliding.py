@@ -5,6 +5,7 @@ is left alone: damping that too would hold points at the shore and then stretch 
 """
 
 from ..lanes.graph import Number
+from ..lanes.primitives import where
 from .states import Jet
 from .taylor import as_jet, components, dot
 
@@ -33,4 +34,5 @@ def along_the_shore(flow: Jet, coast: Jet, direction: Number) -> Jet:
 
     squared_normal = dot(normal, seaward)
     change = change * (squared_normal * squared_normal + FLAT**4).inverse_root()
-    return as_jet([old + change * way for old, way in zip(v, seaward)])
+    turned = as_jet([old + change * way for old, way in zip(v, seaward)])
+    return turned._replace(region=where(coast.v[0] < LAYER, 1.0, 0.0))

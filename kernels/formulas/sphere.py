@@ -57,7 +57,7 @@ def mercator_jet(latitude: Number, sampled: Jet) -> Jet:
         G.append([sec * u_x, tan * u + u_y])
         X.append([[sec * u_xx, mixed], [mixed, sec * u + sin * u_y + cos * u_yy]])
     v = sampled.v * (RADIAN / EARTH_RADIUS) * array([sec, 1.0])
-    return Jet(v, array(G), array(X), sampled.status)
+    return Jet(v, array(G), array(X), sampled.status, sampled.region)
 
 
 def on_sphere(d: Decomposition, start_latitude: Number, end_latitude: Number) -> Decomposition:

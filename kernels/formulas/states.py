@@ -24,7 +24,7 @@ class Jet(NamedTuple):
     G: Array  # [i, j] = dv_i/dx_j
     X: Array  # [i, j, l] = d2v_i/dx_j dx_l
     status: Number = 0.0
-    region: Number = 0.0  # changes at a kink
+    region: Number = 0.0  # changes at a kink, and is 1 where flow slides
 
 
 @dataclass

@@ -72,6 +72,10 @@ class Dynamics(Protocol):
         """Whether G, or even v, jumps from one region of space to the next."""
 
     @property
+    def slides(self) -> bool:
+        """Whether it is turned along a shore, where its jet's region is 1."""
+
+    @property
     def watched(self) -> Watched | None: ...
     @property
     def carried(self) -> int:

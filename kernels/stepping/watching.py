@@ -21,7 +21,8 @@ class Watch:
         self._options, self._dynamics, self._stop = options, options.dynamics, options.stop
         self._stop_constants = len(self._stop.parameters) if self._stop else 0
         self.constants = self._dynamics.constants + self._stop_constants + spin_constants(options)
-        n, self.size = self._dynamics.dim, int(self._dynamics.kinks)
+        self._has_regions = self._dynamics.kinks or self._dynamics.slides
+        n, self.size = self._dynamics.dim, int(self._has_regions)
         self.integrands: dict[str, slice] = {}
         for name, size in (("arc_length", n), ("lavd", n * (n - 1) // 2)):
             if name in options.tallies:
@@ -29,9 +30,9 @@ class Watch:
                 self.size += size
 
     def values(self, x: Numbers, t: Number, constants: Numbers, jet: Jet) -> list[Number]:
-        """To be kept for each stage: the region if there are kinks, and the integrands."""
+        """To be kept for each stage: the region if there are several, and the integrands."""
         vectors = integrands(self._options, x, t, jet, constants).values()
-        return [*[jet.region] * self._dynamics.kinks, *chain(*vectors)]
+        return [*[jet.region] * self._has_regions, *chain(*vectors)]
 
     def kink(self, stages: Sequence[Numbers], end: Jet) -> Number:
         """Whether a step has left its region."""

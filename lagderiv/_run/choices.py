@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from .._results.description import Description
-from .standards import standard_for
+from .standards import ON_DATA
 
 AUTO = "auto"
 
@@ -42,7 +42,7 @@ def pace(d: Description) -> float:
         return d.dt
     assert d.tol is not None
     if d.sampled:
-        tighter = standard_for(sampled=True, sliding=d.sliding).head_start
+        tighter = ON_DATA.head_start
         if d.fields == ("pair_fsle",) or d.composed:
             tighter = _SLIDING_LEGS if d.composed and d.sliding else _UNCHECKED
         return max(TIGHTEST, d.tol * _DATA_SHARE[d.scheme] / tighter)

@@ -95,7 +95,9 @@ def on_workers(
             left -= len(batch)
             yield batch
 
-    with closing(cluster.map(partial(_perform_and_write, model, d, LegMaps(), share, identity), batches())) as finished:
+    with closing(
+        cluster.map(partial(_perform_and_write, model, d, share, identity, maps=LegMaps()), batches())
+    ) as finished:
         for batch, unwritten in finished:
             written.add(unwritten is None)
             place, values = unwritten or (len(batch) - 1, None)
@@ -104,7 +106,7 @@ def on_workers(
 
 
 def _perform_and_write(
-    model: Model, d: Description, maps: LegMaps, share: Share, identity: str, batch: list[Task]
+    model: Model, d: Description, share: Share, identity: str, batch: list[Task], maps: LegMaps | None = None
 ) -> tuple[int, Values] | None:
     """It ends at the first chunk that it cannot write, with that one's place and values."""
 

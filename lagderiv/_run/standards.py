@@ -41,9 +41,6 @@ ON_DATA = Standard(
     chaotic=1e6,
 )
 
-# Flow that slides turns within a cell of the shore. Estimates say less of the errors there, so more must be checked.
-ALONG_COASTS = ON_DATA._replace(head_start=1, caution=0.02)
 
-
-def standard_for(*, sampled: bool, sliding: bool = False) -> Standard:
-    return ALONG_COASTS if sliding else ON_DATA if sampled else ON_EQUATIONS
+def standard_for(*, sampled: bool) -> Standard:
+    return ON_DATA if sampled else ON_EQUATIONS

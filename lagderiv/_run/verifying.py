@@ -95,8 +95,7 @@ def _test_chaos(done: Pass, journey: Journey) -> None:
 
 def _refine(done: Pass, journey: Journey) -> None:
     """Tightens the steps of each doubtful result until two runs agree, or chaos rules that out."""
-    d, flat = journey.d, _flat(journey)
-    standard = standard_for(sampled=d.sampled, sliding=d.sliding)
+    d, standard, flat = journey.d, standard_for(sampled=journey.d.sampled), _flat(journey)
     assert d.tol is not None
     local, e = pace(d), done.evidence
     allowed = min(standard.worst_case * d.tol, 0.1)

@@ -69,6 +69,10 @@ class Equations:
         return bool(self.terms.switches) and not self.discrete
 
     @property
+    def slides(self) -> bool:
+        return False
+
+    @property
     def kinks(self) -> bool:
         return self.terms.kinked
 
