@@ -1,7 +1,9 @@
 """What the Numba loops share: calling routines by address, and the compile cache."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -80,8 +82,17 @@ def compiled(loop: Callable[..., Any], arguments: tuple[Any, ...] = LOOP_ARGUMEN
     with global_compiler_lock:
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(disk.folder() / f"numba-{platform_key()}")
         try:
-            return numba.njit([arguments], cache=True, **options)(loop)
-        except Exception:  # a cache that is damaged, or has nowhere to go, fails in many ways
+            for _ in range(2):
+                try:
+                    return numba.njit([arguments], cache=True, **options)(loop)
+                except Exception:  # a cache that is damaged, or has nowhere to go, fails in many ways
+                    _forget(loop)
             return numba.njit([arguments], **options)(loop)
         finally:
             config.CACHE_DIR = users_folder
+
+
+def _forget(loop: Callable[..., Any]) -> None:
+    for stored in Path(config.CACHE_DIR).glob(f"*/*.{loop.__name__}-*"):
+        with suppress(OSError):
+            stored.unlink()

@@ -30,6 +30,16 @@ def draft_of(path: Path) -> Path:
 
 
 def put_in_place(draft: Path, path: Path) -> None:
+    _rename(draft, path)
+    with suppress(OSError):  # Windows cannot open a folder, and some file systems cannot sync one
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)  # the new name is a part of the folder, and a power cut could lose it
+        finally:
+            os.close(folder)
+
+
+def _rename(draft: Path, path: Path) -> None:
     if path.exists():
         shutil.copymode(path, draft)
     with suppress(PermissionError):

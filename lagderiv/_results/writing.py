@@ -11,7 +11,7 @@ import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from .._version import __version__
 from .description import Description
+from .hdf5_drafts import drafting
 from .layout import FORMAT_VERSION, Chunk, bytes_per_point, chunk_count, coordinates, variables
 from .safe_files import put_in_place, replacing, sync
 
@@ -58,7 +59,7 @@ def lay_out(
 
 
 def write_blank(draft: Path, d: Description, chunk_points: int) -> None:
-    with h5py.File(draft, "w", locking=False) as file:
+    with drafting(draft, new=True) as (file, _):
         _describe(file, d, chunk_points, compress=False)
         blanks = {name: v.blank for name, v in variables(d).items()} | {"done": 0}
         spans = {name: (file[name].id.get_offset(), file[name].size, file[name].dtype) for name in blanks}
@@ -79,13 +80,14 @@ def compress(path: Path, d: Description) -> None:
         replacing(path) as draft,
         path.open("rb") as raw,
         h5py.File(raw) as old,
-        h5py.File(draft, "w", locking=False) as new,
+        drafting(draft, new=True) as (new, check),
     ):
         _describe(new, d, int(old.attrs["chunk_points"]), compress=True)
         for name in (*variables(d), "done", *["points"] * (d.grid is None)):
             source, target = old[name], new[name]
             for piece in target.iter_chunks() if target.chunks else [()] * bool(target.size):
                 target[piece] = source[piece]
+                check()
 
 
 @contextmanager
@@ -93,7 +95,7 @@ def editing(path: Path) -> Iterator[h5py.File]:
     """A copy to change, which then replaces the file."""
     with replacing(path) as draft:
         shutil.copy(path, draft)
-        with h5py.File(draft, "r+", locking=False) as file:
+        with drafting(draft, new=False) as (file, _):
             yield file
 
 
@@ -170,13 +172,12 @@ class FileStore:
     """
 
     def __init__(self, path: Path, d: Description, *, shared: bool = False) -> None:
-        self._path, self._variables, self._points = path, variables(d), d.point_count
+        self._variables, self._points = variables(d), d.point_count
         direct = getattr(os, "O_DSYNC", 0) * shared
         self._file = io.FileIO(path, "r+", opener=lambda name, flags: os.open(name, flags | direct))
         try:
             with h5py.File(self._file, "r") as file:
                 self._offsets = {name: file[name].id.get_offset() for name in (*self._variables, "done")}
-                self._chunks = len(file["done"])
                 layout = self._offsets, int(file.attrs["chunk_points"]), file.attrs["description"]
         except BaseException:
             self._file.close()
@@ -188,14 +189,6 @@ class FileStore:
     def write(self, chunk: Chunk, values: Mapping[str, NDArray[Any]]) -> None:
         self._wait()
         self._pending = self._thread.submit(self.write_now, chunk, values)
-
-    def marks(self) -> NDArray[np.bool_]:
-        """Which chunks are done, by any writer."""
-        self._wait()
-        with suppress(OSError):
-            self._path.open("rb").close()  # NFS looks for other hosts' writes when a file is opened
-        self._file.seek(self._offsets["done"])
-        return np.equal(np.frombuffer(self._file.read(self._chunks), np.uint8), 1)
 
     def is_done(self, chunk: Chunk) -> bool:
         self._file.seek(self._offsets["done"] + chunk.number)

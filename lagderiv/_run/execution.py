@@ -67,6 +67,8 @@ class Execution:
                 blank = self.cluster.call(partial(blank_file, share, d), size) if self.cluster and share else None
                 writing.lay_out(path, d, size, self.points.pieces(), blank)
             file = self._filled(path, d, share)
+            # Then what workers could not write. NFS shows their marks only to a host that has closed the file.
+            file = self._filled(path, d, None) if share else file
             if file.description.compression and not file.compressed:
                 writing.compress(path, file.description)
             return open_result(path, self.system)
@@ -80,8 +82,6 @@ class Execution:
             with closing(writing.FileStore(path, d, shared=share is not None)) as store:
                 try:
                     self._work(d, size, file.done, store, share)
-                    if share is not None and not (done := store.marks()).all():  # what workers could not write
-                        self._work(d, size, done, store)
                 except ClusterError as error:
                     error.add_note(f"What is finished is kept in {path}: call again with resume=True.")
                     raise
