@@ -3,6 +3,7 @@
 import math
 import operator
 import re
+from collections import ChainMap
 from collections.abc import Callable, Mapping
 from typing import NoReturn
 
@@ -23,6 +24,7 @@ _TOKEN = re.compile(
     rf"|(?:(?:np|numpy|math)\.)?(?P<name>{NAME.pattern})|(?P<sign>\*\*|[<>=!]=|\S))"
 )
 _TABLE = re.compile(r", ?\[([^][]*)\]\)")  # read apart, since it may hold a million numbers
+_CONSTANTS = {"pi": math.pi, "π": math.pi}
 _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "²": "^2", "³": "^3"})
 
 # How tightly each operator binds.
@@ -71,7 +73,7 @@ def _short(text: str) -> str:
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, Number], tables: list[str], unknown: str) -> None:
         self.tables, self.unknown = tables[::-1], unknown
-        self.text, self.names = text, {"pi": math.pi, "π": math.pi, **names}
+        self.text, self.names = text, ChainMap[str, Number](names, _CONSTANTS)  # type: ignore[arg-type]
         self.tokens = list(_TOKEN.finditer(text.translate(_TYPOGRAPHY).rstrip()))[::-1]
 
     def fail(self, problem: str) -> NoReturn:
