@@ -10,6 +10,7 @@ import numpy as np
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 from .._data.conventions.units import parse_unit
+from .._data.conventions.vertical import Z_INCREASES
 from .._errors import require
 from .._version import __version__
 from .names import Names
@@ -17,7 +18,6 @@ from .projection import projection_of
 from .source import Axis, Series, Source, places
 
 FILL = 9.969209968386869e36  # NetCDF's own; NCO cannot skip NaN
-_LEVEL = {"axis": "Z", "positive": "up"}
 _EARTH = {
     "lon": {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"},
     "lat": {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north"},
@@ -117,13 +117,19 @@ class _Writer:
         unit = space.units[space.coordinates.index(name)]
         return {"long_name": name, **({"units": unit} if unit else {})}, 1.0
 
+    @property
+    def _vertical(self) -> dict[str, str]:
+        """Which way the data's z increases was settled when it was read, and a result keeps that among its notes."""
+        is_depth = any(note.startswith(f"{Z_INCREASES} downward") for note in self.d.notes)
+        return {"axis": "Z", "positive": "down" if is_depth else "up"}
+
     def _space(self) -> None:
         source, auxiliary, self.dims = self.source, [], []
         for i, axis in enumerate(self.axes, -len(self.axes)):
             if axis.monotonic:
                 labels, factor = self._coordinate_labels(str(axis.coordinate))
                 if i >= -3:
-                    labels |= _LEVEL if i == -3 else {"axis": "YX"[i]}
+                    labels |= self._vertical if i == -3 else {"axis": "YX"[i]}
                 if i >= -2 and (unit := parse_unit(labels.get("units", ""))) and unit.kind == "length":
                     labels.setdefault("standard_name", f"projection_{'yx'[i]}_coordinate")
                 dim = self._dimension(axis.dim, axis.size)
@@ -145,7 +151,7 @@ class _Writer:
             labels, factor = self._coordinate_labels(name)
             auxiliary.append(self.names.new(name))
             if name in source.fixed:
-                labels |= _LEVEL if name == "z" and not self.level and len(self.axes) < 3 else {}
+                labels |= self._vertical if name == "z" and not self.level and len(self.axes) < 3 else {}
                 self._variable(auxiliary[-1], [], source.fixed[name] * factor, labels)
             else:
                 variable = self._tiled(auxiliary[-1], [], self.axes, np.dtype(float), labels, fill=False)

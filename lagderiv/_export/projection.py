@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.conventions.projections import lon_lat
 from .._data.conventions.units import parse_unit
 from .._data.grids.mesh import unit_vectors
 from .._data.samples import Samples
@@ -47,9 +48,8 @@ class Projection:
         """NaN where the place is unknown."""
         x, y = points[..., 0], points[..., 1]
         if (crs := self._crs) is not None:
-            inverse = require("pyproj", "data").Transformer.from_crs(crs, crs.source_crs, always_xy=True)
-            lon, lat = inverse.transform(x * self.metres, y * self.metres)
-            known, lon = np.isfinite(lon + lat), lon + crs.prime_meridian.longitude
+            lon, lat = lon_lat(crs, x * self.metres, y * self.metres)
+            known = np.isfinite(lon + lat)
         else:
             known = (self._axes[0][0] <= x) & (x <= self._axes[0][-1])
             known &= (self._axes[1][0] <= y) & (y <= self._axes[1][-1])

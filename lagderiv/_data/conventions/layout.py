@@ -8,7 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lagderiv._clock import plain_number
-from lagderiv._data.conventions.coordinates import PLACES, Coordinate, find_coordinates
+from lagderiv._data.conventions.coordinates import PLACES, Coordinate, find_coordinates, values_of
+from lagderiv._data.conventions.means import centred
 from lagderiv._data.conventions.models.model import Model
 from lagderiv._data.conventions.names import role_of
 from lagderiv._data.conventions.units import parse_unit
@@ -82,7 +83,26 @@ def _level(layout: Layout, key: str, name: str, coordinate: Coordinate | None, s
             return int(np.abs(values).argmin())
         with suppress(InputError):
             return choose(key, np.abs(values) * unit.size, wanted)
+    elif _counts_levels(coordinate) and wanted != 0 and not _DEPTHS.fullmatch(name):
+        raise InputError(
+            f"The files number the levels of {name}, and do not give their depths. Choose one by its number, as in "
+            f"select={{{name!r}: {_example(values[0])}}} (--select {name}={_example(values[0])})."
+        )
     return choose(name, values, wanted)
+
+
+def _counts_levels(coordinate: Coordinate | None) -> bool:
+    return coordinate is None or (coordinate.values.dtype.kind == "f" and bool(np.all(np.diff(coordinate.values) == 1)))
+
+
+def _depths_beside(
+    dim: str, coordinate: Coordinate | None, variables: dict[str, Variable], read: Reader
+) -> dict[str | None, Coordinate]:
+    """The levels' depths, in place of a coordinate that only counts them."""
+    for each in variables.values() if _counts_levels(coordinate) else ():
+        if each.dims == (dim,) and role_of(each) == "z" and (unit := parse_unit(each.units)) and unit.kind == "length":
+            return {dim: Coordinate("z", each, dim, values_of(each, read))}
+    return {}
 
 
 def _example(value: object) -> object:
@@ -169,9 +189,17 @@ def lay_out(
     if model.times and "time" not in options.axes and (time := model.times(variables, read)):
         found[time.dim] = time
     layout = Layout(store, velocity, model)
+    if re.fullmatch(model.undeclared_fill[0], velocity.name) and "missing_value" not in velocity.attrs:
+        layout.variable = replace(velocity, attrs={**velocity.attrs, "missing_value": model.undeclared_fill[1]})
+        layout.notes.append(f"{model.undeclared_fill[1]:g} is taken as missing, as {model.name} writes it")
+    for dim in filter(model.is_level, velocity.dims):
+        found |= _depths_beside(dim, found.get(dim), variables, read) if "depth" in options.select else {}
     unknown = _sort_dims(layout, found, options)
     if layout.time is None and layout.frames == 1:
         layout.time = found.get(None)
+    if layout.time and (middle := centred(layout.time, velocity, variables, read)) is not layout.time:
+        layout.time = middle
+        layout.notes.append("each mean is stamped at an end of its time bounds, and was moved to their middle")
     layout.space.sort(key=lambda coordinate: PLACES[str(coordinate.role)])
     places = [PLACES[str(coordinate.role)] for coordinate in layout.space]
     if len(set(places)) < max(2, len(places)) or any(role in PLACES and role != "z" for _, role in unknown):

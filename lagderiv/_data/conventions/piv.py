@@ -15,7 +15,7 @@ from lagderiv._text import Table
 
 # Insight, PIVlab and DaVis mark the good vectors; OpenPIV and DynamicStudio mark the bad ones.
 _VALID_IF_POSITIVE = re.compile(r"chc|vector ?type|typevector|is_?valid|valid")
-_VALID_IF_ZERO = re.compile(r"flags?|mask|invalid|outlier")
+_VALID_IF_ZERO = re.compile(r"flags?|mask|invalid|outlier|is_?nan\??")
 _PERHAPS_FLAGS = re.compile(r"status|.*[ _]flags?")
 _MOST_CODES = 8  # a column with more values than this is a bit mask, or no flag at all
 # PIVlab's validated vectors and their types, then its raw ones: as its script names them, and as its window does.
@@ -104,7 +104,7 @@ def flag_rule(
     # A value under which every vector is NaN cannot mark the valid ones, and one with only zeros hardly does.
     possible, likely = np.unique(flags[measured]), np.unique(flags[moving])
     openpiv = [heading.lower() for heading in headings[-2:]] == ["flags", "mask"]
-    if named and (openpiv or lower in ("invalid", "outlier")):
+    if named and (openpiv or lower.startswith(("invalid", "outlier", "is"))):
         return 0.0
     if len(possible) == 1 < len(values):
         return float(possible[0])

@@ -1,5 +1,6 @@
 """CF's grid_mapping: from a map's coordinates to longitude and latitude, by pyproj."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -52,7 +53,19 @@ def _systems(mapping: Variable, metres: float) -> Iterator[Any]:
                 crs = pyproj.CRS.from_cf(given) if isinstance(given, dict) else pyproj.CRS(given)
         except (pyproj.exceptions.CRSError, KeyError, ValueError, TypeError):
             continue
+        crs = crs.sub_crs_list[0] if crs.is_compound else crs  # the other part is a height
         yield crs.source_crs if crs.is_bound else crs
+
+
+def lon_lat(crs: Any, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """In degrees from Greenwich, whatever the system's own unit of angle and prime meridian."""
+    base, meridian = crs.source_crs, crs.prime_meridian
+    lon, lat = require("pyproj", "data").Transformer.from_crs(crs, base, always_xy=True).transform(x, y)
+    # Rounding keeps degrees exactly as they are.
+    unit, meridian_unit = (
+        round(math.degrees(each.unit_conversion_factor), 12) for each in (base.axis_info[0], meridian)
+    )
+    return lon * unit + meridian.longitude * meridian_unit, lat * unit
 
 
 def project(mapping: Variable, x: np.ndarray, y: np.ndarray, metres: float | None) -> Iterator[Mesh]:
@@ -61,12 +74,11 @@ def project(mapping: Variable, x: np.ndarray, y: np.ndarray, metres: float | Non
         if not (crs.is_projected if metres else crs.is_derived and crs.is_geographic):
             continue
         scale = metres / crs.axis_info[0].unit_conversion_factor if metres else 1.0
-        inverse = require("pyproj", "data").Transformer.from_crs(crs, crs.source_crs, always_xy=True)
-        lon, lat = inverse.transform(*np.meshgrid(x * scale, y * scale, indexing="ij"))
+        lon, lat = lon_lat(crs, *np.meshgrid(x * scale, y * scale, indexing="ij"))
         figure = crs.ellipsoid
         radius = figure.semi_major_metre / 1e3 if figure.semi_major_metre == figure.semi_minor_metre else EARTH_RADIUS
         name = mapping.text("grid_mapping_name") or crs.coordinate_operation.method_name
         blank = ~np.isfinite(lon + lat)
         if blank.mean() < 0.9:
-            lon = np.where(blank, np.nan, lon + crs.prime_meridian.longitude)
+            lon = np.where(blank, np.nan, lon)
             yield Mesh(lon, np.where(blank, np.nan, lat), f"{mapping.name} ({name})", radius=radius, crs=crs.to_wkt())

@@ -10,6 +10,7 @@ import numpy as np
 
 from lagderiv._clock import SECONDS, STANDARD_CALENDARS, Clock, as_date, days_between, seconds_in, time_unit
 from lagderiv._data.conventions.layout import Coordinate, Layout
+from lagderiv._data.conventions.means import check_one_kind
 from lagderiv._data.conventions.origins import SINCE, Origin, parse_origin
 from lagderiv._data.conventions.units import TIMES, parse_unit
 from lagderiv._data.formats.stores import Variable
@@ -17,6 +18,8 @@ from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._errors import InputError, require
 
 _GIVE_TIMES = "or give the times with times= (--times)"
+# CF's two time scales differ from it by leap seconds. ROMS counts from a date in 1968 under the third name.
+_AS_STANDARD = ("utc", "tai", "proleptic_julian")
 
 
 @dataclass
@@ -177,7 +180,13 @@ def _stored(layouts: Sequence[Layout], options: Options, needs: Needs) -> Stamps
         stated = _stated_unit(layout.time, options)
         units = variable.units or None if stated is None else stated
         try:
-            part = _stamps(layout.time.values, units, variable.text("calendar").lower() or "standard", variable.name)
+            calendar = variable.text("calendar").lower() or "standard"
+            part = _stamps(
+                layout.time.values, units, "standard" if calendar in _AS_STANDARD else calendar, variable.name
+            )
+            part.notes = part.notes + [f"the calendar {calendar} is read as the standard one"] * (
+                calendar in _AS_STANDARD
+            )
             parts.append(_with_zone(part, variable) if layout.time.values.dtype.kind in "MO" else part)
         except InputError:
             if count > 1:
@@ -209,9 +218,11 @@ def _clock(stamps: Sequence[Stamps], natural: str | None, options: Options, need
         name = natural if natural in SECONDS else "s"
         return Clock(name), [each / SECONDS[name] for each in numbers]
     unit = parse_unit(first.unit or "")
+    steady = len(first.values) == 1
+    if steady and natural and re.match("month|year|yr", first.unit or "", re.I):  # its label, and no unit to move in
+        return Clock(natural), [0 * each for each in numbers]
     if unit is not None and unit.kind in TIMES:
         return Clock(time_unit(str(first.unit)) or ("frame" if unit.kind == "frame" else str(first.unit))), numbers
-    steady = len(first.values) == 1
     if steady or (first.unit is None and options.times is not None and natural != "day"):
         return Clock(natural or ""), numbers
     if natural or unit is None or unit.kind != "":
@@ -240,6 +251,8 @@ def order_frames(
             raise InputError(
                 f"The time {clock.text(times[i])} comes twice, in {where}. Leave out the repeat, {_GIVE_TIMES}."
             )
+        held = [layout for layout, _ in places]
+        layouts[0].notes.extend(check_one_kind([each.variable for each in held], [each.store.label for each in held]))
         ordered.append((times, places))
     times = ordered[0][0]
     for (others, _), layouts in zip(ordered, components):

@@ -6,6 +6,8 @@ from lagderiv._data.conventions.layout import Coordinate
 from lagderiv._data.formats.stores import Variable
 from lagderiv._data.options import Options, role_named
 
+Z_INCREASES = "z increases"  # how the note begins; exports look for it in results of every format
+
 _PRESSURE = r"\b([hkdmM]?Pa|(hecto|kilo)?pascals?|(m|d|milli|deci)?bars?|mb|atm)(?![a-z])"
 _FOLLOWS_TERRAIN = re.compile(r"sigma|hybrid|ocean_s_coordinate|sleve|ln_pressure|model_level")
 _UP = r"\bup(wards?|welling)?\b"
@@ -72,7 +74,7 @@ def vertical_sign(z: Coordinate, w: Variable) -> tuple[float, list[str]]:
         return 1.0, []
     ways = {1: "upward", -1: "downward"}
     note = (
-        f"z increases {ways[axis]} ({'by ' + axis_reason if axis_reason else 'assumed'}) and {w.name} is positive "
+        f"{Z_INCREASES} {ways[axis]} ({'by ' + axis_reason if axis_reason else 'assumed'}) and {w.name} is positive "
         f"{ways[velocity]} ({'by ' + reason if reason else 'assumed'})"
     )
     return float(axis * velocity), [note + (f", so {w.name} was reversed" if axis != velocity else "")]

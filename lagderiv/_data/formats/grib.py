@@ -28,7 +28,7 @@ def _fields(path: Path) -> tuple[dict[tuple[str, str], Any], dict[str, Any]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FutureWarning)  # cfgrib's, about its own use of xarray
             # Without an empty indexpath, cfgrib leaves index files beside the data.
-            settings = {"indexpath": "", "read_keys": ["resolutionAndComponentFlags"]}
+            settings = {"indexpath": "", "read_keys": ["resolutionAndComponentFlags", "jPointsAreConsecutive"]}
             datasets = cfgrib.open_datasets(
                 str(path), backend_kwargs=settings, decode_times=False, decode_timedelta=False, cache=False
             )
@@ -107,6 +107,15 @@ class _Contents:
         return np.asarray(array.variable.isel(places[when] | others).values)
 
 
+def _as_scanned(array: Any) -> Any:
+    """Where rows run westward, ecCodes still lists their longitudes eastward, and cfgrib takes that for their order."""
+    if array.attrs.get("GRIB_iScansNegatively") and "longitude" in array.dims:
+        lon = array["longitude"]
+        if lon.values[0] < lon.values[-1]:
+            return array.assign_coords(longitude=("longitude", lon.values[::-1], lon.attrs))
+    return array
+
+
 def _is_wind(array: Any) -> bool:
     return bool(re.search(r"\b[uv]\b.*(wind|current)", array.attrs.get("long_name", ""), re.I))
 
@@ -116,6 +125,7 @@ def _load(path: Path, stamp: str) -> _Contents:
     xarray = require("xarray", "data")
     fields, attrs = _fields(path)
     contents = _Contents(attrs)
+    fields = {key: _as_scanned(array) for key, array in fields.items()}
     for (name, level), u in list(fields.items()):
         partner = (name.replace("u", "v", 1), level)
         if "u" in name and _is_wind(u) and partner in fields:
@@ -123,6 +133,11 @@ def _load(path: Path, stamp: str) -> _Contents:
                 raise InputError(
                     f"{path} is on a {u.attrs.get('GRIB_gridType')} grid, whose nodes form no rows and columns. That "
                     "is not supported. Interpolate it to a regular grid first: cdo setgridtype,regular or cdo remapbil."
+                )
+            if u.attrs.get("GRIB_jPointsAreConsecutive"):
+                raise InputError(
+                    f"{path} lists its nodes column by column (jPointsAreConsecutive), which cfgrib would read as "
+                    "rows. That is not supported. Have the file written row by row."
                 )
             pair = xarray.align(u, fields[partner], join="inner", copy=False)
             if pair[0].shape != u.shape or pair[1].shape != fields[partner].shape:

@@ -76,6 +76,7 @@ MODEL = Model(
     levels=r"bottom_top|num_metgrid_levels|num_press_levels_stag",
     terrain_following=True,
     air=True,
+    undeclared_fill=(r"[UV]_[PZ]L", -999.0),  # below the ground, on levels of pressure or height
     grid_file="geo_em.d01.nc",
     times=_times,
     flat=_flat,

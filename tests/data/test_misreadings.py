@@ -1,0 +1,149 @@
+"""Sound files whose plain reading would be wrong."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from support import quiet
+
+import lagderiv as ld
+
+pytestmark = quiet
+
+SPEED, DAYS = {"units": "m/s"}, {"units": "days since 2000-01-01"}
+EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}
+
+
+def eastward(speeds, times, time_attrs=DAYS, **attrs):
+    u, dims = np.multiply.outer(speeds, np.ones((8, 30))), ("time", "lat", "lon")
+    axes = {"time": ("time", times, time_attrs), "lat": np.arange(-4.0, 4), "lon": np.arange(30.0)}
+    return xr.Dataset({"u": (dims, u, SPEED | attrs), "v": (dims, 0 * u, SPEED | attrs)}, axes)
+
+
+def kilometres(data, **window):
+    return (ld.compute(ld.Flow.from_data(data), [2, 0], fields="position", **window).position[0] - 2) * 111.195
+
+
+def notes(data, **options):
+    return " ".join(ld.Flow.from_data(data, **options)._model.notes)
+
+
+@pytest.mark.parametrize("decode", [False, True])
+@pytest.mark.parametrize("stamp", [0, 2.5, 5])
+def test_a_mean_belongs_to_the_middle_of_its_bounds(stamp, decode):
+    starts = 5.0 * np.arange(8)
+    data = eastward(
+        (starts + 2.5) / 100, starts + stamp, DAYS | {"bounds": "ends"}, cell_methods="area: point time: mean"
+    )
+    data["ends"] = ("time", "two"), np.c_[starts, starts + 5]
+    data = xr.decode_cf(data) if decode else data
+    assert kilometres(data, t0="2000-01-11", duration="10d") == pytest.approx(0.15 * 864, rel=1e-4)
+    assert ("middle" in notes(data)) == (stamp != 2.5)
+
+
+def test_means_may_follow_snapshots_but_not_alternate_with_them():
+    snapshots = eastward(np.ones(4), np.arange(4.0), cell_methods="time: point")
+    assert "are means" in notes([snapshots, eastward(np.ones(4), np.arange(4.0, 8), cell_methods="time: mean")])
+    with pytest.raises(ld.InputError, match="alternate with snapshots"):
+        notes([snapshots, eastward(np.ones(4), np.arange(0.5, 4), cell_methods="time: mean")])
+
+
+@pytest.mark.parametrize("calendar", ["utc", "tai", "proleptic_julian"])
+def test_calendars_that_are_all_but_the_standard_one(calendar):
+    data = eastward(np.ones(2), [0.0, 5], DAYS | {"calendar": calendar})
+    assert kilometres(data, t="2000-01-03") == pytest.approx(172.8, rel=1e-4) and calendar in notes(data)
+
+
+@pytest.mark.parametrize("unit", ["Month", "years"])
+def test_a_lone_stamp_is_no_unit_of_time(unit):
+    assert kilometres(eastward(np.ones(1), [6], {"units": unit}), duration="2d") == pytest.approx(172.8, rel=1e-4)
+
+
+def test_a_depth_is_never_a_levels_number():
+    j, i = np.mgrid[:12, :12]
+    depths, metres = 5.0 + 10 * np.arange(20), {"standard_name": "depth", "units": "m"}
+    u = np.multiply.outer(depths / 100, np.ones((12, 12)))
+    data = xr.Dataset(
+        {"U": (("k", "j", "i_g"), u, SPEED), "V": (("k", "j_g", "i"), u, SPEED)},
+        {"k": ("k", np.arange(20), {"axis": "Z"}), "Z": ("k", -depths, metres),
+         "XC": (("j", "i"), 10 + 0.2 * i - 0.05 * j, EAST), "YC": (("j", "i"), 40 + 0.05 * i + 0.2 * j, NORTH)},
+    )  # fmt: skip
+    samples = ld.Flow.from_data(data, select={"depth": 15})._model.samples
+    assert np.nanmean(samples.components(0)[0]) == pytest.approx(0.15 * 86.4)
+    with pytest.raises(ld.InputError, match="--select k=0"):
+        ld.Flow.from_data(data.drop_vars("Z"), select={"depth": 15})
+
+
+def test_wrf_below_the_ground():
+    u, dims = np.full((1, 40, 40), 10, "f4"), ("num_press_levels_stag", "south_north", "west_east")
+    u[:, 22:26, 18:22] = -999
+    attrs = {"MAP_PROJ": 1, "DX": 1e4, "DY": 1e4, "TRUELAT1": 30, "STAND_LON": -100, "CEN_LON": -100, "CEN_LAT": 40}
+    wind = ld.Flow.from_data(xr.Dataset({"U_PL": (dims, u, SPEED), "V_PL": (dims, u, SPEED)}, attrs=attrs))
+    assert np.isnan(wind._model.samples.frame(0)[0]).sum() == 16
+
+
+def test_pivlabs_tecplot_marks_its_gaps(tmp_path):
+    x, y = (a.ravel() for a in np.meshgrid(np.arange(10.0), np.arange(8.0)))
+    gap = np.arange(80) % 23 == 12
+    header = 'VARIABLES = "x", "y", "u", "v", "isNaN"\nZONE I=10, J=8, K=1, F=POINT'
+    np.savetxt(tmp_path / "a.dat", np.c_[x, y, 1.0 - gap, 0 * x, gap], "%g", header=header, comments="")
+    u = ld.Flow.from_data(tmp_path / "a.dat")._model.samples.frame(0)[0]
+    assert np.isnan(u).sum() == gap.sum() and np.nanmin(u) == 1
+
+
+@pytest.mark.parametrize("code", ["EPSG:27572", "EPSG:32631+5773"])
+def test_projections_in_grads_or_with_a_height(code, tmp_path):
+    pyproj = pytest.importorskip("pyproj")
+    x, y, one = 6e5 + 8e3 * np.arange(20), 22e5 + 8e3 * np.arange(20), np.ones((20, 20))
+    winds = {
+        name: (("y", "x"), speed * one, SPEED | {"standard_name": f"{way}_wind", "grid_mapping": "crs"})
+        for name, way, speed in (("u", "eastward", 3), ("v", "northward", 4))
+    }
+    axes = {"x": ("x", x, {"units": "m"}), "y": ("y", y, {"units": "m"})}
+    data = xr.Dataset(winds | {"crs": ((), 0, {"crs_wkt": pyproj.CRS(code).to_wkt()})}, axes)
+    grid = ld.Grid(x=(6.4e5, 6.5e5, 2), y=(22.4e5, 22.5e5, 2))
+    result = ld.compute(ld.Flow.from_data(data), grid, duration=1e4, fields="position")
+    assert np.hypot(*(result.position[0, 0] - [6.4e5, 22.4e5])) == pytest.approx(5e4, rel=0.01)
+    exported = xr.load_dataset(result.export(tmp_path / "a.nc"), decode_timedelta=False)
+    expected = pyproj.Transformer.from_crs(code, 4326, always_xy=True).transform(6.4e5, 22.4e5)
+    assert_allclose([exported.lon[0, 0], exported.lat[0, 0]], expected, atol=0.01)
+
+
+@pytest.mark.parametrize("way", ["up", "down"])
+def test_an_export_keeps_the_way_that_z_points(way, tmp_path):
+    q, field = np.linspace(0, 100, 6), (("z", "y", "x"), np.zeros((6, 6, 6)) + 0.1, SPEED)
+    axes = {name: (name, q, {"units": "m"} | ({"positive": way} if name == "z" else {})) for name in "xyz"}
+    flow = ld.Flow.from_data(xr.Dataset(dict.fromkeys("uvw", field), axes))
+    result = ld.compute(flow, ld.Grid(x=(20, 60, 3), y=(20, 60, 3), z=(10, 50, 3)), 10, fields="ftle")
+    assert xr.load_dataset(result.export(tmp_path / "a.nc"), decode_timedelta=False).z.positive == way
+
+
+def write_grib(path, lon, columns=False):
+    eccodes = pytest.importorskip("eccodes")
+    lat = np.arange(50.0, 29, -1)
+    x, y = np.meshgrid(lon, lat, indexing="ij" if columns else "xy")
+    keys = {
+        "Ni": len(lon), "Nj": len(lat), "iScansNegatively": int(lon[0] > lon[1]), "jScansPositively": 0,
+        "longitudeOfFirstGridPointInDegrees": lon[0], "longitudeOfLastGridPointInDegrees": lon[-1],
+        "latitudeOfFirstGridPointInDegrees": lat[0], "latitudeOfLastGridPointInDegrees": lat[-1],
+        "iDirectionIncrementInDegrees": 1.0, "jDirectionIncrementInDegrees": 1.0,
+        "jPointsAreConsecutive": int(columns), "bitsPerValue": 24,
+    }  # fmt: skip
+    with path.open("wb") as file:
+        for name, values in (("u", y - 30), ("v", x - 10)):
+            message = eccodes.codes_grib_new_from_samples("regular_ll_pl_grib2")
+            for key, value in (keys | {"shortName": name}).items():
+                eccodes.codes_set(message, key, value)
+            eccodes.codes_set_values(message, values.ravel())
+            eccodes.codes_write(message, file)
+            eccodes.codes_release(message)
+    return path
+
+
+def test_grib_that_scans_westward_or_by_columns(tmp_path):
+    pytest.importorskip("cfgrib")
+    lon = np.arange(10.0, 41)
+    v = ld.Flow.from_data(write_grib(tmp_path / "west.grib", lon[::-1]))._model.samples.frame(0)[1]
+    assert_allclose(v[:, 3] / 86.4, lon - 10, atol=1e-3)
+    with pytest.raises(ld.InputError, match="column by column"):
+        ld.Flow.from_data(write_grib(tmp_path / "columns.grib", lon, columns=True))
