@@ -147,3 +147,15 @@ def test_grib_that_scans_westward_or_by_columns(tmp_path):
     assert_allclose(v[:, 3] / 86.4, lon - 10, atol=1e-3)
     with pytest.raises(ld.InputError, match="column by column"):
         ld.Flow.from_data(write_grib(tmp_path / "columns.grib", lon, columns=True))
+
+
+def test_symmetric_mom6_output_that_was_cut():
+    h, q, cut = np.arange(12) + 0.5, np.arange(13.0), slice(2, 10)
+    lon, lat = np.meshgrid(h, h)
+    data = xr.Dataset(
+        {"uo": (("yh", "xq"), np.ones((12, 13)), SPEED), "vo": (("yq", "xh"), np.ones((13, 12)), SPEED),
+         "geolon": (("yh", "xh"), lon, EAST), "geolat": (("yh", "xh"), lat, NORTH)},
+        {"xh": ("xh", h, EAST), "xq": ("xq", q, EAST), "yh": ("yh", h, NORTH), "yq": ("yq", q, NORTH)},
+    ).isel(xh=cut, xq=cut, yh=cut, yq=cut)  # fmt: skip
+    u, v = ld.Flow.from_data(data)._model.samples.nodes
+    assert_allclose([u.axes[0].values, v.axes[1].values], [data.xq, data.yq], atol=1e-9)

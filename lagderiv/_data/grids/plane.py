@@ -131,8 +131,18 @@ class _Search:
                     f"The components have {self.shapes[0]} and {self.shapes[1]} nodes, which does not fit {cells} "
                     "cells. Cut every variable, and the grid file, to the same cells."
                 )
-            offsets[c, c] = {1: -0.5, 0: self.model.side * self.c_grid, -1: 0.5}[shape[c] - cells[c]]
+            offsets[c, c] = {1: -0.5, 0: self._side(c) * self.c_grid, -1: 0.5}[shape[c] - cells[c]]
         return offsets
+
+    def _side(self, c: int) -> float:
+        """Of the centres on which a component lies. A cut can change the model's custom, as its own axes then show."""
+        lines = [self.catalogue.entries(self.dims[k][c]) for k in (c, 1 - c)]
+        if all(found and found[0].variable.dims == (found[0].variable.name,) for found in lines):
+            own, centres = (found[0].values(found[0].variable.dims) for found in lines)
+            shift = (own[0] - centres[0]) / (centres[1] - centres[0]) if len(centres) > 1 else 0.0
+            if 0.25 < abs(shift) < 0.75:
+                return float(np.copysign(0.5, shift))
+        return self.model.side
 
     def _models_centres(self) -> Mesh | None:
         model = self.model
