@@ -158,7 +158,7 @@ def _usual_style(
     if isinstance(view, Diagram):
         return style if "vmax" in style else about_zero(values) | style
     # Where sliding gathers water the FTLE is far below 0, which would take half of the scale from the ridges.
-    gathers = Run(view.result).description.system.get("coast") == "slide" and name != "exponents"
+    gathers = Run(view.result).description.sliding and name != "exponents"
     return {"vmin": 0.0} | style if gathers and (values < 0).any() and (values > 0).any() else style
 
 
