@@ -6,7 +6,6 @@ from typing import NamedTuple
 class Standard(NamedTuple):
     tol: float  # the default for the typical error of log Lambda
     worst_case: float  # times tol, which every point should meet
-    head_start: float  # by which the first pass is tighter than tol needs, to spare most second opinions
     caution: float  # the share of its estimate that a result's error can reach; measured
     tightening: float  # of the error allowed in a step, from one second opinion to the next
     most_tightening: float  # in all
@@ -19,7 +18,6 @@ class Standard(NamedTuple):
 ON_EQUATIONS = Standard(
     tol=1e-6,
     worst_case=1000,
-    head_start=1,
     caution=0.25,
     tightening=100,
     most_tightening=1e14,
@@ -32,7 +30,6 @@ ON_EQUATIONS = Standard(
 ON_DATA = Standard(
     tol=1e-3,
     worst_case=30,
-    head_start=6,
     caution=0.005,
     tightening=30,
     most_tightening=30**3,
