@@ -1,7 +1,6 @@
 """Whether a series can share its legs, and gains by it. That depends on the run alone, never on where it is done."""
 
 import math
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -35,12 +34,14 @@ def can_compose(d: Description) -> bool:
 
 
 def composing_pays(model: Model, d: Description, points: Points) -> bool:
+    if d.point_count < FEWEST_POINTS:
+        return False
     d = replace(d, composed=True)
     windows = [whole_legs(model, t0, times[-1]) for t0, times in d.windows]
-    uses, longest = Counter(span for spans in windows for span in spans), max(map(len, windows))
+    uses, longest = sum(map(len, windows)), max(map(len, windows))
     # Only the latest window's maps are kept.
     made = sum(len(set(spans) - set(before)) for before, spans in zip([[], *windows], windows))
-    if d.point_count < FEWEST_POINTS or uses.total() < 2 * made or not uses:
+    if uses < 2 * made or not uses:
         return False
     lattice, sample = Lattice(model), points.sample(SAMPLE)
     with np.errstate(all="ignore"):
@@ -50,11 +51,11 @@ def composing_pays(model: Model, d: Description, points: Points) -> bool:
             return False
         spread = lattice.refinement * min(longest / 4, MOST_SPREAD)
         nodes = math.prod(np.minimum(np.ptp(places, axis=1) + 2 * spread, TILE * np.array(lattice.tiles)))
-        if NODE_COST * nodes * made > d.point_count * uses.total() or nodes * longest > MOST_NODES:
+        if NODE_COST * nodes * made > d.point_count * uses or nodes * longest > MOST_NODES:
             return False
 
         # Frames that are far apart stretch too much for a patch.
-        span = next(iter(uses))
+        span = next(spans[0] for spans in windows if spans)
         status = lattice.jets(places, *span, pace(d), 1).status
         trial = Swarm(status.copy(), places, np.eye(2)[..., None] * np.ones(len(status)))
         return bool(len(LegMap(lattice, span, pace(d)).move(trial, 1)) < MOST_ROUGH * (status == 0).sum())
