@@ -131,7 +131,8 @@ class _Search:
                     f"The components have {self.shapes[0]} and {self.shapes[1]} nodes, which does not fit {cells} "
                     "cells. Cut every variable, and the grid file, to the same cells."
                 )
-            offsets[c, c] = {1: -0.5, 0: self._side(c) * self.c_grid, -1: 0.5}[shape[c] - cells[c]]
+            if self.c_grid:
+                offsets[c, c] = (cells[c] - shape[c]) / 2 or self._side(c)
         return offsets
 
     def _side(self, c: int) -> float:
