@@ -165,6 +165,13 @@ def _given(layouts: Sequence[Layout], options: Options) -> Stamps:
     return Stamps(values.tolist(), unit="s", as_written=False)
 
 
+def _calendar_of(time: Variable) -> tuple[str, list[str]]:
+    calendar = time.text("calendar").lower() or "standard"
+    if calendar in _AS_STANDARD:
+        return "standard", [f"the calendar {calendar} is read as the standard one"]
+    return calendar, []
+
+
 def _stored(layouts: Sequence[Layout], options: Options, needs: Needs) -> Stamps:
     count = sum(layout.frames for layout in layouts)
     parts = []
@@ -179,14 +186,10 @@ def _stored(layouts: Sequence[Layout], options: Options, needs: Needs) -> Stamps
         variable = layout.time.variable
         stated = _stated_unit(layout.time, options)
         units = variable.units or None if stated is None else stated
+        calendar, about_calendar = _calendar_of(variable)
         try:
-            calendar = variable.text("calendar").lower() or "standard"
-            part = _stamps(
-                layout.time.values, units, "standard" if calendar in _AS_STANDARD else calendar, variable.name
-            )
-            part.notes = part.notes + [f"the calendar {calendar} is read as the standard one"] * (
-                calendar in _AS_STANDARD
-            )
+            part = _stamps(layout.time.values, units, calendar, variable.name)
+            part.notes = part.notes + about_calendar
             parts.append(_with_zone(part, variable) if layout.time.values.dtype.kind in "MO" else part)
         except InputError:
             if count > 1:
