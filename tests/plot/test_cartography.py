@@ -22,12 +22,6 @@ PROJECTIONS = {
 }  # fmt: skip
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def globe():
     """At rest but for a weak shear, with a continent."""

@@ -17,12 +17,6 @@ from lagderiv._run.evaluating import Run
 GYRE, GRID = ld.flows.double_gyre(), ld.Grid(x=(0, 2, 21), y=(0, 1, 11))
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def result():
     return ld.compute(GYRE, GRID, [2, 4, 6], dt=0.05, fields="all")
