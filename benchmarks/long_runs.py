@@ -14,6 +14,7 @@ import lagderiv as ld
 from lagderiv._run import chunks
 
 from .measuring import Settings, installed, race, seconds, table
+from .ocean import for_numbacs
 
 SKIPPED = "Skipped: this needs NumbaCS, and the DUACS heights of the Mediterranean as --altimetry."
 GRID = ld.Grid(lon=(-1, 11, 385), lat=(36, 44, 257))
@@ -27,7 +28,7 @@ def month(settings: Settings) -> str:
     from numbacs import diagnostics, integration
 
     seas, rows = _seas(settings.altimetry), []
-    (peer, _arrays), (lon, lat) = _for_numbacs(seas["Velocities"]), GRID.axes.values()
+    (peer, _arrays), (lon, lat) = for_numbacs(seas["Velocities"]), GRID.axes.values()
 
     def theirs() -> None:
         ends = integration.flowmap_grid_2D(peer, T0, DAYS, lon, lat, np.ones(1))
@@ -49,7 +50,7 @@ def series(settings: Settings) -> str:
     from numbacs import integration
 
     seas, rows, starts = _seas(settings.altimetry), [], (T0 + np.arange(FIELDS)).tolist()
-    (peer, _arrays), (lon, lat) = _for_numbacs(seas["Velocities"]), GRID.axes.values()
+    (peer, _arrays), (lon, lat) = for_numbacs(seas["Velocities"]), GRID.axes.values()
     box = tuple((float(axis[0]), float(axis[-1]), len(axis)) for axis in (lon, lat))
     maps = np.stack([integration.flowmap_grid_2D(peer, t0, 1.0, lon, lat, np.ones(1)) for t0 in starts])
     step = partial(
@@ -81,16 +82,6 @@ def _seas(path: Path) -> dict[str, ld.Flow]:
         "Velocities": ld.Flow.from_data(xarray.Dataset(currents, data.adt.coords)),
         "`height=`": ld.Flow.from_data(path, height="adt"),
     }
-
-
-def _for_numbacs(sea: ld.Flow) -> tuple[int, Any]:
-    """The address of its flow, and the arrays that must stay alive while that is used."""
-    from numbacs import flows
-
-    samples = sea._model.samples
-    u, v = np.nan_to_num([samples.frame(i) for i in range(len(samples.times))]).transpose(1, 0, 2, 3).copy()
-    arrays = flows.get_interp_arrays_2D(samples.times, *(axis.values for axis in samples.axes), u, v)
-    return flows.get_flow_2D(*arrays, spherical=1), arrays
 
 
 def _ours(sea: ld.Flow, t0: Any) -> ld.Result:

@@ -13,16 +13,24 @@ T0, DAYS = 3.0, 5.0
 GRID = ld.Grid(lon=(18, 32, 141), lat=(-39, -35, 41))
 
 
+def for_numbacs(sea: ld.Flow) -> tuple[int, Any]:
+    """The address of its flow, and the arrays that must stay alive while that is used."""
+    from numbacs import flows
+
+    samples = sea._model.samples
+    u, v = np.nan_to_num([samples.frame(i) for i in range(len(samples.times))]).transpose(1, 0, 2, 3).copy()
+    arrays = flows.get_interp_arrays_2D(samples.times, *(axis.values for axis in samples.axes), u, v)
+    return flows.get_flow_2D(*arrays, spherical=1), arrays
+
+
 def measure(settings: Settings) -> str:
     if settings.globcurrent is None or not installed("numbacs"):
         return "Skipped: this needs NumbaCS, and the files' folder as --globcurrent."
-    from numbacs import diagnostics, flows, integration
+    from numbacs import diagnostics, integration
 
     flow = ld.Flow.from_data(settings.globcurrent)
-    samples, (lon, lat) = flow._model.samples, GRID.axes.values()
-    u, v = np.nan_to_num([samples.frame(i) for i in range(len(samples.times))]).transpose(1, 0, 2, 3).copy()
-    arrays = flows.get_interp_arrays_2D(samples.times, *(axis.values for axis in samples.axes), u, v)
-    problem = (flows.get_flow_2D(*arrays, spherical=1), T0, DAYS, lon, lat, np.ones(1))
+    (peer_flow, _arrays), (lon, lat) = for_numbacs(flow), GRID.axes.values()
+    problem = (peer_flow, T0, DAYS, lon, lat, np.ones(1))
     spacing = lon[1] - lon[0], lat[1] - lat[0]
 
     def log_stretch(d_lon: Any, d_lat: Any, end_lat: Any) -> Any:
