@@ -25,8 +25,11 @@ from .native import Linker, lane_width
 from .pairs import Pairs
 from .reporting import pair_report, report
 from .runge_kutta import Stepper, flag
+from .tableaux import SCHEMES
 from .terms import Terms, read_terms
 from .threads import run
+
+CACHED_LANES = 16
 
 Floats = NDArray[np.float64]
 
@@ -43,7 +46,7 @@ class Report(NamedTuple):
 class Kernel:
     def __init__(self, options: Options) -> None:
         self.options, dynamics = options, options.dynamics
-        self.width, vectors = options.width or lane_width(), options.vectors or dynamics.vectors
+        self.width, vectors = options.width or lane_width(), options.vectors or _vectors(options)
         self.lanes, self._columns = self.width * vectors, dynamics.dim + dynamics.carried
         stepper = self._stepper = Stepper(options, vectors)
         method = self._method = (Pairs if options.pairs else method_for)(options, stepper)
@@ -218,6 +221,13 @@ class Kernel:
             for vector in vectors:
                 code.call(follow, vector, at.scratch, at.table + before)
         return code
+
+
+def _vectors(options: Options) -> int:
+    """A step of order 8 keeps X for a dozen stages, and for more lanes that would not fit the first cache."""
+    if options.derivatives and SCHEMES[options.scheme].order == 8 and options.dynamics.dim == 2:
+        return min(options.dynamics.vectors, CACHED_LANES // (options.width or lane_width()))
+    return options.dynamics.vectors
 
 
 @lru_cache(maxsize=64)

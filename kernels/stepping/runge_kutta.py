@@ -6,7 +6,7 @@ vectors at once, which hides the latency of the flow's functions, and leave G an
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import groupby
 
 import numpy as np
@@ -136,19 +136,19 @@ class Stepper:
     def tangent(self, equations: Subsystem, vectors: int, first_row: int, idle_row: int) -> Routine:
         """Takes the block, scratch rows and the table. The idle row is 0 in the lanes that matter."""
         rows = self.rows
-        rates, rows_read = self._rates(equations, vectors, self.scratch_rows(equations))
-        first_rates = rates if vectors == 1 else self._rates(equations, vectors, rows.stride)[0]
+        rates_of, stride = cache(partial(self._rates, equations, vectors)), self.scratch_rows(equations)
         code = Routine(f"step_{equations.name}", vectors)
         block, trial, table = code.pointer(rows.stride), code.pointer(self.scratch_rows(equations)), code.table()
         y, jets, h = block + first_row, block + rows.jets, self.length(block, table)
         slopes = [trial + (slot + 1) * equations.size for slot in self._slots]
         code.leave_unless(equal(code.load(block + idle_row), 0))
         for stage, weights in enumerate(self.tableau.a[: self.stages]):
+            only_for_the_estimate = stage >= len(self.tableau.b)
+            wanted = equations.first_order if only_for_the_estimate else equations.size
+            rates, rows_read = rates_of(stride if stage or vectors == 1 else rows.stride, wanted)
             if stage:
                 self._combine(code, trial, y, slopes, weights, h, rows_read)
-                code.call(rates, trial, jets + stage * self.jets.size, slopes[stage])
-            else:
-                code.call(first_rates, y, jets, slopes[0])
+            code.call(rates, trial if stage else y, jets + stage * self.jets.size, slopes[stage])
 
         count = equations.first_order
         if self.options.estimate:
@@ -211,12 +211,12 @@ class Stepper:
             shared[column] = code.load(jet + row)
         return shared
 
-    def _rates(self, equations: Subsystem, vectors: int, stride: int) -> tuple[Routine, list[int]]:
-        """The routine, and the rows that it reads: no others need a trial value."""
+    def _rates(self, equations: Subsystem, vectors: int, stride: int, wanted: int) -> tuple[Routine, list[int]]:
+        """The routine for so many leading rows, and the rows that it reads: no others need a trial value."""
         code = Routine(f"rates_{equations.name}", vectors, hot=True)
         y, jet, slopes = (code.pointer(rows) for rows in (stride, self.rows.stride, self.scratch_rows(equations)))
         rows = code.read(y, equations.size)
-        rates = equations.rates(rows, *self.jets.read(code, jet))
+        rates = equations.rates(rows, *self.jets.read(code, jet))[:wanted]
         code.write(slopes, rates)
         graph = rows[0].graph
         used = set(graph.ancestors(graph.index(rate) for rate in rates))
