@@ -100,6 +100,11 @@ def turn_directions(C: Array, derivatives: Array) -> Array:
 
 def project_hessian(X: Array, left: Array, right: Array) -> Array:
     """X[i, j, l] left[i, mu] right[j, nu] right[l, sigma], computing half of the symmetric pair."""
+    n = len(right)
+    mixed = (entry for j, m in pairs(n) for entry in X[:, j, m])
+    if n <= UNROLLED_DIMENSIONS and not any(isinstance(entry, Value) or entry != 0 for entry in mixed):
+        squares = array([np.outer(row, row) for row in right])  # these serve every mu
+        return contracted(product(left.T, np.diagonal(X, axis1=1, axis2=2)), squares)
     return array([symmetric_from_upper(product(right.T, product(Z, right))) for Z in contracted(left.T, X)])
 
 
