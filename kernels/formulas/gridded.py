@@ -57,7 +57,7 @@ class SplineField:
 
     @property
     def vectors(self) -> int:
-        return 2 if (self.dim, self.order) == (2, 3) else 1
+        return 2 if self.dim == 2 else 1
 
     @cached_property
     def _layout(self) -> Constants:

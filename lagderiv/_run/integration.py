@@ -137,17 +137,21 @@ class Ensemble:
 
         `on_leg` gets the time covered.
         """
-        cover = self._each_alone if self.options.clocked else self._in_step
         breaks = self.model.breaks(self.time, end)
         if self._spin is not None:  # its pieces end at those breaks too
             low, high = sorted((self.time, end))
             breaks = sorted((edge for edge in self._spin.edges if low < edge < high), reverse=end < self.time)
         for start, stop in pairwise([self.time, *breaks, end]):
             report = Report(status, outputs, end - self.t0, largest) if stop == end and status is not None else None
-            if report or self.state is None or not self.state[:, STATUS].all():
-                cover(start, stop, end, report, not (last and report), on_leg)
-            elif on_leg is not None:  # every point has come to its end, so no more data is read
-                on_leg(abs(stop - start))
+            keep = not (last and report)
+            moving = None if report or self.state is None else np.flatnonzero(self.state[:, STATUS] == 0)
+            if moving is not None and not len(moving):  # every point has come to its end, so no more data is read
+                if on_leg is not None:
+                    on_leg(abs(stop - start))
+            elif self.options.clocked:
+                self._each_alone(start, stop, end, moving, report, keep, on_leg)
+            else:
+                self._in_step(start, stop, report, keep, on_leg)
         self.time = end
 
     def report_start(self, end: float, status: NDArray[np.uint8], outputs: Sequence[NDArray[np.float64]]) -> None:
@@ -181,9 +185,7 @@ class Ensemble:
     def _affordable(self, count: int) -> int:
         return int(min(LONGEST_LEG, max(16, LEG_NANOSECONDS * self.threads / (count * step_nanoseconds(self.kernel)))))
 
-    def _in_step(
-        self, start: float, stop: float, end: float, report: Report | None, keep: bool, on_leg: Progress | None
-    ) -> None:
+    def _in_step(self, start: float, stop: float, report: Report | None, keep: bool, on_leg: Progress | None) -> None:
         kernel, steps, at_once = self.kernel, step_count(stop - start, self.pace), self._affordable(self.count)
         h, leg = (stop - start) / steps, self.model.leg(start, stop, self.positions)
         for first in range(0, steps, at_once):
@@ -197,16 +199,21 @@ class Ensemble:
                 on_leg(abs(h) * len(numbers))
 
     def _each_alone(
-        self, start: float, stop: float, end: float, report: Report | None, keep: bool, on_leg: Progress | None
+        self,
+        start: float,
+        stop: float,
+        end: float,
+        left: NDArray[np.intp] | None,
+        report: Report | None,
+        keep: bool,
+        on_leg: Progress | None,
     ) -> None:
-        """Each call packs together the points that are still under way."""
+        """Each call packs together the points that are still under way. The first takes those `left`, or else all."""
         leg = self.model.leg(start, stop, self.positions)
         terms, units, constants = self._terms(leg, start, stop, end)
         if self.state is None:
             self.state = np.empty((self.count, self.kernel.saved_rows))  # only pages that are written take memory
-        kernel, left, count, to_go = self.kernel, None, self.count, abs(stop - start)
-        if self._points is None and report is None:
-            left = np.flatnonzero(self.state[:, STATUS] == 0)
+        kernel, count, to_go = self.kernel, self.count, abs(stop - start)
         while count:
             steps = self._affordable(count)
             left = kernel.advance_alone(
