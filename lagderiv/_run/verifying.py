@@ -6,6 +6,7 @@ doubt is computed again with shorter steps. Each is judged alone, so none depend
 
 import math
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from numpy.typing import NDArray
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
-from .._results.description import Description
 from .._results.fields import FIELDS
 from .choices import TIGHTEST, pace
 from .journeys import Journey
@@ -27,6 +27,7 @@ GRADIENT_CAUTION = 2  # derivatives on equations are that much more sensitive
 SAME_ONSET = 1.5  # the factor within which two runs' chaos must set in; false chaos comes ten times later
 NEIGHBOUR = 4  # times the tightest tolerance: the run that the tightest one is finally compared with
 UNSETTLED = 3e-3  # a result that still differs from that by this much gets a status
+AGREEING_PATCHES = 0.3  # of the worst case allowed; both opinions may be as far off, so they must be closer
 
 # For a given dt, of which only gross errors are caught.
 GROSS = 0.15  # a change in log Lambda_1 at half the step
@@ -49,7 +50,7 @@ def verify(done: Pass, journey: Journey) -> None:
     """Mends or flags the results of the journey's first pass, in place."""
     d = journey.d
     if d.composed:
-        _start_afresh(done, _is_poorly_composed(done, d), journey, d=replace(d, composed=False))
+        _check_composed(done, journey)
     elif d.own_steps and "pair_fsle" not in d.fields:
         if d.method == "direct":  # which cannot tell whether a mode that faded from its range has come back
             _start_afresh(done, done.evidence.doubt == np.inf, journey, d=replace(d, method="windowed"))
@@ -63,10 +64,23 @@ def verify(done: Pass, journey: Journey) -> None:
         _start_afresh(done, blown, journey, model=careful)
 
 
-def _is_poorly_composed(done: Pass, d: Description) -> Flags:
+def _check_composed(done: Pass, journey: Journey) -> None:
+    """A doubtful point is integrated. Its patches count as a first opinion, so if they agree it needs no other."""
+    d = journey.d
     assert d.tol is not None
-    error, is_chaotic = done.evidence.doubt, done.evidence.chaos > math.log(ON_DATA.chaotic)
-    return np.asarray(((error > ON_DATA.worst_case * d.tol) & ~is_chaotic) | (error == np.inf))
+    allowed, error = ON_DATA.worst_case * d.tol, done.evidence.doubt
+    is_chaotic = done.evidence.chaos > math.log(ON_DATA.chaotic)
+    key = _where(((error > allowed) & ~is_chaotic) | (error == np.inf))
+    if not len(key[0]):
+        return
+    points, places = np.unique(key[1], return_inverse=True)
+    other, own = journey.only(points, d=replace(d, composed=False)), (key[0], places)
+    second, _ = other.first_pass()
+    settled = np.ones(second.status.shape, bool)
+    settled[own] = _agree(done.at(key), second.at(own), _flat(journey), AGREEING_PATCHES * allowed)
+    second.evidence.doubt[settled & np.isfinite(second.evidence.doubt)] = -np.inf
+    verify(second, other)
+    done.put(key, second.at(own))
 
 
 def _start_afresh(done: Pass, flags: Flags, journey: Journey, **changes: Any) -> None:
@@ -168,7 +182,8 @@ def _again(journey: Journey, key: Index, pace: float, *, until_chaos: bool = Fal
 
 
 def _size(vectors: Floats) -> Floats:
-    return np.asarray(np.abs(vectors).max(axis=-1, initial=0.0))
+    # Column by column, which is far quicker than a reduction along so short an axis.
+    return np.asarray(reduce(np.maximum, np.moveaxis(np.abs(vectors), -1, 0), np.zeros(vectors.shape[:-1])))
 
 
 def _is_asymmetric(done: Pass, flat: float) -> Flags | bool:
