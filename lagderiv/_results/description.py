@@ -80,6 +80,10 @@ class Description:
         return self.system.get("coast") == "slide"
 
     @property
+    def geostrophic(self) -> bool:
+        return bool(self.system.get("height"))
+
+    @property
     def kernel_fields(self) -> tuple[str, ...]:
         """`cell_ftle` is made afterwards, from the positions."""
         return tuple(dict.fromkeys("position" if name == "cell_ftle" else name for name in self.fields))

@@ -15,8 +15,8 @@ _LOCAL_SHARE = {"rk4": 0.01, "rk45": 0.003, "dop853": 0.03, "verner8": 0.04}
 _DATA_SHARE = {"rk4": 6.0, "rk45": 3.0, "dop853": 0.3, "verner8": 0.1}
 _WITHOUT_DERIVATIVES = 10  # log Lambda is that much more accurate than its gradient
 _HEAD_START = 6  # on data, the first pass is that much tighter than tol needs, to spare most second opinions
+_HEAD_START_ON_HEIGHTS = 15  # their currents have finer detail, and so more points are doubtful
 _UNCHECKED = 10  # pairs and shared legs are that much tighter, since they get no second opinion
-_SLIDING_LEGS = 100  # and so are those legs where flow slides, whose estimates say less
 TIGHTEST = 1e-14  # below it a step's estimate is round-off
 SINGLES_SUFFICE = 1e-4  # an error in each step from which data may be held in single precision, if X is not needed
 COARSE = 1e-10  # an error in each step from which the last five digits do not matter
@@ -42,8 +42,8 @@ def pace(d: Description) -> float:
         return d.dt
     assert d.tol is not None
     if d.sampled:
-        tighter = _HEAD_START
+        tighter = _HEAD_START_ON_HEIGHTS if d.geostrophic else _HEAD_START
         if d.fields == ("pair_fsle",) or d.composed:
-            tighter = _SLIDING_LEGS if d.composed and d.sliding else _UNCHECKED
+            tighter = _UNCHECKED
         return max(TIGHTEST, d.tol * _DATA_SHARE[d.scheme] / tighter)
     return max(TIGHTEST, d.tol * _LOCAL_SHARE[d.scheme] * (1 if d.derivatives else _WITHOUT_DERIVATIVES))

@@ -84,6 +84,19 @@ def _():
     return (status(sea, ld.Grid(x=(1, 9, 9), y=2), 180) == Status.BEACHED).all()
 
 
+@rule("Shores", "control.step_size.SHORE_TIGHTENING", 1.0)
+def _():
+    q = np.arange(40.0)
+    x, y = np.meshgrid(q, q, indexing="ij")
+    eddies = np.sin(x / 2.5) * np.cos(y / 3) + 0.3, -np.cos(x / 2.5) * np.sin(y / 3)
+    land = (np.sin(x / 1.7) * np.sin(y / 2.1) > 0.7) | (np.hypot(x - 20, y - 20) > 17)
+    sea = ld.Flow.from_arrays([np.where(land, np.nan, u) for u in eddies], {"x": q, "y": q}, coast="slide")
+    found, exact = (
+        ld.compute(sea, ld.Grid(x=(5, 35, 60), y=(5, 35, 60)), 50, fields="ftle", tol=tol) for tol in (None, 1e-6)
+    )
+    return np.nanmax(50 * abs(found.ftle - exact.ftle)) < 0.03
+
+
 @rule("Switches", "control.blind_spots.CLOSEST_LOOK", math.inf)
 def _():
     result = ld.compute(flow(x="-y", y="x"), [1, 0], 100, stop="abs(x - 0.6) < 1e-4", fields="elapsed")
@@ -149,19 +162,6 @@ def _():
 def _():
     case = grazed_wall(np.random.default_rng(44), 64)
     return error(case.flow, case.starts, case.T, case.exact) < 2e-4
-
-
-@rule("Shores", "control.growth.BESIDE_A_SHORE", 1.0)
-def _():
-    q = np.arange(40.0)
-    x, y = np.meshgrid(q, q, indexing="ij")
-    eddies = np.sin(x / 2.5) * np.cos(y / 3) + 0.3, -np.cos(x / 2.5) * np.sin(y / 3)
-    land = (np.sin(x / 1.7) * np.sin(y / 2.1) > 0.7) | (np.hypot(x - 20, y - 20) > 17)
-    sea = ld.Flow.from_arrays([np.where(land, np.nan, u) for u in eddies], {"x": q, "y": q}, coast="slide")
-    found, exact = (
-        ld.compute(sea, ld.Grid(x=(5, 35, 60), y=(5, 35, 60)), 50, fields="ftle", tol=tol) for tol in (None, 1e-6)
-    )
-    return np.nanmax(50 * abs(found.ftle - exact.ftle)) < 0.03
 
 
 @rule("False chaos", "control.growth.FEWEST_STEPS_A_TURN", 1e300)

@@ -11,7 +11,6 @@ from .step import Step
 
 FINEST_DETAIL = 0.02  # in units of the position; on a finer scale the control of M keeps its errors smaller too
 AT_A_KINK = 1e6  # G jumps there, and the more nearly a path grazes it, the more an error moves that jump in time
-BESIDE_A_SHORE = 100.0  # flow that slides turns within a part of a cell, of which the estimates see little
 FEWEST_STEPS_A_TURN = 3  # of any orbit; real ones take ten or more, which is the margin of the test for chaos
 
 
@@ -26,8 +25,6 @@ def after(step: Step, c: Control, accepted: Number, crossed: Number) -> Control:
         largest(step.moves), FINEST_DETAIL
     )
     bending = where(crossed, AT_A_KINK, bending) if step.stepper.dynamics.kinks else bending
-    if step.stepper.dynamics.slides:
-        bending = where(largest(stage[0] for stage in step.watched) > 0, BESIDE_A_SHORE * bending, bending)
     exposure = c.exposure + bending * rough_exp2(minimum(size - least, 200.0))
     # A near collision swells M by up to the square of its haste, and errors may keep M from shrinking again.
     haste = 2 * rough_log2((greatest - c.greatest) * c.clock / (step.h * maximum(c.steps, 1.0)))

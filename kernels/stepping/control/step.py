@@ -73,6 +73,11 @@ class Step:
         return self.h * largest([0.0, *(abs(entry) for entry in (self.gradient(stage) - self.gradient(0)).flat)])
 
     @property
+    def is_beside_a_shore(self) -> Number:
+        """Whether any stage lies where flow slides."""
+        return self.stepper.dynamics.slides and largest(stage[0] for stage in self.watched) > 0
+
+    @property
     def watched(self) -> list[Sequence[Number]]:
         """What `Watch.values` kept of each stage."""
         stages = self.stepper.slopes(self.block)[: len(self.stepper.tableau.b)]

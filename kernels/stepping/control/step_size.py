@@ -27,6 +27,7 @@ STRETCH = 1.05  # a step may be this much longer than proposed, if that spares o
 # On data, stages must meet every cell, or thin land would be passed.
 MOST_CELLS = 2.0
 AIMED_CELLS = 0.85 * MOST_CELLS
+SHORE_TIGHTENING = 100.0  # flow that slides turns within a part of a cell, of which the estimates see little
 
 
 class Verdict(NamedTuple):
@@ -55,6 +56,7 @@ def given(step: Step) -> Verdict:
 def by_error(step: Step) -> Verdict:
     c, h, log_h = step.before, step.h, rough_log2(step.h)
     squared_error = step.load(step.rows.error) + step.method.unseen_error(step.code, step.block, h)
+    squared_error = squared_error * where(step.is_beside_a_shore, SHORE_TIGHTENING**2, 1.0)
     excess = (0.5 * rough_log2(squared_error) - step.terms.log_tolerance) * (1 / step.stepper.estimator.power)
     good = (excess <= TOLERATED) & all_of(is_finite(move) for move in step.moves)
 
