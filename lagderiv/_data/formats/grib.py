@@ -1,153 +1,187 @@
-"""GRIB files, through cfgrib. A file is a heap of 2D messages, which need not share levels or times."""
+"""GRIB files. A file is a heap of 2D messages, which need not share levels, times or even a grid."""
 
 import re
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lagderiv._data.formats.netcdf import lowered
+from lagderiv._data.formats import grib_messages
+from lagderiv._data.formats.grib_messages import Header, Scanning
 from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import InputError, require
 
 _LIBRARY_LOCK = threading.RLock()  # ecCodes is not always built to be thread-safe
-_TIME_DIMS = ("time", "step")
 _ALONG_GRID = {"eastward_wind": "x_wind", "northward_wind": "y_wind"}
+_TIME = {"units": "seconds since 1970-01-01", "calendar": "proleptic_gregorian", "standard_name": "time"}
+_LON = {"units": "degrees_east", "standard_name": "longitude"}
+_LAT = {"units": "degrees_north", "standard_name": "latitude"}
 
-
-def _fields(path: Path) -> tuple[dict[tuple[str, str], Any], dict[str, Any]]:
-    """Each parameter on each kind of level, unread, and the global attributes."""
-    cfgrib = require("cfgrib", "grib")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # cfgrib's, about its own use of xarray
-            # Without an empty indexpath, cfgrib leaves index files beside the data.
-            settings = {"indexpath": "", "read_keys": ["resolutionAndComponentFlags", "jPointsAreConsecutive"]}
-            datasets = cfgrib.open_datasets(
-                str(path), backend_kwargs=settings, decode_times=False, decode_timedelta=False, cache=False
-            )
-    except Exception as error:  # ecCodes has a type for each fault
-        raise unreadable(f"{path} as GRIB", error) from error
-    if not datasets:
-        raise unreadable(f"{path} as GRIB", ValueError("it holds no whole message"))
-    fields: dict[tuple[str, str], Any] = {}
-    for array in (array for dataset in datasets for array in dataset.data_vars.values()):
-        level = str(array.attrs.get("GRIB_typeOfLevel"))
-        if (str(array.name), level) in fields:  # a mean or a maximum, beside the instant
-            level += f"_{array.attrs.get('GRIB_stepType')}"
-        fields[str(array.name), level] = array
-    return fields, lowered(datasets[0].attrs)
+Key = tuple[float, ...]  # a time, a member of the ensemble and a level
 
 
 @dataclass
-class _Contents:
-    """Fields in one namespace, each with one dimension of time."""
+class _Field:
+    """One parameter on one kind of level."""
 
     attrs: dict[str, Any]
-    notes: list[str] = field(default_factory=list)
-    variables: dict[str, Variable] = field(default_factory=dict)
-    coordinates: dict[str, np.ndarray] = field(default_factory=dict)
-    # For each field: its array, and for each time its position along the run and the forecast step.
-    fields: dict[str, tuple[Any, list[dict[str, int]]]] = field(default_factory=dict)
+    messages: dict[Key, Header]
+    overlaps: bool = False
 
-    def _coordinate(self, name: str, dims: tuple[str, ...], values: np.ndarray, attrs: dict[str, Any]) -> str:
+    @property
+    def first(self) -> Header:
+        return next(iter(self.messages.values()))
+
+    @property
+    def is_wind(self) -> bool:
+        return bool(re.search(r"\b[uv]\b.*(wind|current)", self.attrs["long_name"], re.I))
+
+    def add(self, header: Header) -> None:
+        """Of forecasts for one time, that of the latest run is kept."""
+        key = header.time, header.member, header.level
+        self.overlaps |= key in self.messages
+        if key not in self.messages or header.run >= self.messages[key].run:
+            self.messages[key] = header
+
+
+def _fields(path: Path) -> dict[tuple[str, ...], _Field]:
+    """By name, kind of level, statistic and grid. It takes one pass over the file, in which no values are decoded."""
+    fields: dict[tuple[str, ...], _Field] = {}
+    for place, message in grib_messages.stream(path).items():
+        header = grib_messages.header(place, message)
+        if (key := (header.name, header.level_kind, header.statistic, header.grid)) not in fields:
+            fields[key] = _Field(grib_messages.attributes(message), {})
+        fields[key].add(header)
+    return fields
+
+
+class _Contents:
+    """Fields in one namespace, each with one dimension of time. Names are those that cfgrib would give."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.notes = path, list[str]()
+        self.variables: dict[str, Variable] = {}
+        self._coordinates: dict[str, np.ndarray] = {}
+        self._grids: dict[str, tuple[Scanning, tuple[str, str], str]] = {}
+        self._fields: dict[str, tuple[_Field, list[list[float]]]] = {}
+        fields = _fields(path)
+        for (name, *kind, grid), u in fields.items():
+            partners = [key for key in fields if key[:3] == (name.replace("u", "v", 1), *kind)]
+            if "u" in name and u.is_wind and partners:
+                self._align(u, fields[min(partners, key=lambda key: key[3] != grid)])
+        # Winds come first, and those on most levels, so that they keep the plain names.
+        for field in sorted(
+            fields.values(),
+            key=lambda f: (not f.is_wind, -len(f.messages), f.first.statistic != "instant", f.first.level_kind),
+        ):
+            try:
+                self._add(field)
+            except InputError:
+                if field.is_wind:  # other fields, on grids that cannot be read, are of no concern
+                    raise
+
+    def _align(self, u: _Field, v: _Field) -> None:
+        both = u.messages.keys() & v.messages.keys()
+        if both and u.messages.keys() != v.messages.keys():
+            self.notes.append(f"only the levels and times that have both {u.first.name} and {v.first.name} are used")
+            u.messages, v.messages = ({key: each.messages[key] for key in both} for each in (u, v))
+
+    def _coordinate(self, name: str, values: np.ndarray, attrs: dict[str, Any], dims: tuple[str, ...] = ()) -> str:
         """The name under which a coordinate is kept: its own, unless another field's differs from it."""
         given, count = name, 1
-        while given in self.coordinates and not np.array_equal(self.coordinates[given], values):
-            if not dims:
+        while given in self._coordinates and not np.array_equal(self._coordinates[given], values):
+            if not values.ndim:
                 return name  # a second lone time would only compete with the velocity's
             count += 1
             given = f"{name}_{count}"
-        self.coordinates[given] = values
-        self.variables[given] = Variable(given, (given,) if dims == (name,) else dims, values.shape, lowered(attrs))
+        self._coordinates[given] = values
+        self.variables[given] = Variable(given, dims or (given,) * values.ndim, values.shape, attrs)
         return given
 
-    def add(self, name: str, array: Any) -> None:
-        timed = [dim for dim in _TIME_DIMS if dim in array.dims]
-        dims = {dim: dim for dim in array.dims if dim not in timed}
-        for key, coordinate in array.coords.items():
-            if key not in (*_TIME_DIMS, "valid_time"):
-                dims[key] = self._coordinate(key, coordinate.dims, coordinate.values, coordinate.attrs)
-        valid = array["valid_time"].transpose(*timed)
-        # Of forecasts for one time, the one from the latest run comes last.
-        times, back = np.unique(valid.values.ravel()[::-1], return_index=True)
-        places = [dict(zip(timed, map(int, np.unravel_index(valid.size - 1 - i, valid.shape)))) for i in back]
-        if len(times) < valid.size:
+    def _grid(self, header: Header) -> tuple[Scanning, tuple[str, str], str]:
+        """Its order, its dimensions and its coordinates. Staggered components have a grid each."""
+        if header.grid not in self._grids:
+            message = grib_messages.stream(self.path)[header.place]
+            order = grib_messages.scanning(message, self.path)
+            lon, lat = grib_messages.positions(message, order)
+            if message["gridType"].startswith("regular"):
+                names = dims = (
+                    self._coordinate("latitude", lat[:, 0].copy(), _LAT),
+                    self._coordinate("longitude", lon[0].copy(), _LON),
+                )
+            else:
+                own = self._dims_for(lon, lat)
+                names, dims = (
+                    (
+                        self._coordinate(f"latitude{own}", lat, _LAT, (f"y{own}", f"x{own}")),
+                        self._coordinate(f"longitude{own}", lon, _LON, (f"y{own}", f"x{own}")),
+                    ),
+                    (f"y{own}", f"x{own}"),
+                )
+            self._grids[header.grid] = order, dims, " ".join(names)
+        return self._grids[header.grid]
+
+    def _dims_for(self, lon: np.ndarray, lat: np.ndarray) -> str:
+        """The suffix of the names of a grid with these positions."""
+        suffix, count = "", 1
+        while f"longitude{suffix}" in self._coordinates and not all(
+            np.array_equal(self._coordinates.get(f"{name}{suffix}", ()), own)
+            for name, own in (("longitude", lon), ("latitude", lat))
+        ):
+            count += 1
+            suffix = f"_{count}"
+        return suffix
+
+    def _add(self, field: _Field) -> None:
+        first = field.first
+        order, plane, coordinates = self._grid(first)
+        name = first.name
+        for part in (first.level_kind, first.statistic, first.grid[:6]):
+            name = f"{name}_{part}" if name in self.variables else name
+        level = require("cfgrib.dataset", "grib").COORD_ATTRS.get(first.level_kind, {})
+        axes = [sorted(set(values)) for values in zip(*field.messages)]
+        axes[2].sort(reverse=level.get("stored_direction") == "decreasing")
+        sizes: dict[str, int] = {}
+        for (dim, attrs), values in zip({"valid_time": _TIME, "number": {}, first.level_kind: level}.items(), axes):
+            dim = self._coordinate(dim, np.squeeze(np.array(values, float)), attrs)
+            sizes |= {dim: len(values)} if len(values) > 1 else {}
+        sizes |= dict(zip(plane, order[:2]))
+
+        attrs = field.attrs | {"coordinates": coordinates}
+        if attrs.get("grib_uvrelativetogrid") and not attrs["grib_gridtype"].startswith("regular"):
+            # ecCodes calls them eastward and northward all the same.
+            along = "x_wind" if "u" in first.name else "y_wind"
+            attrs["standard_name"] = _ALONG_GRID.get(attrs["standard_name"], along if field.is_wind else "")
+        if field.is_wind and field.overlaps:
             self.notes.append(f"where forecasts of {name} overlap, that of the latest run is used")
-        own = ("valid_time",) if timed else ()
-        time = self._coordinate("valid_time", own, times if timed else times.reshape(()), valid.attrs)
-        sizes = {dims[dim]: size for dim, size in array.sizes.items() if dim not in timed}
-        sizes = {time: len(times)} | sizes if timed else sizes
-        attrs = lowered(array.attrs)
-        if isinstance(bits := attrs.get("grib_resolutionandcomponentflags"), int | np.integer):
-            attrs.setdefault("grib_uvrelativetogrid", int(bits & 8 != 0))  # ecCodes names this bit on some grids only
-        if attrs.get("grib_uvrelativetogrid") and not str(attrs.get("grib_gridtype")).startswith("regular"):
-            # cfgrib calls them eastward and northward all the same.
-            along = "x_wind" if "u" in str(array.name) else "y_wind"
-            attrs["standard_name"] = _ALONG_GRID.get(attrs.get("standard_name", ""), along if _is_wind(array) else "")
+        if field.is_wind and first.statistic == "avg":
+            self.notes.append(f"{name} is a mean over time, and belongs to the middle of its interval")
         self.variables[name] = Variable(name, tuple(sizes), tuple(sizes.values()), attrs)
-        self.fields[name] = array, places if timed else []
+        self._fields[name] = field, axes
 
     def read(self, variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
-        if variable.name in self.coordinates:
-            return np.asarray(self.coordinates[variable.name][key])
-        array, places = self.fields[variable.name]
-        if not places:
-            return np.asarray(array.variable[key].values)
-        when = key[0]
-        if isinstance(when, slice):
-            return np.stack([self.read(variable, (i, *key[1:])) for i in range(len(places))[when]])
-        others = dict(zip((dim for dim in array.dims if dim not in _TIME_DIMS), key[1:]))
-        return np.asarray(array.variable.isel(places[when] | others).values)
-
-
-def _as_scanned(array: Any) -> Any:
-    """Where rows run westward, ecCodes still lists their longitudes eastward, and cfgrib takes that for their order."""
-    if array.attrs.get("GRIB_iScansNegatively") and "longitude" in array.dims:
-        lon = array["longitude"]
-        if lon.values[0] < lon.values[-1]:
-            return array.assign_coords(longitude=("longitude", lon.values[::-1], lon.attrs))
-    return array
-
-
-def _is_wind(array: Any) -> bool:
-    return bool(re.search(r"\b[uv]\b.*(wind|current)", array.attrs.get("long_name", ""), re.I))
+        if variable.name in self._coordinates:
+            return np.asarray(self._coordinates[variable.name][key])
+        (field, axes), picks = self._fields[variable.name], iter(key)
+        chosen = [np.array(values)[next(picks) if len(values) > 1 else 0] for values in axes]
+        order, messages = self._grids[field.first.grid][0], grib_messages.stream(self.path)
+        planes = []
+        for wanted in product(*map(np.ravel, chosen)):
+            header = field.messages.get(wanted)
+            plane = grib_messages.values(messages[header.place], order) if header else np.full(order[:2], np.nan, "f4")
+            planes.append(plane[key[-2:]])
+        return np.reshape(planes, (*(len(values) for values in chosen if values.ndim), *planes[0].shape))
 
 
 @lru_cache(maxsize=64)  # finding the messages takes a pass over the whole file
 def _load(path: Path, stamp: str) -> _Contents:
-    xarray = require("xarray", "data")
-    fields, attrs = _fields(path)
-    contents = _Contents(attrs)
-    fields = {key: _as_scanned(array) for key, array in fields.items()}
-    for (name, level), u in list(fields.items()):
-        partner = (name.replace("u", "v", 1), level)
-        if "u" in name and _is_wind(u) and partner in fields:
-            if "values" in u.dims:
-                raise InputError(
-                    f"{path} is on a {u.attrs.get('GRIB_gridType')} grid, whose nodes form no rows and columns. That "
-                    "is not supported. Interpolate it to a regular grid first: cdo setgridtype,regular or cdo remapbil."
-                )
-            if u.attrs.get("GRIB_jPointsAreConsecutive"):
-                raise InputError(
-                    f"{path} lists its nodes column by column (jPointsAreConsecutive), which cfgrib would read as "
-                    "rows. That is not supported. Have the file written row by row."
-                )
-            pair = xarray.align(u, fields[partner], join="inner", copy=False)
-            if pair[0].shape != u.shape or pair[1].shape != fields[partner].shape:
-                contents.notes.append(f"only the levels and times that have both {name} and {partner[0]} are used")
-            fields[name, level], fields[partner] = pair
-    # Winds come first, and those on most levels, so that they keep the plain names.
-    for (name, level), array in sorted(fields.items(), key=lambda item: (not _is_wind(item[1]), -item[1].size)):
-        if array.size:
-            contents.add(f"{name}_{level}" if name in contents.variables else name, array)
-    return contents
+    return _Contents(path)
 
 
 class GribStore(Store):
@@ -155,15 +189,18 @@ class GribStore(Store):
         self.path, self.label, self.stamp = path, str(path), file_stamp(path)
 
     @contextmanager
+    def _decoding(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except Exception as error:  # ecCodes has a type for each fault
+            raise unreadable(f"{self.label} as GRIB", error) from error
+
+    @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
         with _LIBRARY_LOCK:
-            contents = _load(self.path, self.stamp)
-            self.attrs, self.notes = contents.attrs, contents.notes
-
-            def read(variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
-                try:
-                    return contents.read(variable, key)
-                except Exception as error:
-                    raise unreadable(self.label, error) from error
-
-            yield dict(contents.variables), read
+            with self._decoding():
+                contents = _load(self.path, self.stamp)
+            self.notes = contents.notes
+            yield dict(contents.variables), self._decoding()(contents.read)
