@@ -1,20 +1,17 @@
 """What the Numba loops share: calling routines by address, and the compile cache."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import config
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, register_jitable
 
 from . import cache as disk
 from .native import platform_key
+from .numba_internals import caching_in, forget, llvm_type, no_value
 
 IDLE = 255.0  # the status of a lane that has no point
 
@@ -33,7 +30,7 @@ def call(typing_context: Any, routine: Any, first: Any, second: Any, third: Any)
         pointer = ir.DoubleType().as_pointer()
         function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [pointer] * 3).as_pointer())
         builder.call(function, [builder.inttoptr(address, pointer) for address in arguments[1:]])
-        return context.get_dummy_value()
+        return no_value(context)
 
     return numba.void(numba.int64, numba.int64, numba.int64, numba.int64), lower
 
@@ -42,7 +39,7 @@ def _pointer_to(kind: Any) -> Any:
     @intrinsic
     def at(typing_context: Any, address: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+            return builder.inttoptr(arguments[0], llvm_type(context, signature.return_type))
 
         return numba.types.CPointer(kind)(numba.int64), lower
 
@@ -73,26 +70,19 @@ def deliver(scratch: Any, at: int, width: int, point: int, status: Any, outputs:
 
 
 def is_disabled() -> bool:
-    return bool(config.DISABLE_JIT)
+    return bool(numba.config.DISABLE_JIT)
 
 
 @cache
 def compiled(loop: Callable[..., Any], arguments: tuple[Any, ...] = LOOP_ARGUMENTS, *, parallel: bool = False) -> Any:
     options = {"nogil": True, "error_model": "numpy", "parallel": parallel}
-    with global_compiler_lock:
-        users_folder, config.CACHE_DIR = config.CACHE_DIR, str(disk.folder() / f"numba-{platform_key()}")
-        try:
-            for _ in range(2):
-                try:
-                    return numba.njit([arguments], cache=True, **options)(loop)
-                except Exception:  # a cache that is damaged, or has nowhere to go, fails in many ways
-                    _forget(loop)
-            return numba.njit([arguments], **options)(loop)
-        finally:
-            config.CACHE_DIR = users_folder
-
-
-def _forget(loop: Callable[..., Any]) -> None:
-    for stored in Path(config.CACHE_DIR).glob(f"*/*.{loop.__name__}-*"):
-        with suppress(OSError):
-            stored.unlink()
+    folder = disk.folder() / f"numba-{platform_key()}"
+    with caching_in(folder):
+        for _ in range(2):
+            try:
+                return numba.njit([arguments], cache=True, **options)(loop)
+            except numba.TypingError:
+                raise
+            except Exception:  # a cache that is damaged, or has nowhere to go, fails in many ways
+                forget(loop.__name__, folder)
+        return numba.njit([arguments], **options)(loop)

@@ -17,7 +17,7 @@ Numbers = Sequence[Number]
 def embedded(dynamics: Dynamics, x: Numbers, constants: Numbers) -> tuple[Array, Array]:
     """The place in a flat space, and its derivative by the coordinates. A sphere lies about the origin."""
     chart = dynamics.chart
-    if isinstance(chart, SurfaceChart):
+    if isinstance(chart, SurfaceChart) and not chart.kind.nominal:
         jet, unit = chart.patch(x, constants).jet(), chart.length(constants)
         return jet.v * unit, jet.G * unit
     if not dynamics.spherical:
@@ -32,7 +32,8 @@ def embedded(dynamics: Dynamics, x: Numbers, constants: Numbers) -> tuple[Array,
 
 def chord(dynamics: Dynamics, distance: Number, place: Array) -> Number:
     """The straight distance between two places that are so far apart along the ground."""
-    if not (dynamics.spherical or dynamics.chart):
+    chart = dynamics.chart
+    if not (dynamics.spherical or (isinstance(chart, SurfaceChart) and not chart.kind.nominal)):
         return distance
     diameter = 2 * sqrt(place @ place)
     return diameter * apply("sin", distance / diameter)

@@ -11,17 +11,17 @@ from typing import Any
 
 import llvmlite
 import llvmlite.binding as llvm
-from numba.core.compiler_lock import global_compiler_lock
 
 from ..lanes.emit import SELF, emit
 from ..lanes.routine import Routine
 from . import cache as disk
+from .numba_internals import llvm_lock
 
 if hasattr(os, "register_at_fork"):  # a fork waits for another thread's compiling, whose lock the child could never get
     os.register_at_fork(
-        before=global_compiler_lock.acquire,
-        after_in_parent=global_compiler_lock.release,
-        after_in_child=global_compiler_lock.release,
+        before=llvm_lock.acquire,
+        after_in_parent=llvm_lock.release,
+        after_in_child=llvm_lock.release,
     )
 
 
@@ -63,12 +63,12 @@ class Linker:
     def __init__(self, width: int) -> None:
         self.width = width
         self._symbols: dict[Routine, str] = {}
-        with global_compiler_lock:
+        with llvm_lock:
             self._machine = _target_machine()
             self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _target_machine())
 
     def address(self, routine: Routine) -> int:
-        with global_compiler_lock:
+        with llvm_lock:
             symbol = self._symbol(routine)
             self._engine.finalize_object()
             return int(self._engine.get_function_address(symbol))
