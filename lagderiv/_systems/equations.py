@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lagderiv_kernels.formulas.matrices import array
 from lagderiv_kernels.formulas.states import Jet
 from lagderiv_kernels.lanes.calculus import evaluate
-from lagderiv_kernels.lanes.graph import Graph, Number
+from lagderiv_kernels.lanes.graph import Graph, Number, Value
 from lagderiv_kernels.lanes.primitives import maximum, minimum
 from lagderiv_kernels.stepping.block import Watched
 
@@ -121,9 +121,11 @@ class Equations:
             raise InputError(f"A system needs 1 to {MOST_COORDINATES} coordinates, not {self.dim}.")
         graph = Graph(symbolic=True)
         names: dict[str, Number] = {n: graph.add("input", detail=n) for n in (*self.coordinates, "t", *self.parameters)}
+        constant = 0  # operations that were worked out at once, and so left no node
         for name, text in self.definitions:
             names[name] = parse(text, names)
-            check_size(graph, MOST_OPERATIONS)
+            constant += 0 if isinstance(names[name], Value) else 1 + sum(map(text.count, "+-*/^("))
+            check_size(graph, MOST_OPERATIONS - constant)
         values = [parse(text, names) for text in self.expressions]
         check_size(graph, MOST_OPERATIONS)
         return graph, names, values

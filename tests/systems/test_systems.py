@@ -298,3 +298,9 @@ def test_text_that_would_be_misread_is_refused():
         flow(x="where(1 < t < 2, 1, 0)")
     with pytest.raises(ld.InputError, match="cannot name"):
         ld.Flow.from_expressions({"x": "σ²"}, {"σ": 3, "σ²": 5})
+
+
+@pytest.mark.parametrize(("count", "text"), [(30_000, "1"), (30, "+".join("1" * 900))])
+def test_constant_definitions_count_towards_the_limit_on_size(count, text):
+    with pytest.raises(ld.InputError, match="too large"):
+        ld.Flow.from_expressions({"x": "y", "y": "x"}, definitions={f"d{i}": text for i in range(count)})
