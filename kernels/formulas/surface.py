@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..lanes.graph import Number
 from ..lanes.primitives import sqrt
 from .gridded_table import Table
-from .matrices import Array, array, identity, project_hessian, zeros
+from .matrices import Array, array, identity, project_hessian, rotation, zeros
 from .sphere import east_of, local_axes, lon_lat
 from .splines import AxisKind, Patch, locate
 from .states import Decomposition, Jet
@@ -21,6 +21,7 @@ class SurfaceKind(NamedTuple):
     order: int
     axes: tuple[AxisKind, ...]
     projected: bool  # whether positions and directions are the grid's own, and not longitude and latitude
+    nominal: bool = False  # whether the places are only labels, and the coordinates true lengths on a plane
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,8 @@ class SurfaceChart:
             axes = array([along_x, _unit(along_y - along_x * (along_x @ along_y))])
         else:
             axes = array(local_axes(*lon_lat(*place.v))[:2])
+        if self.kind.nominal:  # the labels only say which way is east
+            return rotation(*_unit(axes @ place.G[:, 0])), zeros(2, 2, 2)
         return axes @ place.G, project_hessian(place.X, axes.T, identity(2))
 
 

@@ -65,6 +65,7 @@ class Geography:
     projected: bool  # whether users' points are the axes' (x, y), and not (lon, lat)
     description: str
     crs: str = ""  # the projection as WKT, if the positions were computed from it
+    nominal: bool = False  # whether they are only labels, and the axes the true lengths on a plane
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,8 +258,8 @@ class Samples:
             return [f"geometry: {shape}" + ", staggered" * self.staggered]
         lon = min((place.lon + 180) % 360 - 180, place.lon % 360, key=lambda turn: round(float(np.ptp(turn)), 6))
         return [
-            f"geometry: {place.description}{', staggered' * self.staggered}, "
-            f"on a sphere of radius {place.radius:.7g} {self.length_unit}",
+            f"geometry: {place.description}{', staggered' * self.staggered}"
+            + f", on a sphere of radius {place.radius:.7g} {self.length_unit}" * (not place.nominal),
             f"components: {'along the grid' if self.along_grid else 'east and north'}",
             f"points: {'x, y' if place.projected else 'lon, lat'}; the nodes lie within "
             f"lon {lon.min():.6g} to {lon.max():.6g}, lat {place.lat.min():.6g} to {place.lat.max():.6g}",

@@ -149,6 +149,9 @@ class GriddedModel:
         return points
 
     def embedded(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self.surface is not None and self.surface.kind.nominal:
+            known = np.isfinite(points).all(axis=1, keepdims=True)
+            return np.where(known, self.place(np.where(known, points, 0.0)), np.nan)
         if self.space.spherical:
             return EARTH_RADIUS * unit_vectors(points[:, 0], points[:, 1])
         return points if self.surface is None else np.hstack([self.surface.places(points[:, :2]), points[:, 2:]])

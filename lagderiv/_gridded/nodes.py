@@ -28,7 +28,11 @@ def refined_nodes(model: Any, refine: Any) -> dict[str, Any] | Floats:
         return {name: _compact(values) for name, values in axes.items()}
     if (count := math.prod(map(len, axes.values()))) > MOST_POINTS:
         raise InputError(f"That is {count:,} points. Refine less, or give a Grid of longitude and latitude.")
-    return model.surface.lon_lat(*axes.values())
+    points = model.surface.lon_lat(*axes.values())
+    lon, lat = points[:, 0, 0].round(9), points[0, :, 1].round(9)
+    if model.surface.kind.nominal and np.allclose(points, np.dstack(np.meshgrid(lon, lat, indexing="ij")), atol=1e-4):
+        return {"lon": _compact(lon), "lat": _compact(lat)}
+    return points
 
 
 def _compact(values: Floats) -> tuple[float, float, int] | Floats:

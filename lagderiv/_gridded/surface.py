@@ -56,9 +56,12 @@ class Surface:
         self._splines, self._coefficients = _smoothest(self._axes, places, self._cell, geography.precision / RADIAN)
 
         spacing = min(float(np.median(np.diff(axis.values))) for axis in self._axes)
+        self.cell_size = spacing if geography.nominal else self.cell_size
         unit = 1.0 if geography.projected else self.cell_size / spacing
         self._scaled = np.ascontiguousarray(self._coefficients * (geography.radius / unit))
-        self.kind = SurfaceKind(self._splines[0].order, tuple(s.kind for s in self._splines), geography.projected)
+        self.kind = SurfaceKind(
+            self._splines[0].order, tuple(s.kind for s in self._splines), geography.projected, geography.nominal
+        )
         self.numbers = SurfaceNumbers(
             tuple(s.knots for s in self._splines), strides_of(self._scaled), as_bits(self._scaled.ctypes.data),
             1 / unit, _west(geography.lon[::some, ::some]),
@@ -71,6 +74,14 @@ class Surface:
             values = along(axis, spline.design(places, int(axis == derivative)), values)
         return values
 
+    def _tangents(self, x: Floats, y: Floats, axis: int) -> Floats:
+        """The change of place with one coordinate, in radii of the sphere."""
+        if not self.geography.nominal:
+            return self.on_mesh(x, y, axis)
+        way = self.on_mesh(x, y, 0)
+        way = np.cross(self.on_mesh(x, y), way) if axis else way
+        return np.asarray(way / (self.geography.radius * np.linalg.norm(way, axis=-1, keepdims=True)))
+
     def lon_lat(self, x: Floats, y: Floats) -> Floats:
         """(x, y, 2)."""
         lon, lat = lon_lat(*np.moveaxis(self.on_mesh(x, y), -1, 0))
@@ -78,27 +89,27 @@ class Surface:
 
     def rates_per_speed(self, x: Floats, y: Floats, axis: int) -> Floats:
         """How fast a coordinate changes at unit speed along its axis."""
-        tangent = self.on_mesh(x, y, axis)
+        tangent = self._tangents(x, y, axis)
         with np.errstate(divide="ignore"):
             return 1 / (self.geography.radius * np.sqrt(_dot(tangent, tangent)))
 
     def rates_of_axial_components(self, x: Floats, y: Floats) -> Floats:
         """[component, coordinate, x, y], for a velocity's projections on two axes that may be oblique."""
-        first, second = (self.on_mesh(x, y, axis) * self.geography.radius for axis in range(2))
+        first, second = (self._tangents(x, y, axis) * self.geography.radius for axis in range(2))
         a, b, c = _dot(first, first), _dot(first, second), _dot(second, second)
         with np.errstate(all="ignore"):
             return np.asarray(np.array([np.sqrt(a) * [c, -b], np.sqrt(c) * [-b, a]]) / (a * c - b * b))
 
     def inverse_metric(self, x: Floats, y: Floats) -> Floats:
         """[coordinate, coordinate, x, y], which turns a gradient into the direction of steepest ascent."""
-        first, second = (self.on_mesh(x, y, axis) / self._cell for axis in range(2))
+        first, second = (self._tangents(x, y, axis) / self._cell for axis in range(2))
         a, b, c = _dot(first, first), _dot(first, second), _dot(second, second)
         with np.errstate(all="ignore"):
             return np.asarray(np.array([[c, -b], [-b, a]]) / (a * c - b * b))
 
     def rates_of_east_and_north(self, x: Floats, y: Floats, lon: Floats, lat: Floats) -> Floats:
         """[direction, coordinate, x, y]: how fast each coordinate changes at unit speed in each direction."""
-        tangents = [self.on_mesh(x, y, axis) * self.geography.radius for axis in range(2)]
+        tangents = [self._tangents(x, y, axis) * self.geography.radius for axis in range(2)]
         return np.array([in_basis(np.stack(way, axis=-1), *tangents) for way in local_axes(lon, lat)[:2]])
 
     def places(self, q: Floats) -> Floats:

@@ -14,7 +14,7 @@ from lagderiv._data.conventions.scaling import Scaling
 from lagderiv._data.formats.stores import Slab
 from lagderiv._data.grids.axes import make_axis
 from lagderiv._data.grids.mesh import Mesh, distance
-from lagderiv._data.grids.plane import Plane
+from lagderiv._data.grids.plane import Plane, between
 from lagderiv._data.grids.positions import Positions
 from lagderiv._data.grids.seams import unique_nodes
 from lagderiv._data.options import Options, role_named
@@ -110,6 +110,13 @@ def _index_axis(name: str, places: np.ndarray, count: int, periodic: bool) -> tu
     return Axis(name, places[order], "", float(count) if periodic else None), order
 
 
+def _in_km(axis: Axis, centres: np.ndarray) -> Axis:
+    """An axis of indices, measured along the grid. `centres` are the places of the whole indices, in metres."""
+    lengths = np.abs(centres - centres[0]) / 1e3
+    period = axis.period and float(between(lengths, np.array([axis.period]))[0])
+    return Axis(axis.name, np.round(between(lengths, axis.values), 9), "km", period)
+
+
 def curvilinear(plane: Plane, notes: list[str]) -> Grid:
     assert plane.mesh and plane.blank is not None
     mesh, (nx, ny) = plane.mesh, plane.mesh.lon.shape
@@ -125,6 +132,8 @@ def curvilinear(plane: Plane, notes: list[str]) -> Grid:
     def nodes(x: np.ndarray, y: np.ndarray) -> Nodes:
         i, across = _index_axis("i", x - columns[0], len(columns), periodic)
         j, up = _index_axis("j", ny - 1 - y if flipped else y, len(rows), False)
+        if plane.lengths:
+            i, j = _in_km(i, plane.lengths[0][columns]), _in_km(j, plane.lengths[1][rows])
         return Nodes((i, j), (across, up))
 
     whole = np.arange(float(nx)), np.arange(float(ny))
@@ -132,6 +141,11 @@ def curvilinear(plane: Plane, notes: list[str]) -> Grid:
     centred = [all(np.array_equal(line.values, at) for line, at in zip(own, whole)) for own in plane.lines]
     own = tuple(centres if same else nodes(x.values, y.values) for same, (x, y) in zip(centred, plane.lines))
     place = _geography(mesh.taken(columns, rows), "curvilinear")
+    place = (
+        replace(place, nominal=True, description="idealised and flat, with nominal positions")
+        if plane.lengths
+        else place
+    )
     return Grid(centres, own, place, plane.blank[np.ix_(columns, rows)])
 
 

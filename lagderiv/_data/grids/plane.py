@@ -12,6 +12,7 @@ from lagderiv._data.conventions.names import role_of, says_east
 from lagderiv._data.conventions.projections import find_mapping, is_rotated
 from lagderiv._data.conventions.units import parse_unit
 from lagderiv._data.formats.stores import Variable
+from lagderiv._data.grids.cell_sizes import FITS, ROUGHLY_FITS, Lines, find_sizes, positions_as_lengths
 from lagderiv._data.grids.mesh import Mesh, plane_dims, sizes
 from lagderiv._data.grids.positions import Positions
 from lagderiv._data.options import Options
@@ -29,9 +30,10 @@ class Plane:
     mesh: Mesh | None = None
     blank: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
+    lengths: Lines | None = None  # the true places of the centres in metres, if those of the mesh are only labels
 
 
-def _between(values: np.ndarray, places: np.ndarray) -> np.ndarray:
+def between(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Values at fractional indices along the first axis."""
     from scipy.interpolate import make_interp_spline
 
@@ -52,7 +54,7 @@ def _rectilinear(
 ) -> list[list[Coordinate]]:
     return [
         [
-            Coordinate(role, Variable(role, (dim,), at.shape, {"units": unit}), dim, _between(line, at))
+            Coordinate(role, Variable(role, (dim,), at.shape, {"units": unit}), dim, between(line, at))
             for line, role, dim, at in zip(lines, roles, own, ats)
         ]
         for own, ats in zip(dims, places)
@@ -73,18 +75,23 @@ def _centres_from_faces(u: Mesh, shift: float, count: int) -> tuple[Mesh, np.nda
     places = np.arange(count) + shift
     sides = [np.clip(side(places).astype(int), 0, len(u.lon) - 1) for side in (np.floor, np.ceil)]
     if lines := _separate(u):
-        lon, lat = np.meshgrid(_between(lines[0], places), lines[1], indexing="ij")
+        lon, lat = np.meshgrid(between(lines[0], places), lines[1], indexing="ij")
         centres = Mesh(lon, lat, u.source, u.precision)
     else:
-        centres = u.at(_between(u.filled().vectors, places))
+        centres = u.at(between(u.filled().vectors, places))
     return centres, u.blank[sides[0]] & u.blank[sides[1]]
 
 
 def _on_mesh(
-    mesh: Mesh, blank: np.ndarray, dims: Sequence[Dims], places: list[list[np.ndarray]], notes: list[str]
+    mesh: Mesh,
+    blank: np.ndarray,
+    dims: Sequence[Dims],
+    places: list[list[np.ndarray]],
+    notes: list[str],
+    lengths: Lines | None,
 ) -> Plane:
     notes.append(f"the positions of the nodes are from {mesh.source}")
-    if mesh.radius == EARTH_RADIUS and (lines := _separate(mesh)):
+    if mesh.radius == EARTH_RADIUS and not lengths and (lines := _separate(mesh)):
         return Plane(_rectilinear(lines, ("lon", "lat"), "degree", dims, places), notes=notes)
     if blank.any():
         notes.append(f"{blank.sum()} nodes have no position in the files, and are taken as land")
@@ -92,7 +99,7 @@ def _on_mesh(
         [Coordinate(role, Variable(role, (dim,), at.shape), dim, at) for role, dim, at in zip(("lon", "lat"), own, ats)]
         for own, ats in zip(dims, places)
     ]
-    return Plane(indices, mesh.filled(), blank, notes)
+    return Plane(indices, mesh.filled(), blank, notes, lengths)
 
 
 def _has_own_axes(catalogue: Catalogue, u: Variable, options: Options) -> bool:
@@ -162,7 +169,34 @@ class _Search:
         how = "measured from their positions" if self.apart.any() else f"as {self.model.name} has them"
         where = " and ".join(f"{name} at ({i:+g}, {j:+g})" for name, (i, j) in zip((u, v), offsets + 0.0))
         notes = [f"from the centre of a cell, in cells: {where}, {how}"] if offsets.any() else []
-        return _on_mesh(centres, blank, self.dims, _places(self.shapes, offsets), notes)
+        lengths = self._true_lengths(centres, notes)
+        return _on_mesh(centres, blank, self.dims, _places(self.shapes, offsets), notes, lengths)
+
+    def _true_lengths(self, centres: Mesh, notes: list[str]) -> Lines | None:
+        """The axes that the model's own cell sizes give, if its longitudes and latitudes do not fit those."""
+        model = self.model
+        if (own := find_sizes(self.catalogue, model, centres.lon.shape)) is None:
+            if model.sizes:
+                notes.append(
+                    f"{centres.source} are taken for true positions; in an idealised run they may be only nominal, "
+                    f"which {' and '.join(model.sizes[0])} would show if you add {model.grid_file or 'them'}"
+                )
+            return None
+        if (miss := own.mismatch(centres)) < FITS:
+            return None
+        cause = f"{centres.source} are only nominal: the model's cell sizes {own.names} differ by {miss:.0%}"
+        if (flat := own.flat) and not self.options.height and self.options.spherical is not False:
+            notes.append(
+                f"{cause}; motion and stretching follow those sizes, and only curves are measured on the globe"
+            )
+            return flat
+        if miss > ROUGHLY_FITS and self.options.spherical is None:
+            raise InputError(
+                f"{cause}. Those can be followed only for velocities on a flat, rectilinear grid. To take the "
+                "positions for true ones all the same, pass spherical=True (--spherical)."
+            )
+        notes.append(f"{cause}, which is not allowed for")
+        return None
 
     def _from_own_positions(self) -> Plane | None:
         u, apart = self.own[0], self.apart
@@ -174,7 +208,10 @@ class _Search:
         return self._on(centres, blank, np.array([[-apart[0], 0], [0, apart[1]]]))
 
     def plane(self) -> Plane | None:
-        if self.model.flat and (flat := self.model.flat(self.catalogue, self.cells)):
+        flat = self.model.flat and self.model.flat(self.catalogue, self.cells)
+        if not flat and not self.stated and (own := find_sizes(self.catalogue, self.model, self.cells)):
+            flat = positions_as_lengths(self.catalogue, self.model, own)
+        if flat:
             places = _places(self.shapes, self._by_custom((len(flat[0]), len(flat[1]))))
             return Plane(_rectilinear(flat, ("x", "y"), "m", self.dims, places))
         if centres := self._models_centres():

@@ -1,4 +1,4 @@
-"""MITgcm, as its mnc package or xmitgcm writes it: a C grid with u west of its centre and v south."""
+"""MITgcm, in binary files or as mnc or xmitgcm write it: a C grid with u west of its centre and v south."""
 
 from lagderiv._data.conventions.models.model import Model
 
@@ -7,6 +7,7 @@ MODEL = Model(
     marks=r"Xp1|XG|i_g",
     velocities=("U", "UVEL", "uVeltave", "UVELMASS"),
     centres=(("XC", "YC"),),
+    sizes=(("dxF", "dyF"), ("DXC", "DYC"), ("dxC", "dyC")),
     side=-0.5,
     levels=r"Z|Z[mud]d\d+|k",
     masks=("HFacC", "hFacC", "maskC", "Depth"),

@@ -23,6 +23,8 @@ class Model:
     velocities: tuple[str, ...] = ()  # the first component
     centres: Pairs = ()  # the longitude and latitude of the reference nodes
     faces: tuple[Pairs, Pairs] = ((), ())  # those of the nodes of u, and of v
+    sizes: Pairs = ()  # of the cells around the reference nodes, along each axis
+    size_power: int = 1  # -1 if their reciprocals are stored
     side: float = 0.0  # where u[i] lies from centre i, in cells, when there are as many of each
     staggered_if: tuple[str, ...] = ()  # names that show a C grid, where u and v have the same dimensions
     levels: str = ""  # a pattern for the vertical dimension

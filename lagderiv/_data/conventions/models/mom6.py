@@ -11,6 +11,7 @@ MODEL = Model(
     velocities=("uo", "u", "ssu", "SSU", "uos"),
     centres=(("geolon", "geolat"),),
     faces=((("geolon_u", "geolat_u"),), (("geolon_v", "geolat_v"),)),
+    sizes=(("dxT", "dyT"), ("dxt", "dyt")),
     side=0.5,
     levels=r"z_?l|\w+_l|Layer",
     masks=("wet",),

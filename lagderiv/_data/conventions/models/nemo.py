@@ -8,6 +8,7 @@ MODEL = Model(
     velocities=("uo", "vozocrtx", "uoce", "uos", "sozocrtx", "ssu"),
     centres=(("glamt", "gphit"), ("nav_lon_grid_T", "nav_lat_grid_T")),
     faces=((("glamu", "gphiu"),), (("glamv", "gphiv"),)),
+    sizes=(("e1t", "e2t"),),
     side=0.5,
     staggered_if=("depthu", "glamu"),
     levels=r"depth[tuv]|nav_lev",

@@ -7,6 +7,7 @@ MODEL = Model(
     marks=r"ULONG|ULON",
     velocities=("UVEL", "U1_1", "SU"),
     centres=(("ULONG", "ULAT"), ("ULON", "ULAT")),
+    sizes=(("DXU", "DYU"),),
     levels=r"z_t\w*|depth_t",
     level_counts=("KMU",),
 )
