@@ -184,9 +184,9 @@ def _find_headings(above: list[str], delimiter: str | None, known: Callable[[str
     return headings
 
 
-def read_table(path: str | os.PathLike[str], known: Callable[[str], bool]) -> Table:
-    """Split a file into title lines, a header and rows. `known` says which names the caller can use."""
-    text = read_text(path)
+def read_table(path: str | os.PathLike[str], known: Callable[[str], bool], text: str | None = None) -> Table:
+    """Split a file, or this `text` from it, into title lines, a header and rows. The caller can use `known` names."""
+    text = read_text(path) if text is None else text
     lines, comments = [], []
     for number, line in enumerate((text if text.isascii() else text.translate(_LOOKALIKES)).split("\n"), 1):
         if _COMMENT.match(line.lstrip()):

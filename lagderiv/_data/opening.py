@@ -68,13 +68,15 @@ def open_samples(
         paths.sort(key=natural_key)
     recipe = {"source": found[0][1] if len(found) == 1 else [text for _, text in found], **options.recipe()}
     label = str(items[0]) + (f" and {len(items) - 1} more" if len(items) > 1 else "")
+    if any(path.suffix == ".meta" for path in paths):  # MITgcm's folder holds its namelists and logs too
+        paths = [path for path in paths if path.suffix in (".meta", ".data")]
     kinds = {kind_of(path): path for path in reversed(paths)}
     if len(kinds) > 1:
         raise InputError(
             f"The files are of different kinds: {' and '.join(map(str, kinds.values()))}. "
             'Narrow the pattern, as in "*.nc" (--data).'
         )
-    if options.times is not None and not isinstance(options.times, list):
+    if options.times is not None and not isinstance(options.times, list) and "mds" not in kinds:
         _warn_of_skipped_numbers(paths)
     stores, options = open_stores(next(iter(kinds)), paths, options)
     return assemble(stores, options, label, recipe)

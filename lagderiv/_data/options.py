@@ -164,7 +164,11 @@ class Needs:
         flags = " ".join(
             f"--{name.replace('_', '-')} " + (f'"{text}"' if " " in text else text)
             for name, value in self.arguments.items()
-            for text in ([f"{k}={v}" for k, v in value.items()] if isinstance(value, dict) else [str(value)])
+            for text in (
+                [f"{k}={v}" for k, v in value.items()]
+                if isinstance(value, dict)
+                else [",".join(value) if isinstance(value, tuple) else str(value)]
+            )
         )
         raise InputError(
             f"More is needed to read {label}: {'; '.join(self.causes)}. "

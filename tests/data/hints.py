@@ -13,6 +13,11 @@ def follow(source, about, **arguments):
     """Open data that is refused with a message matching `about`, by adding the arguments that it names."""
     with pytest.raises(InputError, match=about) as caught:
         open_samples(source, **arguments)
-    named = re.findall(r"\b(select|units|axes|times|velocity)=(\{.*?\}|\(.*?\)|'.*?')", str(caught.value))
-    assert named, caught.value
-    return open_samples(source, **arguments | {name: ast.literal_eval(value) for name, value in named})
+    return open_samples(source, **arguments | named_in(caught.value))
+
+
+def named_in(error):
+    names = "select|units|axes|times|velocity|height|spherical|directions|fill_value"
+    named = re.findall(rf"\b({names})=(\{{.*?\}}|\(.*?\)|'.*?'|True|0\b)", str(error))
+    assert named, error
+    return {name: ast.literal_eval(value) for name, value in reversed(named)}

@@ -41,11 +41,12 @@ def test_a_mean_belongs_to_the_middle_of_its_bounds(stamp, decode):
     assert ("middle" in notes(data)) == (stamp != 2.5)
 
 
-def test_means_may_follow_snapshots_but_not_alternate_with_them():
+def test_means_may_follow_snapshots_but_are_left_out_if_they_alternate():
     snapshots = eastward(np.ones(4), np.arange(4.0), cell_methods="time: point")
     assert "are means" in notes([snapshots, eastward(np.ones(4), np.arange(4.0, 8), cell_methods="time: mean")])
-    with pytest.raises(ld.InputError, match="alternate with snapshots"):
-        notes([snapshots, eastward(np.ones(4), np.arange(0.5, 4), cell_methods="time: mean")])
+    both = [snapshots, eastward(np.full(4, 9.0), np.arange(0.5, 4), cell_methods="time: mean")]
+    assert "only the snapshots are used" in notes(both)
+    assert kilometres(both, duration="2d") == pytest.approx(172.8, rel=1e-4)
 
 
 @pytest.mark.parametrize("calendar", ["utc", "tai", "proleptic_julian"])
@@ -116,37 +117,6 @@ def test_an_export_keeps_the_way_that_z_points(way, tmp_path):
     flow = ld.Flow.from_data(xr.Dataset(dict.fromkeys("uvw", field), axes))
     result = ld.compute(flow, ld.Grid(x=(20, 60, 3), y=(20, 60, 3), z=(10, 50, 3)), 10, fields="ftle")
     assert xr.load_dataset(result.export(tmp_path / "a.nc"), decode_timedelta=False).z.positive == way
-
-
-def write_grib(path, lon, columns=False):
-    eccodes = pytest.importorskip("eccodes")
-    lat = np.arange(50.0, 29, -1)
-    x, y = np.meshgrid(lon, lat, indexing="ij" if columns else "xy")
-    keys = {
-        "Ni": len(lon), "Nj": len(lat), "iScansNegatively": int(lon[0] > lon[1]), "jScansPositively": 0,
-        "longitudeOfFirstGridPointInDegrees": lon[0], "longitudeOfLastGridPointInDegrees": lon[-1],
-        "latitudeOfFirstGridPointInDegrees": lat[0], "latitudeOfLastGridPointInDegrees": lat[-1],
-        "iDirectionIncrementInDegrees": 1.0, "jDirectionIncrementInDegrees": 1.0,
-        "jPointsAreConsecutive": int(columns), "bitsPerValue": 24,
-    }  # fmt: skip
-    with path.open("wb") as file:
-        for name, values in (("u", y - 30), ("v", x - 10)):
-            message = eccodes.codes_grib_new_from_samples("regular_ll_pl_grib2")
-            for key, value in (keys | {"shortName": name}).items():
-                eccodes.codes_set(message, key, value)
-            eccodes.codes_set_values(message, values.ravel())
-            eccodes.codes_write(message, file)
-            eccodes.codes_release(message)
-    return path
-
-
-def test_grib_that_scans_westward_or_by_columns(tmp_path):
-    pytest.importorskip("cfgrib")
-    lon = np.arange(10.0, 41)
-    v = ld.Flow.from_data(write_grib(tmp_path / "west.grib", lon[::-1]))._model.samples.frame(0)[1]
-    assert_allclose(v[:, 3] / 86.4, lon - 10, atol=1e-3)
-    with pytest.raises(ld.InputError, match="column by column"):
-        ld.Flow.from_data(write_grib(tmp_path / "columns.grib", lon, columns=True))
 
 
 def test_symmetric_mom6_output_that_was_cut():

@@ -190,7 +190,9 @@ def test_following_the_hint_for_directions():
 
 def test_following_the_hint_for_arrays_without_axes():
     data = xr.Dataset({name: (("p", "q"), np.ones((5, 6))) for name in ("ux", "uy")})
-    with pytest.raises(InputError, match=r"counts its nodes.*units=\{'x': '0.5 mm'\}"):
+    with pytest.raises(
+        InputError, match=r"counts its nodes.*units=\{'x': '0.5 mm', 'y': '0.5 mm', 'velocity': 'm/s'\}"
+    ):
         open_samples(data)
     samples = open_samples(data, axes={"x": "q", "y": "p"}, units={"x": "0.5 mm", "y": "0.5 mm", "velocity": "mm/s"})
     assert samples.axes[0].values[-1] / samples.frame(0)[0, 0, 0] == pytest.approx(2.5)

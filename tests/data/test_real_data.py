@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hints import named_in
 from support import DATA, needs_data, quiet
 
 import lagderiv as ld
@@ -83,3 +84,20 @@ def test_the_storms_missing_frame():
     system = ld.Flow.from_data(str(DATA / "storm1996-winds" / "*.cdf"), units={"velocity": "m/s", "time": "hours"})
     with pytest.raises(ld.InputError, match=r"216 \(index 36\) is wholly missing"):
         ld.compute(system, [-100, 40], 230, t0=200)
+
+
+MESHES = ("adcirc", "dflow", "fesom-pi", "openfoam-cavity", "other-formats", "schism", "telemac")
+FOLDERS = sorted(path.name for path in DATA.glob("*/") if path.name not in MESHES)
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_every_folder_runs_with_what_its_first_message_names(folder):
+    try:
+        system = ld.Flow.from_data(str(DATA / folder / "*"))
+    except ld.InputError as error:
+        system = ld.Flow.from_data(str(DATA / folder / "*"), **named_in(error))
+    samples = system._model.samples
+    crossing = system._model.length_scale / np.nanmax(samples.centred(0, absolute=True), initial=1e-9)
+    duration = min(crossing, np.inf if samples.times is None else samples.times[1] - samples.times[0])
+    result = ld.compute(system, ld.Grid.from_data(system), duration=float(duration), fields="ftle")
+    assert (result.status == 0).mean() > 0.05 and np.isfinite(result.ftle[result.status == 0]).all()

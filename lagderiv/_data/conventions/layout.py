@@ -209,7 +209,7 @@ def lay_out(
     for dim, role in unknown:
         why = "and is not an axis of the flow"
         if role is None and layout.time_dim is None:
-            why += f" (if it is time, pass axes={{'time': {dim!r}}} or --axes time={dim} instead)"
+            why += " (if it is time, give the interval between frames instead, as in times=1 or --times 1)"
         ask_for_level(layout, dim, found.get(dim), why, needs)
     return layout
 
@@ -219,10 +219,16 @@ def _no_axes(layout: Layout, variables: dict[str, Variable]) -> InputError:
     known = ", ".join(f"{each.role}={each.variable.name}" for each in layout.space) or "none"
     lines = [name for name, each in variables.items() if len(each.dims) == 1 and each.dims[0] in velocity.dims]
     sizes = ", ".join(f"{dim}: {size}" for dim, size in zip(velocity.dims, velocity.shape))
+    long = [dim for dim, size in zip(velocity.dims, velocity.shape) if size > 1 and dim != layout.time_dim]
+    along = {variables[name].dims[0]: name for name in reversed(lines)}
+    guess = dict(zip("xyz", [along.get(dim, dim) for dim in reversed(long)] if len(long) > 1 else ["NAME"] * 2))
+    units = {role: "0.5 mm" for role, name in guess.items() if name not in variables}
+    units |= {"velocity": "m/s"} if units and not velocity.units else {}
+    spacing = f"A dimension named there counts its nodes, whose spacing is then a unit: units={units}. " * bool(units)
+    flags = " ".join(f"--axes {role}={name}" for role, name in guess.items())
     return InputError(
         f"Cannot find two or three space axes with coordinate values for {velocity.name} ({sizes}) in "
-        f"{layout.store.label}. Recognised: {known}; candidates: {', '.join(lines) or 'none'}. Name them with "
-        "axes={'x': 'NAME', 'y': 'NAME'} (--axes x=NAME --axes y=NAME), or lon and lat on a sphere. "
-        "A dimension named there counts its nodes, whose spacing is then a unit: units={'x': '0.5 mm'}. "
-        "If the positions are in a grid file, add it to the list of files."
+        f"{layout.store.label}. Recognised: {known}; candidates: {', '.join(lines) or 'none'}. Name them, as in "
+        f"axes={guess} ({flags}) if x is the last, or as lon and lat on a sphere. "
+        f"{spacing}If the positions are in a grid file, add it to the list of files."
     )

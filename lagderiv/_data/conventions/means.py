@@ -8,7 +8,6 @@ import numpy as np
 
 from lagderiv._data.conventions.coordinates import Coordinate, values_of
 from lagderiv._data.formats.stores import Reader, Variable
-from lagderiv._errors import InputError
 
 _MEAN = re.compile(r"\b(?:\w*time\w*|t):\s*(?:\w+:\s*)*(?:mean|average)\b", re.I)
 
@@ -28,15 +27,22 @@ def centred(time: Coordinate, velocity: Variable, variables: Mapping[str, Variab
     return replace(time, values=ends[0] + (ends[1] - ends[0]) / 2)
 
 
-def check_one_kind(velocities: Sequence[Variable], labels: Sequence[str]) -> list[str]:
-    """For the frames in order of time, with the label of each one's store. Gives a note if the kind changes once."""
-    changes = np.flatnonzero(np.diff(list(map(is_mean, velocities))))
+def of_one_kind(velocities: Sequence[Variable], labels: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    """Which of the frames to use, and notes. They come in order of time, with the label of each one's store.
+
+    Means that alternate with snapshots would look like an oscillation, so then only one kind is used.
+    """
+    means = np.array(list(map(is_mean, velocities)))
+    changes, everything = np.flatnonzero(np.diff(means)), np.ones(len(means), bool)
     if not len(changes):
-        return []
-    mean, other = labels[changes[0] : changes[0] + 2][:: 1 if is_mean(velocities[0]) else -1]
+        return everything, []
+    mean, other = labels[changes[0] : changes[0] + 2][:: 1 if means[0] else -1]
     if len(changes) == 1:
-        return [f"the frames of {mean} are means over time, by their cell_methods, but those of {other} are not"]
-    raise InputError(
-        f"Means over time, as in {mean}, alternate with snapshots, as in {other}. That would look like an "
-        "oscillation. Narrow the list of files (--data) to one kind."
-    )
+        return everything, [
+            f"the frames of {mean} are means over time, by their cell_methods, but those of {other} are not"
+        ]
+    use_means = 2 * means.sum() > len(means) + 1
+    return means == use_means, [
+        f"means over time, as in {mean}, alternate with snapshots, as in {other}; only the "
+        f"{'means' if use_means else 'snapshots'} are used, and for the others you can narrow the list of files"
+    ]

@@ -4,14 +4,15 @@ import re
 from collections.abc import Mapping, Sequence
 
 from lagderiv._data.formats.stores import Variable
+from lagderiv._data.options import Needs
 from lagderiv._errors import InputError, unknown_name
 
 _ROLE_NAMES = {
     "lon": r"(nav_|x|g)?(lon|long|longitude)s?(_\w+|\d+)?|g\d_lon_\d",
     "lat": r"(nav_|y|g)?(lat|latitude)s?(_\w+|\d+)?|g\d_lat_\d",
-    "x": r"x[cstghq]?|xx|xp1|x_[uv]|x_?(coord\w*|pos\w*|grid|axis|stag)|easting",
-    "y": r"y[cstghq]?|yy|yp1|y_[uv]|y_?(coord\w*|pos\w*|grid|axis|stag)|northing",
-    "z": r"z[cst]?|zz|z_?(coord\w*|pos\w*|grid|axis)|depth\w?|p?lev|level|pressure(_level)?|"
+    "x": r"x[cfstghq]?|xx|xp1|x_[uv]|x_[cf][acf]{2}|x_?(coord\w*|pos\w*|grid|axis|stag)|easting",
+    "y": r"y[cfstghq]?|yy|yp1|y_[uv]|y_[acf][cf][acf]|y_?(coord\w*|pos\w*|grid|axis|stag)|northing",
+    "z": r"z[cfst]?|zz|z_[acf]{2}[cf]|z_?(coord\w*|pos\w*|grid|axis)|depth\w?|p?lev|level|pressure(_level)?|"
     r"isobaric\w*|height|altitude",
     "time": r"t|tt|mt|times?\d*|time_?(steps?|counter|centered)|(valid|ocean)_time|date|datetime|datenum|frames?",
 }
@@ -99,7 +100,11 @@ def _none_found(variables: Mapping[str, Variable], fields: Sequence[str], label:
 
 
 def find_velocity(
-    variables: Mapping[str, Variable], given: Sequence[str], label: str, preferred: Sequence[str] = ()
+    variables: Mapping[str, Variable],
+    given: Sequence[str],
+    label: str,
+    preferred: Sequence[str] = (),
+    needs: Needs | None = None,
 ) -> tuple[tuple[str | None, ...], list[str]]:
     """The names of the components along x, y and z (None for one that is absent), and notes on the choice.
 
@@ -118,10 +123,11 @@ def find_velocity(
     best = own[:1] or [names for names, rank in found.items() if rank == min(found.values())]
     listed = {names: ",".join(filter(None, names)) for names in found}
     if len(best) > 1:
-        pair = tuple(filter(None, best[0]))
-        raise InputError(
-            f"There is more than one velocity in {label}: {' or '.join(listed.values())}. "
-            f"Choose one, as in velocity={pair} (--velocity {listed[best[0]]})."
+        asked = needs or Needs()
+        asked.add(
+            f"there is more than one velocity: {' or '.join(listed.values())}", "velocity", tuple(filter(None, best[0]))
         )
+        if needs is None:
+            asked.check(label)
     others = [text for names, text in listed.items() if names != best[0]]
     return best[0], [f"other velocities, for velocity= (--velocity): {' or '.join(others)}"] if others else []

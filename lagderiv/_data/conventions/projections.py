@@ -1,6 +1,7 @@
 """CF's grid_mapping: from a map's coordinates to longitude and latitude, by pyproj."""
 
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -15,7 +16,9 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 _TEXTS = (
     "crs_wkt", "spatial_ref", "proj4", "proj4_string", "proj4text", "proj4_params", "proj4string", "proj_params",
+    "esri_pe_string", "wkt", "proj", "crs", "projparams", "pyproj_srs",
 )  # fmt: skip
+_IS_A_SYSTEM = re.compile(r"proj=|epsg:|\w+\[", re.I)
 _CODES = ("epsg_code", "epsg")
 _FIGURES = {"earth_radius", "semi_major_axis", "reference_ellipsoid_name", "horizontal_datum_name"}
 
@@ -25,9 +28,15 @@ def find_mapping(catalogue: Catalogue, velocity: Variable) -> Variable | None:
     variables = catalogue.variables
     named = [variables[name] for name in velocity.text("grid_mapping").replace(":", " ").split() if name in variables]
     others = [each for each in variables.values() if each.attrs.keys() & {"grid_mapping_name", "crs_wkt"}]
-    whole = Variable("the global attributes", (), (), catalogue.attrs)
-    found = named or (others if len(others) == 1 else [whole] if whole.attrs.keys() & _TEXTS else [])
-    return next((each for each in found if each.text("grid_mapping_name") != "latitude_longitude"), None)
+    holders = velocity, Variable("the global attributes", (), (), catalogue.attrs)
+    inline = [each for each in holders if any(_IS_A_SYSTEM.search(each.text(key)) for key in _TEXTS)]
+    found = named or (others if len(others) == 1 else inline)
+    return next((each for each in found if not _is_plain_longitudes(each)), None)
+
+
+def _is_plain_longitudes(mapping: Variable) -> bool:
+    texts = (mapping.text(key).lower() for key in _TEXTS)
+    return mapping.text("grid_mapping_name") == "latitude_longitude" or "epsg:4326" in texts
 
 
 def is_rotated(mapping: Variable | None) -> bool:
@@ -53,8 +62,9 @@ def _systems(mapping: Variable, metres: float) -> Iterator[Any]:
                 crs = pyproj.CRS.from_cf(given) if isinstance(given, dict) else pyproj.CRS(given)
         except (pyproj.exceptions.CRSError, KeyError, ValueError, TypeError):
             continue
-        crs = crs.sub_crs_list[0] if crs.is_compound else crs  # the other part is a height
-        yield crs.source_crs if crs.is_bound else crs
+        while crs.is_compound or crs.is_bound:  # the other part is a height, or a shift of the datum
+            crs = crs.sub_crs_list[0] if crs.is_compound else crs.source_crs
+        yield crs.to_2d() if len(crs.axis_info) > 2 else crs
 
 
 def lon_lat(crs: Any, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

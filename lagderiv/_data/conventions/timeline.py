@@ -10,9 +10,10 @@ import numpy as np
 
 from lagderiv._clock import SECONDS, STANDARD_CALENDARS, Clock, as_date, days_between, seconds_in, time_unit
 from lagderiv._data.conventions.layout import Coordinate, Layout
-from lagderiv._data.conventions.means import check_one_kind
+from lagderiv._data.conventions.means import of_one_kind
 from lagderiv._data.conventions.origins import SINCE, Origin, parse_origin
 from lagderiv._data.conventions.units import TIMES, parse_unit
+from lagderiv._data.formats.mds import STEPS
 from lagderiv._data.formats.stores import Variable
 from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._errors import InputError, require
@@ -187,6 +188,9 @@ def _stored(layouts: Sequence[Layout], options: Options, needs: Needs) -> Stamps
         stated = _stated_unit(layout.time, options)
         units = variable.units or None if stated is None else stated
         calendar, about_calendar = _calendar_of(variable)
+        if variable.units == STEPS and (step := parse_unit(stated or "")) and step.kind == "time":
+            parts.append(Stamps((layout.time.values * step.size).tolist(), unit="s", as_written=False))
+            continue
         try:
             part = _stamps(layout.time.values, units, calendar, variable.name)
             part.notes = part.notes + about_calendar
@@ -228,7 +232,11 @@ def _clock(stamps: Sequence[Stamps], natural: str | None, options: Options, need
         return Clock(time_unit(str(first.unit)) or ("frame" if unit.kind == "frame" else str(first.unit))), numbers
     if steady or (first.unit is None and options.times is not None and natural != "day"):
         return Clock(natural or ""), numbers
-    if natural or unit is None or unit.kind != "":
+    if first.unit == STEPS:
+        needs.add(
+            "time is counted in the model's steps, so give the length of one (deltaT)", "units", {"time": "1200 s"}
+        )
+    elif natural or unit is None or unit.kind != "":
         cause = f"the unit of time {first.unit!r} is not understood" if first.unit else "the unit of time is not stated"
         needs.add(cause, "units", {"time": "hours" if natural == "day" else natural or "s"})
     return Clock(natural or ""), numbers
@@ -242,20 +250,22 @@ def order_frames(
     `natural` is the unit of time that suits the velocity, for where the data has none of its own.
     """
     stamps = [_stored(each, options, needs) if options.times is None else _given(each, options) for each in components]
-    components[0][0].notes.extend(stamps[0].notes)
+    notes = components[0][0].notes
+    notes.extend(stamps[0].notes)
     clock, numbers = _clock(stamps, natural, options, needs)
     ordered = []
     for layouts, times in zip(components, numbers):
         places = [(layout, i) for layout in layouts for i in range(layout.frames)]
         order = np.argsort(times, kind="stable")
-        times, places = times[order], [places[i] for i in order]
+        held = [places[i][0] for i in order]
+        kept, about_means = of_one_kind([each.variable for each in held], [each.store.label for each in held])
+        notes.extend(about_means)
+        times, places = times[order[kept]], [places[i] for i in order[kept]]
         for i in np.flatnonzero(np.diff(times) == 0):
             where = " and ".join(dict.fromkeys(layout.store.label for layout, _ in places[i : i + 2]))
             raise InputError(
                 f"The time {clock.text(times[i])} comes twice, in {where}. Leave out the repeat, {_GIVE_TIMES}."
             )
-        held = [layout for layout, _ in places]
-        layouts[0].notes.extend(check_one_kind([each.variable for each in held], [each.store.label for each in held]))
         ordered.append((times, places))
     times = ordered[0][0]
     for (others, _), layouts in zip(ordered, components):

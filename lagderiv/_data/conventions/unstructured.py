@@ -23,7 +23,8 @@ def _scattered_dims(catalogue: Catalogue) -> set[str]:
     places: dict[str, set[int | None]] = {}
     for variable in catalogue.variables.values():
         if len(variable.dims) == 1 and variable.shape[0] > 1:
-            places.setdefault(variable.dims[0], set()).add(PLACES.get(str(role_of(variable))))
+            role = role_of(variable) or role_of(Variable(variable.name.rpartition("_")[2], (), ()))  # as in cell_X
+            places.setdefault(variable.dims[0], set()).add(PLACES.get(str(role)))
     return {dim for dim, found in places.items() if found >= {0, 1} and role_of(Variable(dim, (), ())) is None}
 
 
@@ -32,6 +33,8 @@ def refuse_unstructured(catalogue: Catalogue, velocity: Variable | None, label: 
     dims = velocity.dims if velocity else tuple(catalogue.dims)
     if sum(PLACES.get(str(role_of(Variable(dim, (), ())))) in (0, 1) for dim in dims) > 1:
         return
+    if sum(role_of(Variable(dim, (), ())) != "time" for dim in dims) < 2:
+        dims = tuple(catalogue.dims)
     models = [name for name, pattern in _CELL_DIMS.items() if any(re.fullmatch(pattern, dim) for dim in dims)]
     if models or _scattered_dims(catalogue) & set(dims):
         kind = f"as {models[0]} writes them" if models else "or a list of points"

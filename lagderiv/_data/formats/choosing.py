@@ -6,9 +6,11 @@ from pathlib import Path
 
 from lagderiv._data.formats.davis import DavisStore
 from lagderiv._data.formats.grib import GribStore
+from lagderiv._data.formats.hdf5 import Hdf5Store, has_fields_only_in_groups
 from lagderiv._data.formats.matlab import MatlabStore
+from lagderiv._data.formats.mds import mds_stores
 from lagderiv._data.formats.netcdf import NetcdfStore
-from lagderiv._data.formats.piv import TableGrid, TableStore
+from lagderiv._data.formats.piv import table_stores
 from lagderiv._data.formats.stores import Store
 from lagderiv._data.formats.vtk import VtkStore
 from lagderiv._data.options import Options
@@ -17,8 +19,11 @@ from lagderiv._data.options import Options
 def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[list[Store], Options]:
     """The stores of files of one `kind_of`, and the options that they leave for the later stages."""
     if kind == "table":
-        grid = TableGrid(paths[0], options, series=len(paths) > 1)
-        return [TableStore(path, grid) for path in paths], grid.remaining()
+        return table_stores(paths, options)
+    if kind == "mds":
+        return mds_stores(paths), options
+    if kind == "netcdf" and paths[0].is_file() and has_fields_only_in_groups(paths[0]):
+        return [Hdf5Store(path) for path in paths], options
     if kind == "matlab":
         velocity, notes = MatlabStore(paths[0], options).preferred()
         options = replace(options, velocity=velocity or options.velocity)

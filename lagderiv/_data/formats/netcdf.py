@@ -2,8 +2,9 @@
 
 import math
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import InputError, require
 
-_LIBRARY_LOCK = threading.RLock()  # the NetCDF and HDF5 libraries are not thread-safe
+LIBRARY_LOCK = threading.RLock()  # the NetCDF and HDF5 libraries are not thread-safe
 _ENCODING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "units", "calendar")
 
 
@@ -47,7 +48,7 @@ class DatasetStore(Store):
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
-        with _LIBRARY_LOCK if self.lazy else nullcontext():
+        with LIBRARY_LOCK if self.lazy else nullcontext():
             yield _contents(self.dataset, self.label)
 
 
@@ -63,16 +64,34 @@ class NetcdfStore(Store):
         zarr = self.path.is_dir()
         require("zarr" if zarr else "netCDF4", "data")
         options = {"engine": "zarr", "consolidated": False} if zarr else {"engine": "netcdf4"}
-        with _LIBRARY_LOCK:
+        with LIBRARY_LOCK:
             try:
-                dataset = xarray.open_dataset(self.path, decode_cf=False, cache=False, **options)
-            except (OSError, RuntimeError, ValueError, KeyError) as error:
+                dataset = self._open(partial(xarray.open_dataset, self.path, decode_cf=False, cache=False, **options))
+            except (OSError, RuntimeError) as error:
                 raise unreadable(self.label, error) from error
+            except (ValueError, KeyError, AttributeError) as error:
+                raise InputError(
+                    f"xarray cannot make a Dataset of {self.label}: {str(error).splitlines()[0].rstrip('.')}. "
+                    "Load its arrays in another way, and use Flow.from_arrays."
+                ) from error
             with dataset:
                 if not zarr:
                     self._check_length(dataset)
                 self.attrs = lowered(dataset.attrs)
                 yield _contents(dataset, self.label)
+
+    def _open(self, open_dataset: Callable[..., Any]) -> Any:
+        try:
+            return open_dataset()
+        except ValueError:
+            if self.path.is_dir():
+                raise
+        # NetCDF allows a scalar with the name of a dimension, as ADCIRC writes them, but xarray does not.
+        with require("netCDF4", "data").Dataset(self.path) as file:
+            clashing = [
+                name for name, each in file.variables.items() if name in file.dimensions and not each.dimensions
+            ]
+        return open_dataset(drop_variables=clashing)
 
     def _check_length(self, dataset: Any) -> None:
         """The NetCDF library reads the lost end of a classic file as zeros, without complaint."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -20,10 +21,11 @@ from lagderiv._data.conventions.piv import (
     passes,
 )
 from lagderiv._data.conventions.quality import SWITCH
+from lagderiv._data.formats.piv_headers import refuse_meshes, solution_time, with_headings, zones
 from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp
 from lagderiv._data.options import Options
 from lagderiv._errors import InputError, unknown_name
-from lagderiv._text import Table, read_table, split_heading
+from lagderiv._text import Table, read_table, read_text, split_heading
 
 
 def _short(name: str) -> str:
@@ -40,25 +42,15 @@ def _is_known(name: str) -> bool:
     return name in ("u", "v", "w", "vx", "vy", "vz") or role_of(Variable(name, (), ())) is not None
 
 
-def _read(path: Path, options: Options) -> Table:
-    stated = {*options.velocity, *options.axes.values()}
-    table = read_table(path, lambda name: name in stated or _is_known(name))
-    preamble = "\n".join(table.preamble)
-    if tecplot := re.search(r'\bVARIABLES\s*=\s*((?:"[^"]*"[\s,]*)+|.*)', preamble, re.I):
-        if re.search(r"(F|DATAPACKING)\s*=\s*BLOCK", preamble, re.I):
-            raise InputError(f"{path} is in Tecplot's BLOCK format. Export it in POINT format, with one node a line.")
-        headings = re.findall(r'"([^"]*)"', tecplot[1]) or re.findall(r"[^\s,;]+", tecplot[1])
-        table = replace(table, headings=[heading.strip() for heading in headings], width=len(headings))
-    elif preamble.startswith("#DaVis") and not table.headings and table.width == 4:
-        units = re.findall(r'"([^"]*)"', table.preamble[0])[1::2]
-        if len(units) == 3:
-            table.headings = [f"{name} [{unit}]" for name, unit in zip("xyuv", [*units, units[2]])]
-    sizes = re.findall(r"\b[IJK]\s*=\s*(\d+)", preamble[preamble.upper().rfind("ZONE") :]) if tecplot else []
-    if len(sizes) > 1 and len(table.rows) != (count := math.prod(map(int, sizes))):
-        raise InputError(
-            f"{path} has {len(table.rows)} rows but its header promises {count}. Export it again, one frame a file."
-        )
-    return table
+def _read(path: Path, options: Options, zone: int = 0) -> Table:
+    stated, text = {*options.velocity, *options.axes.values()}, _zones(path, file_stamp(path))[zone]
+    refuse_meshes(text, path)
+    return with_headings(read_table(path, lambda name: name in stated or _is_known(name), text))
+
+
+@lru_cache(maxsize=1)  # a file's zones are asked for one by one
+def _zones(path: Path, stamp: str) -> list[str]:
+    return zones(read_text(path))
 
 
 def _delay(table: Table) -> str:
@@ -192,8 +184,8 @@ class TableGrid:
             array.flat[flat[valid]] = columns[name][valid]
         return arrays
 
-    def load(self, path: Path) -> dict[str, np.ndarray]:
-        table = _read(path, self.options)
+    def load(self, path: Path, zone: int) -> dict[str, np.ndarray]:
+        table = _read(path, self.options, zone)
         if table.headings != self.headings or (self.displacements and _delay(table) != self.delay):
             raise InputError(f"{path} has other columns or units than {self.path}. Export all frames in the same way.")
         return self.arrange(table)
@@ -206,17 +198,32 @@ class TableGrid:
 class TableStore(Store):
     has_flags = True
 
-    def __init__(self, path: Path, grid: TableGrid) -> None:
-        self.path, self.label, self.grid, self.notes = path, str(path), grid, grid.notes
-        self.stamp = file_stamp(path) + repr(grid.rules)
+    def __init__(self, path: Path, grid: TableGrid, zone: int = 0, time: float | None = None) -> None:
+        self.path, self.grid, self.notes, self._zone, self._time = path, grid, grid.notes, zone, time
+        self.label = f"{path}, zone {zone + 1}" if zone else str(path)
+        self.stamp = file_stamp(path) + repr(grid.rules) + (f"zone {zone}" if zone else "")
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
-        arrays = dict(self.grid.nodes)
+        arrays, variables = dict(self.grid.nodes), dict(self.grid.variables)
+        if self._time is not None:
+            arrays["time"], variables["time"] = np.array(self._time), Variable("time", (), ())
 
         def read(variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
             if variable.name not in arrays:
-                arrays.update(self.grid.load(self.path))
-            return arrays[variable.name][key]
+                arrays.update(self.grid.load(self.path, self._zone))
+            return np.asarray(arrays[variable.name][key])
 
-        yield self.grid.variables, read
+        yield variables, read
+
+
+def table_stores(paths: Sequence[Path], options: Options) -> tuple[list[Store], Options]:
+    """One for each frame. Only if the first file has zones or times are the others read to find theirs."""
+    first = _zones(paths[0], file_stamp(paths[0]))
+    frames: list[tuple[Path, int, float | None]] = [(path, 0, None) for path in paths]
+    if len(first) > 1 or solution_time(first[0]) is not None:
+        frames = [(p, i, solution_time(text)) for p in paths for i, text in enumerate(_zones(p, file_stamp(p)))]
+    if len({time for _, _, time in frames}) == 1:  # programs write 0 for want of a time
+        frames = [(path, zone, None) for path, zone, _ in frames]
+    grid = TableGrid(paths[0], options, series=len(frames) > 1)
+    return [TableStore(path, grid, zone, time) for path, zone, time in frames], grid.remaining()

@@ -14,7 +14,8 @@ from lagderiv._errors import InputError
 _GRIDDED = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".zarr")
 _GRIB = (".grib", ".grib1", ".grib2", ".grb", ".grb1", ".grb2")
 _VTK = (".vtk", ".vti", ".vtr", ".vts", ".pvti", ".pvtr", ".pvts", ".vtu", ".vtp", ".pvtu", ".pvtp")
-_OTHERS = (*_GRIB, *_VTK, ".vc7", ".mat", ".h5", ".hdf5", ".vec", ".dat", ".csv", ".tsv", ".txt")
+_OTHERS = (*_GRIB, *_VTK, ".meta", ".vc7", ".mat", ".h5", ".hdf5", ".vec", ".v3d", ".dat", ".csv", ".tsv", ".txt")
+_PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".pdf", ".svg")
 _WORKBOOK = "a spreadsheet. Save it as CSV, one file a frame"
 _IMAGE = "an image. Give the vectors that a PIV program finds in such images; open a GeoTIFF with rioxarray"
 _BY_SUFFIX = {
@@ -28,7 +29,6 @@ _BY_SUFFIX = {
         (".foam", ".cgns", ".xdmf", ".xmf", ".case", ".cas", ".exo", ".vtkhdf"),
         "in a format for meshes, which is not supported. In ParaView, apply Resample To Image and save that as .vti",
     ),
-    ".meta": "part of MITgcm's raw output. Open that with xmitgcm, and pass the Dataset",
 }
 _UNSUPPORTED = {
     b"PK\x03\x04": "a zip archive. Unpack it first, or load an .npz with NumPy and use Flow.from_arrays",
@@ -57,16 +57,20 @@ def natural_key(path: Path) -> list[Any]:
     return [Decimal(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+(?:\.[0-9]+)?)", str(path)))]
 
 
+def _is_beside_the_data(path: Path) -> bool:
+    return path.name.lower().startswith((".", "readme", "license", "licence")) or path.suffix.lower() in _PICTURES
+
+
 def _in_folder(folder: Path) -> list[Path]:
     """The data in a folder, passing over the pictures and notes beside it."""
-    files = [p for p in folder.iterdir() if not p.name.lower().startswith((".", "readme", "license", "licence"))]
+    files = [path for path in folder.iterdir() if not _is_beside_the_data(path)]
     if gridded := [path for path in files if path.suffix.lower() in _GRIDDED or _is_zarr(path)]:
         return gridded
     counts = Counter(path.suffix.lower() for path in files if path.is_file())
     suffix = max(_OTHERS, key=lambda each: counts[each])
     if not counts[suffix]:
         raise InputError(
-            f"Found no NetCDF, Zarr, GRIB, VTK, DaVis, MATLAB or text data in the folder {folder}. "
+            f"Found no NetCDF, Zarr, GRIB, HDF5, VTK, DaVis, MITgcm, MATLAB or text data in the folder {folder}. "
             f'Name the files with a pattern, such as "{folder / "*" / "*.nc"}" (--data, in quotes).'
         )
     return [path for path in files if path.suffix.lower() == suffix]
@@ -84,6 +88,7 @@ def expand(source: str | os.PathLike[str]) -> tuple[list[Path], str]:
     else:
         matches = [Path(os.path.abspath(match)) for match in glob.glob(text, recursive=True)]
         paths = [path for path in matches if path.is_file() or _is_zarr(path)]
+        paths = [path for path in paths if not _is_beside_the_data(path)] or paths
         if not paths:
             raise InputError(
                 f"No file matches {text!r} (looking from {os.getcwd()}). Check the path or pattern (--data)."
@@ -93,7 +98,7 @@ def expand(source: str | os.PathLike[str]) -> tuple[list[Path], str]:
 
 
 def kind_of(path: Path) -> str:
-    """One of "netcdf" (Zarr too), "grib", "vtk", "davis", "matlab" and "table", going by the content."""
+    """One of "netcdf" (Zarr too), "grib", "vtk", "davis", "matlab", "mds" (MITgcm's) and "table", by the content."""
     if path.is_dir():
         return "netcdf"
     try:
@@ -102,7 +107,8 @@ def kind_of(path: Path) -> str:
     except OSError as error:
         raise unreadable(str(path), error) from error
     suffix = path.suffix.lower()
-    suffix = ".meta" if suffix == ".data" and path.with_suffix(".meta").is_file() else suffix
+    if suffix in (".data", ".meta") and path.with_suffix(".meta").is_file():
+        return "mds"
     if suffix in _BY_SUFFIX and not head.startswith(b"CDF"):
         raise InputError(f"{path} is {_BY_SUFFIX[suffix]}.")
     for start, what in _UNSUPPORTED.items():

@@ -32,11 +32,13 @@ from lagderiv._data.samples import STILL_SHARE, Samples
 from lagderiv._errors import InputError, unknown_name
 
 
-def _velocity(catalogue: Catalogue, model: Model, options: Options, label: str) -> tuple[list[str | None], list[str]]:
+def _velocity(
+    catalogue: Catalogue, model: Model, options: Options, label: str, needs: Needs
+) -> tuple[list[str | None], list[str]]:
     variables = catalogue.variables
     try:
         if options.height is None:
-            found, notes = find_velocity(variables, options.velocity, label, model.velocities)
+            found, notes = find_velocity(variables, options.velocity, label, model.velocities, needs)
         elif options.height in (fields := [name for name, each in variables.items() if len(each.dims) > 1]):
             found, notes = (options.height, options.height, None), []
         else:
@@ -101,7 +103,7 @@ class _Assembly:
     def __init__(self, stores: Sequence[Store], options: Options, label: str) -> None:
         self.label, self.needs, self.catalogue = label, Needs(), Catalogue(stores)
         self.model = model = recognise(self.catalogue)
-        found, self.notes = _velocity(self.catalogue, model, options, label)
+        found, self.notes = _velocity(self.catalogue, model, options, label, self.needs)
         self.options = options = _without_single_levels(self.catalogue, options)
         pair = [self.catalogue.variables[name] for name in found if name][:2]
         self.plane: Plane | None = find_plane(self.catalogue, model, pair, options)
@@ -148,10 +150,11 @@ class _Assembly:
         grid = rectilinear(self.layouts, self.scaling, slabs, self.options, self.notes)
         if self.plane:
             return grid
-        if self.model.centres and self.model.grid_file and self.scaling.angular:
+        labelled = any("nominal" in each.variable.text("long_name").lower() for each in self.layouts[0].space)
+        if self.scaling.angular and (self.model.centres or labelled):
             self.notes.append(
-                f"the axes are taken for true longitudes and latitudes; if the grid is curvilinear, add "
-                f"{self.model.grid_file} to the files"
+                "the axes are taken for true longitudes and latitudes, though they may be only nominal; if the grid "
+                f"is curvilinear or idealised, add {self.model.grid_file or 'its 2D positions'} to the files"
             )
         return on_the_sphere(grid, self.layouts, self.scaling, self.catalogue, self.options, self.notes)
 

@@ -1,6 +1,7 @@
 """Laying out every component in every store, and checking that they belong together."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,6 +48,17 @@ class Components:
     def __init__(self, catalogue: Catalogue, model: Model, plane: Plane | None, options: Options, needs: Needs) -> None:
         self.catalogue, self.model, self.plane, self.options, self.needs = catalogue, model, plane, options, needs
 
+    def _for_component(self, own: Variable, beside: dict[str, Variable], names: Sequence[str]) -> Options:
+        """An axis that the caller named for one component stands for the one in its place in a staggered other."""
+        axes, variables = dict(self.options.axes), self.catalogue.variables
+        for role, name in axes.items():
+            dims = variables[name].dims if name in variables else ()
+            for other in (variables[each] for each in names if len(dims) == 1 and dims[0] not in own.dims):
+                if dims[0] in other.dims and len(other.dims) == len(own.dims):
+                    dim = own.dims[other.dims.index(dims[0])]
+                    axes[role] = dim if dim in beside else name
+        return replace(self.options, axes=axes)
+
     def _layouts(self, names: Sequence[str]) -> list[list[Layout]]:
         components: list[list[Layout]] = [[] for _ in names]
         first_marks: list[dict[str, list[float]]] = [{} for _ in names]
@@ -57,8 +69,14 @@ class Components:
                 for c in present:
                     variable, layouts = variables[names[c]], components[c]
                     lines = self.plane.lines[c] if self.plane else []
-                    layout = lay_out(store, variable, variables, read, self.options, self.needs, self.model, lines)
+                    options = self._for_component(variable, variables, names)
+                    layout = lay_out(store, variable, variables, read, options, self.needs, self.model, lines)
                     first_marks[c] = marks | first_marks[c]
+                    if any(np.ptp(at) > 1e-3 for at in marks.values()):
+                        raise InputError(
+                            f"In {store.label} the grid moves from one frame to another, as a moving nest does. "
+                            "That is not supported. Give the fixed domain around it."
+                        )
                     shape = dict(zip(variable.dims, variable.shape))
                     if (
                         any(shape.get(str(line.dim)) != len(line.values) for line in lines)
