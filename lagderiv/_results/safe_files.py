@@ -25,6 +25,13 @@ def sync(descriptor: int) -> None:
     getattr(os, "fdatasync", os.fsync)(descriptor)
 
 
+def forget_cached_pages(path: Path) -> None:
+    """While any program on this host has a file open, NFS may keep pages of it that other hosts have since changed."""
+    if hasattr(os, "posix_fadvise"):
+        with suppress(OSError), path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def draft_of(path: Path) -> Path:
     return path.with_name(f"{path.name}.lagderiv-draft")
 
@@ -88,9 +95,9 @@ def sole_writer(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, *, keep_suffix: bool = False) -> Iterator[Path]:
     """A draft that takes the file's place only once it is whole and on disk."""
-    draft = draft_of(path)
+    draft = Path(f"{draft_of(path)}{path.suffix * keep_suffix}")
     try:
         yield draft
         with draft.open("rb+") as file:

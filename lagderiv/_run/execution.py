@@ -12,16 +12,16 @@ import numpy as np
 from .._errors import InputError
 from .._results import writing
 from .._results.description import Description
-from .._results.layout import Chunk, chunk_at, chunk_count, variables
+from .._results.layout import Chunk, chunk_at, chunk_count
 from .._results.memory import MemoryStore, check_memory
 from .._results.reading import ResultFile
 from .._results.result import Result, open_result
-from .._results.safe_files import sole_writer
-from .._slabs import read_rows
+from .._results.safe_files import forget_cached_pages, sole_writer
 from .._systems.system import System
 from .batches import can_bundle
-from .chunks import Task, chunk_size, keep_settled, perform, rim_of, run_kernel
+from .chunks import Task, chunk_size, perform, rim_of, run_kernel
 from .cluster import Cluster, ClusterError
+from .earlier import Earlier
 from .integration import Spin
 from .pilot import check_step, typical_step
 from .points import Points
@@ -29,7 +29,7 @@ from .progress import announcing_compilation, progress_bar
 from .resuming import check_same_run
 from .series.choosing import can_compose, composing_pays
 from .series.leg_maps import LegMaps
-from .sharing import Share, blank_file, on_workers, sharing
+from .sharing import Share, SharedJob, blank_file, on_workers, sharing
 from .spin import mean_spin
 
 
@@ -67,8 +67,11 @@ class Execution:
                 blank = self.cluster.call(partial(blank_file, share, d), size) if self.cluster and share else None
                 writing.lay_out(path, d, size, self.points.pieces(), blank)
             file = self._filled(path, d, share)
-            # Then what workers could not write. NFS shows their marks only to a host that has closed the file.
-            file = self._filled(path, d, None) if share else file
+            if (
+                share
+            ):  # then what workers could not write; NFS shows their marks only to a host that has closed the file
+                forget_cached_pages(path)
+                file = self._filled(path, d, None)
             if file.description.compression and not file.compressed:
                 writing.compress(path, file.description)
             return open_result(path, self.system)
@@ -108,55 +111,35 @@ class Execution:
         self, d: Description, size: int, done: Any, store: MemoryStore | writing.FileStore, share: Share | None = None
     ) -> None:
         model = self.system._model
-        do = partial(perform, model, d, maps=LegMaps())
-        tasks = (self._task(d, chunk_at(d, size, int(number))) for number in np.flatnonzero(~done))
+        do, earlier = (
+            partial(perform, model, d, maps=LegMaps()),
+            None if self.earlier is None else Earlier(self.earlier),
+        )
+        bare = (self._task(d, chunk_at(d, size, int(number))) for number in np.flatnonzero(~done))
+        tasks = map(earlier.continued, bare) if earlier else bare
         total = d.point_count * len(d.cases)
         with progress_bar(self.progress, total, round(total * done.mean())) as report:
             finished: Generator[tuple[Task, dict[str, Any] | None], None, None]
             if self.cluster is None:
                 places = store.places if isinstance(store, MemoryStore) else lambda chunk: None
                 finished = ((task, do(task, self.threads, report, places(task.chunk))) for task in tasks)
-            elif share is None or isinstance(store, MemoryStore) or self.earlier is not None:
+            elif share is None or isinstance(store, MemoryStore) or (earlier and not earlier.file):
                 finished = self.cluster.map(do, tasks)
             else:
-                finished = on_workers(self.cluster, model, d, share, store.identity, tasks, int((~done).sum()))
+                job = SharedJob(model, d, share, store.identity, earlier.file if earlier else None)
+                finished = on_workers(self.cluster, job, bare, int((~done).sum()))
             with closing(finished):
                 for task, values in finished:
                     if values is not None:
-                        store.write(task.chunk, self._with_earlier_times(d, task, values))
+                        store.write(task.chunk, earlier.joined(d, task.chunk, values) if earlier else values)
                     if report and self.cluster is not None:
                         report(task.chunk.size)
 
     def _task(self, d: Description, chunk: Chunk) -> Task:
         task, cells = Task(chunk), "cell_ftle" in d.fields
-        if self.earlier is not None:
-            task = Task(chunk, None, self._earlier_values("state", chunk)[:, 0], self.earlier._description.time_count)
         if d.grid is None:
             rim = self.points.at(rim_of(d, chunk)) if cells else None
             task = task._replace(points=self.points.read(chunk.start, chunk.stop), rim=rim)
         if "lavd" in d.fields and (self._spin is None or self._spin[0] != chunk.case):
             self._spin = chunk.case, mean_spin(self.system._model, d, d.cases[chunk.case], self.points, self.threads)
         return task._replace(spin=self._spin and self._spin[1])
-
-    def _with_earlier_times(self, d: Description, task: Task, values: dict[str, Any]) -> dict[str, Any]:
-        if not task.known:
-            return values
-        values = {
-            name: new if name == "state" else np.concatenate([self._earlier_values(name, task.chunk), new], axis=1)
-            for name, new in values.items()
-        }
-        keep_settled(d, values)
-        return values
-
-    def _earlier_values(self, name: str, chunk: Chunk) -> Any:
-        assert self.earlier is not None
-        d, array = self.earlier._description, self.earlier._arrays[name]
-        v = variables(d)[name]
-        axes = len(v.shape) - 1 if name == "state" else len(d.shape)
-        first, count = chunk.case * v.times * d.point_count, chunk.stop - chunk.start
-        if count == d.point_count:
-            rows = read_rows(array, axes, first, first + chunk.cases * v.times * count)
-        else:
-            firsts = (first + time * d.point_count for time in range(v.times))
-            rows = np.array([read_rows(array, axes, at + chunk.start, at + chunk.stop) for at in firsts])
-        return rows.reshape(chunk.cases, v.times, count, v.columns)

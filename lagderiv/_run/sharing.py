@@ -9,7 +9,7 @@ import shutil
 import socket
 import uuid
 from collections.abc import Callable, Generator, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -17,11 +17,13 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from .._errors import InputError
 from .._results import writing
 from .._results.description import Description
 from .._systems.model import Model
 from .chunks import Task, perform
 from .cluster import Cluster
+from .earlier import Earlier, EarlierFile
 from .series.leg_maps import LegMaps
 
 Values = dict[str, NDArray[Any]]
@@ -77,8 +79,16 @@ def blank_file(share: Share, d: Description, chunk_points: int) -> Path | None:
     return None
 
 
+class SharedJob(NamedTuple):
+    model: Model
+    d: Description
+    share: Share
+    identity: str  # of the file and its layout
+    earlier: EarlierFile | None = None  # for an extension, whose tasks come without their states
+
+
 def on_workers(
-    cluster: Cluster, model: Model, d: Description, share: Share, identity: str, tasks: Iterator[Task], count: int
+    cluster: Cluster, job: SharedJob, tasks: Iterator[Task], count: int
 ) -> Generator[tuple[Task, Values | None], None, None]:
     """Tasks as they finish, with None if a worker wrote the values. Some are left out if a worker could not write.
 
@@ -95,20 +105,20 @@ def on_workers(
             left -= len(batch)
             yield batch
 
-    with closing(
-        cluster.map(partial(_perform_and_write, model, d, share, identity, maps=LegMaps()), batches())
-    ) as finished:
+    with closing(cluster.map(partial(_perform_and_write, job, maps=LegMaps()), batches())) as finished:
         for batch, unwritten in finished:
             written.add(unwritten is None)
             place, values = unwritten or (len(batch) - 1, None)
             yield from ((task, None) for task in batch[:place])
-            yield batch[place], values
+            if unwritten is None or values is not None:
+                yield batch[place], values
 
 
 def _perform_and_write(
-    model: Model, d: Description, share: Share, identity: str, batch: list[Task], maps: LegMaps | None = None
-) -> tuple[int, Values] | None:
-    """It ends at the first chunk that it cannot write, with that one's place and values."""
+    job: SharedJob, batch: list[Task], maps: LegMaps | None = None
+) -> tuple[int, Values | None] | None:
+    """It ends at the first chunk that it cannot write, with that one's place and any new values."""
+    model, d, share, identity, _ = job
 
     def in_file(action: Callable[[writing.FileStore], bool | None]) -> bool:
         with suppress(OSError, KeyError):
@@ -117,9 +127,15 @@ def _perform_and_write(
                     return store.identity == identity and action(store) is not False
         return False
 
-    for place, task in enumerate(batch):
-        if not in_file(partial(writing.FileStore.is_done, chunk=task.chunk)):  # by a worker that was then lost
-            values = perform(model, d, task, maps=maps)
-            if not in_file(partial(writing.FileStore.write_now, chunk=task.chunk, values=values)):
-                return place, values
+    with ExitStack() as files:
+        try:
+            earlier = Earlier(files.enter_context(job.earlier.opened())) if job.earlier else None
+        except (OSError, InputError):
+            return 0, None
+        for place, task in enumerate(batch):
+            if not in_file(partial(writing.FileStore.is_done, chunk=task.chunk)):  # by a worker that was then lost
+                new = perform(model, d, earlier.continued(task) if earlier else task, maps=maps)
+                values = earlier.joined(d, task.chunk, new) if earlier else new
+                if not in_file(partial(writing.FileStore.write_now, chunk=task.chunk, values=values)):
+                    return place, new
     return None

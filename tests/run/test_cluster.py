@@ -124,7 +124,9 @@ def test_a_worker_writes_only_into_the_file_of_its_own_run(change, tmp_path, mon
             share = share._replace(host="another")
             monkeypatch.setattr(sharing, "_kind", lambda path: "fuse.s3fs")
         before = path.read_bytes()
-        left = sharing._perform_and_write(GYRE._model, d, share, identity, [chunks.Task(chunk_at(d, 64, 0))])
+        left = sharing._perform_and_write(
+            sharing.SharedJob(GYRE._model, d, share, identity), [chunks.Task(chunk_at(d, 64, 0))]
+        )
     assert (left is None) == (path.read_bytes() != before) == (change == "none")
 
 
