@@ -150,9 +150,9 @@ class _Line:
         is_loop = whole and self.is_closed and points.shape[1] == 2
         if is_loop:
             points[-1] = points[0]
-        return Curve(
-            self.kind, probe.coordinates, points, np.append(0, np.nancumsum(lengths)), m.ftle, m.log_stretch,
-            np.full(len(points), np.nan), probe.window,
-            float(lengths.sum() / self.length) if whole and self.length else np.nan,
-            geometry_of(probe).area(points) if is_loop else np.nan,
+        return probe.curve(
+            self.kind, points, np.append(0, np.nancumsum(lengths)), m.ftle, m.log_stretch,
+            np.full(len(points), np.nan),
+            stretch=float(lengths.sum() / self.length) if whole and self.length else np.nan,
+            area=geometry_of(probe).area(points) if is_loop else np.nan,
         )  # fmt: skip

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .setting import Setting
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
@@ -28,6 +30,7 @@ class Curve:
     window: tuple[float, ...]
     stretch: float = math.nan
     area: float = math.nan
+    _setting: Setting | None = None
 
     @property
     def length(self) -> float:

@@ -1,7 +1,6 @@
 """Curves in CSV, in GeoJSON, or beside the fields in a result's file."""
 
 import csv
-import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,6 +14,8 @@ from .._results.safe_files import replacing, sole_writer
 from .._results.writing import editing
 from .._systems.parsing import NAME
 from .curve import Curve
+from .geojson import write_geojson
+from .setting import Setting
 
 _ARRAYS = ("points", "distance", "ftle", "log_stretch", "curvature")
 _NUMBERS = ("stretch", "area")  # absent from the files of the first release
@@ -54,14 +55,21 @@ def check_target(path: Path, name: str, overwrite: bool) -> None:
 def load_curves(path: str | os.PathLike[str]) -> dict[str, list[Curve]]:
     """The sets of curves in a result file, by name."""
     source, sets = ResultFile(Path(path).expanduser()), {}
-    coordinates = source.description.space.coordinates
+    d = source.description
+    coordinates, setting = d.space.coordinates, Setting(d.space, d.clock, source.path)
     with source.opened() as file:
         for name, group in file.get("curves", {}).items():
             ends = np.cumsum(group["count"][:])[:-1]
             columns: dict[str, Any] = {key: np.split(group[key][:], ends) for key in _ARRAYS}
             columns |= {key: group[key][:].tolist() for key in _NUMBERS if key in group}
             sets[name] = [
-                Curve(kind, coordinates, window=tuple(window), **{key: column[i] for key, column in columns.items()})
+                Curve(
+                    kind,
+                    coordinates,
+                    window=tuple(window),
+                    _setting=setting,
+                    **{key: column[i] for key, column in columns.items()},
+                )
                 for i, (kind, window) in enumerate(zip(group["kind"].asstr()[:], group["window"][:].tolist()))
             ]
     source.close()
@@ -107,44 +115,4 @@ def _write_csv(curves: list[Curve], file: Any) -> None:
         writer.writerows([number, curve.kind, *row, *own] for row in rows.tolist())
 
 
-def _write_geojson(curves: list[Curve], file: Any) -> None:
-    def plain(value: float) -> float | None:
-        return value if np.isfinite(value) else None
-
-    features = [
-        {
-            "type": "Feature",
-            "geometry": _geometry(curve),
-            "properties": {"kind": curve.kind, "strength": plain(curve.strength), "length": curve.length}
-            | {key: value for key in _NUMBERS if np.isfinite(value := getattr(curve, key))},
-        }
-        for curve in curves
-    ]
-    json.dump({"type": "FeatureCollection", "features": features}, file, allow_nan=False)
-
-
-def _geometry(curve: Curve) -> dict[str, Any] | None:
-    """RFC 7946 keeps longitudes within 180 degrees, and cuts lines at the antimeridian. Failed points cut them too."""
-    if len(curve.coordinates) not in (2, 3):
-        raise InputError("GeoJSON holds curves in two or three dimensions. Save these to CSV.")
-    points, is_lon = curve.points.copy(), curve.coordinates[0] == "lon"
-    points[:, 0] -= 360 * np.floor((points[:, 0] + 180) / 360) * is_lon
-    lines, fine = list[list[list[float]]](), np.isfinite(points.sum(axis=1))
-    for i in np.flatnonzero(fine):
-        if not i or not fine[i - 1]:
-            lines.append([])
-        elif way := is_lon * np.round((points[i - 1, 0] - points[i, 0]) / 360):
-            share = (180 * way - points[i - 1, 0]) / (points[i, 0] + 360 * way - points[i - 1, 0])
-            rest = (points[i - 1] + share * (points[i] - points[i - 1]))[1:].tolist()
-            lines[-1].append([180 * way, *rest])
-            lines.append([[-180 * way, *rest]])
-        lines[-1].append(points[i].tolist())
-    if len(points) == 1 and lines:
-        return {"type": "Point", "coordinates": lines[0][0]}
-    lines = [line for line in lines if len(line) > 1]
-    if len(lines) > 1:
-        return {"type": "MultiLineString", "coordinates": lines}
-    return {"type": "LineString", "coordinates": lines[0]} if lines else None
-
-
-_WRITERS = {".csv": _write_csv, ".geojson": _write_geojson, ".json": _write_geojson}
+_WRITERS = {".csv": _write_csv, ".geojson": write_geojson, ".json": write_geojson}

@@ -21,7 +21,7 @@ def as_curve(probe: Probe, kind: str, corners: Floats, values: Any, stretch: flo
         if abs(lon[-1] - lon[0]) < 180:  # not round a pole
             points[:, 0] = lon - 360 * np.floor((lon.mean() - west) / 360)
             points[-1] = points[0]
-    return Curve(
-        kind, probe.coordinates, points, np.append(0, np.cumsum(sides.lengths)), values.ftle[rows],
-        values.log_stretch[rows], curvature[rows], probe.window, stretch, geometry.area(corners),
+    return probe.curve(
+        kind, points, np.append(0, np.cumsum(sides.lengths)), values.ftle[rows],
+        values.log_stretch[rows], curvature[rows], stretch=stretch, area=geometry.area(corners),
     )  # fmt: skip

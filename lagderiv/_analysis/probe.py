@@ -14,6 +14,8 @@ from .._errors import InputError
 from .._lattice import is_lattice, unwrapped
 from .._results.result import Result
 from .._run.evaluating import Evaluator, Run, Values
+from .curve import Curve
+from .setting import Setting
 
 Floats = NDArray[np.float64]
 
@@ -106,6 +108,26 @@ class Probe:
         if d.own_steps and d.sampled and d.tol and d.tol > SKETCH_TOL:
             return self(points, fields, checked=False, tol=max(d.tol / SKETCH_TIGHTENING, SKETCH_TOL))
         return self(points, fields, checked=False)
+
+    @cached_property
+    def _setting(self) -> Setting:
+        return Setting.of(self.result)
+
+    def curve(self, kind: str, points: Floats, *along: Floats, **figures: Any) -> Curve:
+        """`along` are its distance, ftle, log_stretch and curvature."""
+        distance, ftle, log_stretch, curvature = along
+        return Curve(
+            kind,
+            self.coordinates,
+            points,
+            distance,
+            ftle,
+            log_stretch,
+            curvature,
+            self.window,
+            _setting=self._setting,
+            **figures,
+        )
 
     def show(self, progress: str) -> None:
         """Beside the count of trajectories, which a long search shows on a terminal."""

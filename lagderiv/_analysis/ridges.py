@@ -48,7 +48,7 @@ def ridges(result: Result, *, min_ftle: float = 0.0, min_length: float | None = 
         distance = np.append(0, np.cumsum(np.linalg.norm(probe.chords(points[:-1], points[1:]), axis=1)))
         if distance[-1] >= shortest:
             along = values.ftle[chain], values.log_stretch[chain], np.full(len(chain), np.nan)
-            curves.append(Curve(probe.kind, probe.coordinates, points, distance, *along, probe.window))
+            curves.append(probe.curve(probe.kind, points, distance, *along))
     return sorted(curves, key=lambda curve: -curve.strength)
 
 

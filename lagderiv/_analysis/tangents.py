@@ -201,5 +201,5 @@ def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, ste
     curves = []
     for rows in np.split(np.lexsort((distance, owner)), np.cumsum(np.bincount(owner))[:-1]):
         c, along = every[rows], distance[rows] - distance[rows[0]]
-        curves.append(Curve(kind, probe.coordinates, c.points, along, c.ftle, c.log_stretch, c.curvature, probe.window))
+        curves.append(probe.curve(kind, c.points, along, c.ftle, c.log_stretch, c.curvature))
     return curves
