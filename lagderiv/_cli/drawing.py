@@ -16,6 +16,7 @@ from .._plot.cells import first_field
 from .._plot.fields import SCALES
 from .._plot.view import view_of
 from .._results.result import Result, open_result
+from .._results.safe_files import replacing
 from .._run.evaluating import Run
 from .._systems.jobs import assignments
 from .._systems.parsing import number
@@ -70,7 +71,8 @@ def _axes() -> Any:
 def picture(path: Path) -> Iterator[Any]:
     ax = _axes()
     yield ax
-    ax.figure.savefig(path, dpi=DPI, bbox_inches="tight")
+    with replacing(path) as draft:
+        ax.figure.savefig(draft, format=path.suffix[1:].lower(), dpi=DPI, bbox_inches="tight")
     print(f"Wrote {path}.")
 
 
@@ -82,7 +84,8 @@ def film(path: Path, result: Result, name: str, **settings: Any) -> None:
     ax.figure.set_size_inches(np.add(ax.figure.get_tightbbox().size, MARGIN))
     ax.figure.draw_without_rendering()
     ax.figure.set_layout_engine("none")
-    animation.save(path, writer="pillow" if path.suffix.lower() == ".gif" else "ffmpeg", dpi=FILM_DPI)
+    with replacing(path, keep_suffix=True) as draft:
+        animation.save(draft, writer="pillow" if path.suffix.lower() == ".gif" else "ffmpeg", dpi=FILM_DPI)
     print(f"Wrote {path}.")
 
 

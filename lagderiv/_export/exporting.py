@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from .._errors import AccuracyWarning, InputError
@@ -78,6 +78,7 @@ def _write_series(scene: Scene, target: Path, overwrite: bool) -> None:
     folder.mkdir(exist_ok=True)
     steps = {folder / f"step_{i:04}{scene.suffix}": time for i, time in enumerate(source.time.values.tolist())}
     with ExitStack() as drafts:
+        drafts.callback(_remove_if_empty, folder)
         listing = drafts.enter_context(replacing(target))
         write_collection({f"{folder.name}/{path.name}": time for path, time in steps.items()}, listing)
         for i, path in enumerate(steps):
@@ -85,3 +86,8 @@ def _write_series(scene: Scene, target: Path, overwrite: bool) -> None:
             write_xml(scene, arrays, drafts.enter_context(replacing(path)))
     for path in earlier - steps.keys():
         path.unlink()
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()

@@ -70,3 +70,55 @@ def test_a_damaged_compile_cache_heals(tmp_path):
     subprocess.run([sys.executable, "-c", code], env=environment, check=True)
     sizes = [index.stat().st_size for index in tmp_path.rglob("*.nbi")]
     assert sizes and all(sizes)
+
+
+ON_A_FULL_DISK = """
+import resource, signal, sys
+from lagderiv._cli.main import main
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (int(sys.argv[1]),) * 2)
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+@pytest.mark.parametrize(
+    ("command", "target", "room"),
+    [("export a.h5", "b.nc", 0), ("export a.h5", "b.nc", 30_000), ("export a.h5", "b.vti", 30_000),
+     ("export a.h5", "b.pvd", 30_000), ("plot a.h5 --out", "b.png", 3000)],
+)  # fmt: skip
+def test_an_export_on_a_full_disk_ends_in_one_line_and_keeps_the_old_file(command, target, room, tmp_path):
+    ld.compute(GYRE, GRID, 1, fields="ftle", out=tmp_path / "a.h5").close()
+    (tmp_path / target).write_text("old")
+    words = [sys.executable, "-c", ON_A_FULL_DISK, str(room), *command.split(), target, "--overwrite"]
+    done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert done.returncode == 1 and len(done.stderr.splitlines()) == 1, done.stderr
+    assert sorted(os.listdir(tmp_path)) == ["a.h5", target] and (tmp_path / target).read_text() == "old"
+
+
+def test_workers_write_an_extension_themselves(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    from lagderiv._results import writing
+
+    whole = ld.compute(GYRE, GRID, [1, 2], dt=0.1, fields="ftle")
+    ld.compute(GYRE, GRID, 1, dt=0.1, fields="ftle", keep_state=True, out=tmp_path / "a.h5").close()
+    monkeypatch.setattr(writing.FileStore, "write", lambda *_: pytest.fail("the client wrote a chunk"))
+    with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
+        np.testing.assert_array_equal(ld.extend(tmp_path / "a.h5", 2, client=client).ftle, whole.ftle)
+
+
+def test_an_extension_goes_through_the_client_if_workers_cannot_read_the_old_file(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    from lagderiv._run import earlier
+
+    whole = ld.compute(GYRE, GRID, [1, 2], dt=0.1, fields="ftle")
+    ld.compute(GYRE, GRID, 1, dt=0.1, fields="ftle", keep_state=True, out=tmp_path / "a.h5").close()
+    monkeypatch.setattr(earlier, "open_result", lambda path: ld.open(path.with_name("elsewhere.h5")))
+    with distributed.Client(processes=False, n_workers=2, dashboard_address=None) as client:
+        np.testing.assert_array_equal(ld.extend(tmp_path / "a.h5", 2, client=client).ftle, whole.ftle)
+
+
+def test_a_numba_without_what_we_use_of_it_says_so():
+    code = "import numba.core.compiler_lock as locks; del locks.global_compiler_lock; import lagderiv; lagderiv.compute"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert "Upgrade lagderiv, or install an earlier Numba" in done.stderr
