@@ -10,7 +10,7 @@ import numpy as np
 
 from ..formulas import direct, finish, qr, svd
 from ..formulas.fold import fold, fold_any
-from ..formulas.matrices import Array, any_of, array, identity, largest, product, reorthogonalised
+from ..formulas.matrices import Array, any_of, array, identity, largest, product, reorthogonalised, rotation
 from ..formulas.pivot import is_late, pivot
 from ..formulas.states import (
     Decomposition,
@@ -219,13 +219,25 @@ def _reorthogonalise(code: Routine, at: Pointer, n: int) -> None:
 class ContinuousQR(Method):
     def integrate(self, code: Routine, at: Places) -> None:
         n = self.n
-        equations = _subsystem("qr", self.qr, qr_packing(n, 0).size, qr.formulas(n).rates, _frame_sizes)
-        self._integrate(code, at, equations, 0)
+        equations = _subsystem("qr", self.qr, qr_packing(n, 0).size, qr.formulas(n).rates, self._sizes)
+        self._integrate(code, at, replace(equations, derived=(1, 3) if n == 2 else ()), 0)
+
+    def _sizes(self, y: Sequence[Number], change: Sequence[Number]) -> Groups:
+        """A given step is checked only for what it does to Lambda_1, so the leading mode's rows stand for all."""
+        n = self.n
+        if self.options.own_steps and n != 2:
+            return _frame_sizes(y, change)
+        deltas, r = range(n * n, n * n + (n if self.options.own_steps else 1)), range(n * n + n, n * n + 2 * n - 1)
+        return [(range(0, n * n, n), 1 / n), ([*deltas, *r], 1 / (n - len(deltas) + 1))]
 
     def settle(self, code: Routine, at: Places) -> None:
         mend = Routine("mend")
         state = mend.pointer()
-        _reorthogonalise(mend, state, self.n)
+        if self.n == 2:  # the second column is the first, turned
+            first = array([mend.load(state), mend.load(state + 2)])
+            mend.write(state, rotation(*(first + first * (0.5 * (1 - first @ first)))).flat)
+        else:
+            _reorthogonalise(mend, state, self.n)
         mend.call(self._ordering, state)
         self._for_each_vector(code, mend, at.block, self.stepper.rows.state)
 

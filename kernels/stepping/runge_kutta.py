@@ -25,7 +25,7 @@ from .watching import Watch
 UNROLLED_ROWS = 3  # sums over more rows are loops, which keeps a step within the CPU's cache of decoded code
 POSITION_UNIT, POSITION_DIGITS = 0.1, 1e-3  # the position's error counts relative to the first, or this share of it
 
-Groups = list[tuple[range, Number]]
+Groups = list[tuple[Sequence[int], Number]]
 
 
 @dataclass
@@ -36,6 +36,7 @@ class Subsystem:
     rates: Callable[[Sequence[Number], Array, Array], Sequence[Number]]  # of the rows, G and X
     # From those rows and their change in a step: groups of them, each with the square that its error is relative to.
     sizes: Callable[[Sequence[Number], Sequence[Number]], Groups]
+    derived: tuple[int, ...] = ()  # rows that are not integrated, since the method sets them from others after a step
 
 
 class Stepper:
@@ -103,7 +104,7 @@ class Stepper:
             code.commit()
         else:
             if self.options.estimate:
-                self._record_error(code, block, x, slopes, h, n, True)
+                self._record_error(code, block, x, slopes, h, range(n), True)
             if self.options.own_steps:
                 sizes = self._position_sizes(code.read(x, n), code.read(table + len(Terms._fields), n))
                 code.store(block + rows.error, self._squared_error(code, slopes, h, sizes))
@@ -150,9 +151,11 @@ class Stepper:
                 self._combine(code, trial, y, slopes, weights, h, rows_read)
             code.call(rates, trial if stage else y, jets + stage * self.jets.size, slopes[stage])
 
-        count = equations.first_order
+        count, own = equations.first_order, [row for row in range(equations.size) if row not in equations.derived]
         if self.options.estimate:
-            self._record_error(code, block, y, slopes, h, count, equal(code.load(block + idle_row), 0))
+            self._record_error(
+                code, block, y, slopes, h, [row for row in own if row < count], equal(code.load(block + idle_row), 0)
+            )
         if self.options.own_steps or not self.options.estimate:
             sizes = equations.sizes(code.read(y, count), [code.load(h) * k for k in code.read(slopes[0], count)])
             error = where(equal(code.load(block + idle_row), 0), self._squared_error(code, slopes, h, sizes), 0.0)
@@ -161,7 +164,7 @@ class Stepper:
             else:
                 code.store(block + STEP_ERROR, maximum(error, code.load(block + STEP_ERROR)))
             code.commit()
-        self._combine(code, y, y, slopes, self.tableau.b, h, range(equations.size))
+        self._combine(code, y, y, slopes, self.tableau.b, h, own)
         return code
 
     def _timing(self) -> Routine:
@@ -217,9 +220,11 @@ class Stepper:
         y, jet, slopes = (code.pointer(rows) for rows in (stride, self.rows.stride, self.scratch_rows(equations)))
         rows = code.read(y, equations.size)
         rates = equations.rates(rows, *self.jets.read(code, jet))[:wanted]
-        code.write(slopes, rates)
+        kept = {row: rate for row, rate in enumerate(rates) if row not in equations.derived}
+        for row, rate in kept.items():
+            code.store(slopes + row, rate)
         graph = rows[0].graph
-        used = set(graph.ancestors(graph.index(rate) for rate in rates))
+        used = set(graph.ancestors(map(graph.index, kept.values())))
         return code, [row for row, value in enumerate(rows) if value.index in used]
 
     @cached_property
@@ -266,12 +271,19 @@ class Stepper:
         return error * (error / (error + 0.01 * total(self.estimator.coarser) + 1e-300))  # as in Hairer's DOP853
 
     def _record_error(
-        self, code: Routine, block: Pointer, y: Pointer, slopes: list[Pointer], h: Pointer, rows: int, working: Number
+        self,
+        code: Routine,
+        block: Pointer,
+        y: Pointer,
+        slopes: list[Pointer],
+        h: Pointer,
+        rows: Sequence[int],
+        working: Number,
     ) -> None:
         """The field `step_error`. An own step may yet be rejected, so its value waits in another row."""
         target = block + (self.rows.pending_error if self.options.own_steps else STEP_ERROR)
         worst = code.load(target)
-        for row in range(rows):
+        for row in rows:
             estimate = code.load(h) * sum(e * code.load(k + row) for e, k in zip(self.tableau.embedded.weights, slopes))
             worst = maximum(abs(estimate) / maximum(abs(code.load(y + row)), 1.0), worst)
         code.store(target, where(working, worst, code.load(target)))
