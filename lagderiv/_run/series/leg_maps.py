@@ -15,7 +15,7 @@ from ..passes import Floats
 from .lattice import Lattice
 from .swarm import Indices, Swarm
 
-ROUGHEST = 3e-3  # a patch whose Jacobian may be further off is not used
+ROUGHEST = 1e-2  # a patch whose Jacobian may be further off is not used
 SLOPE_ERROR = 0.02  # of a patch, over the change of what its cubics lack; measured
 SPARE_LEGS = 2  # kept beyond a window's own, for threads that are at the windows beside it
 
