@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv_kernels.stepping.tallies import SPIN_TERMS
-from lagderiv_kernels.stepping.vorticity import vorticity_kernel
+from lagderiv_kernels.stepping.instant import vorticity_kernel
 
 from .._results.cases import Case
 from .._results.description import Description
