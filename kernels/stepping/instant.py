@@ -1,10 +1,14 @@
-"""The vorticity at given points, of which LAVD needs the mean."""
+"""The flow at given points and one time, with no step taken: for snapshots, and for the mean vorticity of LAVD."""
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..formulas.poles import PolarChart
+from ..formulas.states import Jet
+from ..lanes.graph import Number
 from ..lanes.primitives import equal, where
 from ..lanes.routine import Routine
 from . import calling
@@ -12,37 +16,55 @@ from .block import Dynamics
 from .block_loop import block_loop
 from .kernel import fill
 from .native import Linker, lane_width
-from .tallies import true_motion
+from .tallies import true_motion, vorticity
 from .threads import run
 
+Floats = NDArray[np.float64]
+# Of the dynamics, a position, the jet there and the constants. It gives a status, and then its numbers.
+Formula = Callable[[Dynamics, Sequence[Number], Jet, Sequence[Number]], Sequence[Number]]
 
-class VorticityKernel:
+
+def area_and_vorticity(dynamics: Dynamics, x: Sequence[Number], jet: Jet, constants: Sequence[Number]) -> list[Number]:
+    """The area is that of a unit cell, or 0 where there is no velocity."""
+    _, G, area = true_motion(dynamics, x, jet, constants)
+    return [0.0, where(equal(dynamics.start_status(x, constants), 0), area, 0.0), *vorticity(G)]
+
+
+def velocity_and_gradient(
+    dynamics: Dynamics, x: Sequence[Number], jet: Jet, constants: Sequence[Number]
+) -> list[Number]:
+    """Along the axes that users see."""
+    v, G, _ = true_motion(dynamics, x, jet, constants)
+    if isinstance(chart := dynamics.chart, PolarChart):
+        turn = chart.on_grid(x, constants)[1]
+        v, G = turn @ v, turn @ G @ turn.T
+    return [dynamics.start_status(x, constants), *v, *G.flat]
+
+
+class InstantKernel:
     """The loop of fixed steps, with none: it begins nothing, and reports at once."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        begin, code, n = Routine("nothing"), Routine("vorticity"), dynamics.dim
+    def __init__(self, dynamics: Dynamics, formula: Formula) -> None:
+        begin, code, n = Routine("nothing"), Routine(formula.__name__), dynamics.dim
         for _ in range(3):
             begin.pointer()
         block, scratch, table = code.pointer(), code.pointer(), code.table()
         x, (t, *constants) = code.read(block + 1, n), code.read(table, 1 + dynamics.constants)
         with np.errstate(all="ignore"):
-            _, spin, area = true_motion(dynamics, x, dynamics.jet(x, dynamics.shared(t, constants)), constants)
-        code.write(scratch, [0.0, where(equal(dynamics.start_status(x, constants), 0), area, 0.0), *spin])
+            numbers = formula(dynamics, x, dynamics.jet(x, dynamics.shared(t, constants)), constants)
+        code.write(scratch, numbers)
 
-        self._linker, self._job, self._columns = Linker(lane_width()), np.zeros(1, calling.JOB), 1 + len(spin)
+        self._linker, self._job, self._columns = Linker(lane_width()), np.zeros(1, calling.JOB), len(numbers) - 1
         addresses = {"begin": self._linker.address(begin), "report": self._linker.address(code)}
         fill(self._job, **addresses, width=lane_width(), vectors=1, stride=1 + n, dim=n, origin_row=1)
 
-    def __call__(
-        self, points: NDArray[np.float64], t: float, constants: NDArray[np.float64], threads: int
-    ) -> NDArray[np.float64]:
-        """For each point the area of a unit cell, which is 0 where there is no velocity, then the vorticity."""
+    def __call__(self, points: Floats, t: float, constants: Floats, threads: int) -> tuple[NDArray[np.uint8], Floats]:
         job, table, found = self._job.copy(), np.append(t, constants), np.empty((len(points), self._columns))
-        points = np.ascontiguousarray(points, float)
+        points, status = np.ascontiguousarray(points, float), np.empty(len(points), np.uint8)
         fill(job, count=len(points), points=points.ctypes.data, report_table=table.ctypes.data)
         outputs, rows = np.array([[found.ctypes.data, self._columns]], np.int64), 2 + points.shape[1] + self._columns
-        run(block_loop, job, np.empty(len(points), np.uint8), outputs, rows, threads)
-        return found
+        run(block_loop, job, status, outputs, rows, threads)
+        return status, found
 
 
-vorticity_kernel = lru_cache(maxsize=16)(VorticityKernel)
+instant_kernel = lru_cache(maxsize=16)(InstantKernel)

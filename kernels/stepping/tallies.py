@@ -24,18 +24,24 @@ Numbers = Sequence[Number]
 
 
 def true_motion(dynamics: Dynamics, x: Numbers, jet: Jet, constants: Numbers) -> tuple[Array, Array, Number]:
-    """The velocity and the vorticity's components in true lengths, and the area of a unit cell."""
-    v, G, area = jet.v, jet.G.copy(), 1.0
-    if dynamics.spherical:  # G is that of Mercator's map, whose scale adds to the vorticity
+    """The velocity and its covariant gradient in true lengths, and the area of a unit cell."""
+    v, G, area = jet.v, jet.G, 1.0
+    if dynamics.spherical:  # G is that of Mercator's map, whose scale changes with the latitude
         sin, area = sin_cos(x[1])
-        G[1, 0] += v[0] * sin * (2 / RADIAN)
+        east, north = v[0] * sin * (1 / RADIAN), v[1] * sin / area * (1 / RADIAN)
+        G = G + array([[-north, -east], [east, -north]])
         v = v * array([area, 1.0]) * (EARTH_RADIUS / RADIAN)
     elif dynamics.chart and (plane := dynamics.chart.leaving(x, constants)):
         back = dynamics.chart.entering(x, constants)
         assert back is not None
         v, G = plane.G @ v * dynamics.chart.length(constants), (plane.G @ G + plane.X @ v) @ back.G
         area = abs(plane.G[0, 0] * plane.G[1, 1] - plane.G[0, 1] * plane.G[1, 0])
-    return v, array([G[j, i] - G[i, j] for i, j in pairs(len(v))]), area
+    return v, G, area
+
+
+def vorticity(G: Array) -> Array:
+    """One component for each plane."""
+    return array([G[j, i] - G[i, j] for i, j in pairs(len(G))])
 
 
 def spin_constants(options: Options) -> int:
@@ -47,12 +53,12 @@ def integrands(options: Options, x: Numbers, t: Number, jet: Jet, constants: Num
     """For each tally that is the integral of a magnitude, its vector. The mean vorticity's constants come last."""
     if {"arc_length", "lavd"}.isdisjoint(options.tallies):
         return {}
-    v, spin, _ = true_motion(options.dynamics, x, jet, constants[: options.dynamics.constants])
+    v, G, _ = true_motion(options.dynamics, x, jet, constants[: options.dynamics.constants])
     found = {"arc_length": v} if "arc_length" in options.tallies else {}
     if "lavd" in options.tallies:
         middle, per_time, *terms = constants[-spin_constants(options) :]
         means = [horner(list(row), (t - middle) * per_time) for row in array(terms).reshape(-1, SPIN_TERMS)]
-        found["lavd"] = spin - array(means)
+        found["lavd"] = vorticity(G) - array(means)
     return found
 
 

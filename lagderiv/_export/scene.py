@@ -69,7 +69,7 @@ class Scene:
         """The fields at one place along some series. The others go into the names."""
         source, names, d = self.source, Names(), self.source.description
         for name, variable in source.variables.items():
-            dims = FIELDS[name].dims if name in FIELDS else ()
+            dims = FIELDS[name].dims_in(d.dim) if name in FIELDS else ()
             vector = dims[:1] == ("component",) and d.dim <= 3
             for named in places(named_series):
                 read = partial(source.read, name, {**at, **named}, self.axes)

@@ -87,7 +87,13 @@ class Source:
         field, space = FIELDS[name], self.description.space
         components = ("east", "north") if space.spherical and name != "position" else space.coordinates
         for index in np.ndindex(field.shape(self.description.dim)):
-            yield index, tuple(components[i] if dim == "component" else str(i) for dim, i in zip(field.dims, index))
+            yield (
+                index,
+                tuple(
+                    components[i] if dim == "component" else str(i)
+                    for dim, i in zip(field.dims_in(self.description.dim), index)
+                ),
+            )
 
     def tile_shape(self, axes: Sequence[Axis]) -> tuple[int, ...]:
         """Nearly a cube, so that runs are long both in the order read and in the order written."""

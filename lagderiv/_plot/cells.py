@@ -57,6 +57,8 @@ def first_field(result: Result, at: Any = None) -> str:
     """The field to draw if none is named. A ridge thinner than a cell is dotted in `ftle`, and whole in `cell_ftle`."""
     if asked_for := [name for name in ("pair_fsle", "cell_ftle") if name in result.fields]:
         return asked_for[0]
+    if "vorticity" in result.fields:
+        return "vorticity"
     if "ftle" not in result.fields:
         return next((name for name in result.fields if not FIELDS[name].dims), result.fields[0])
     view = view_of(result, at)

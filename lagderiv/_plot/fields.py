@@ -22,7 +22,7 @@ from .view import Diagram, View, as_text, check_field, narrowed, new_axes, view_
 SCALES = ("linear", "signed", "symlog", "log")
 LABELS = {
     "ftle": "FTLE", "cell_ftle": "FTLE across a cell", "fsle": "FSLE", "lavd": "LAVD", "arc_length": "arc length",
-    "pair_fsle": "FSLE of pairs", "elapsed": "elapsed time",
+    "pair_fsle": "FSLE of pairs", "elapsed": "elapsed time", "okubo_weiss": "Okubo-Weiss parameter",
 }  # fmt: skip
 
 
@@ -95,7 +95,9 @@ def animation(
     if over not in series:
         raise unknown_name("series axis", over, series)
     frames = [result.isel(**{over: i}) for i in range(len(series[over]))]
-    if over in ("time", "duration") and name in FIELDS and FIELDS[name].per_time:  # at t0 there is no rate
+    if (
+        over in ("time", "duration") and name in FIELDS and FIELDS[name].per_time and not FIELDS[name].instant
+    ):  # at t0 there is no rate
         frames = [frame for frame in frames if np.any(frame.time != frame.t0)]
     view = view_of(frames[0], plane)
     if len(view.positions) != 2 or name == "status":
@@ -129,9 +131,15 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
         return view.read(name), "", "linear"
     d, entry = Run(view.result).description, FIELDS[name]
     shape, units = entry.shape(d.dim), d.units(name)
-    suffix = "" if units == "1" else as_text(f" ({units.replace('-1', '⁻¹')})")
+    suffix = "" if units == "1" else as_text(f" ({units.replace('-1', '⁻¹').replace('-2', '⁻²')})")
     if 0 in shape:
         raise InputError(f"{name} has no components in {d.dim} dimensions. Choose another field.")
+    if index is None and shape and name in ("velocity", "vorticity"):
+        return (
+            np.linalg.norm(view.read(name), axis=-1),
+            ("speed" if name == "velocity" else "|vorticity|") + suffix,
+            "linear",
+        )
     if index is None and name != "curvature" and shape and entry.scale in ("wide", "magnitude"):
         values = view.read(name).astype(float)
         size = np.hypot.reduce(np.abs(values).reshape(*values.shape[: values.ndim - len(shape)], -1), axis=-1)

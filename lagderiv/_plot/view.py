@@ -108,6 +108,7 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
     result = result.isel(**{dim: -1 if dim in ("time", "duration") else 0 for dim in d.series_dims if dim not in shown})
     d = Run(result).description
     notes = [f"t = {d.clock.text(float(np.asarray(d.t0)))} to {d.clock.text(float(d.end_times))}"]
+    notes = [f"t = {d.clock.text(float(d.end_times))}"] if d.instant else notes
     notes[0] += f" {d.clock.unit}" if d.clock.unit and not d.clock.dated else ""
     notes += [f"{name} = {d.system['param'][name]:g}" for name in swept if name not in d.sweep]
     values = [np.array(values) for values in d.sweep.values()]

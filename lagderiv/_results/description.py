@@ -25,6 +25,7 @@ Times = float | list[float]
 
 _RESERVED = {*FIELDS, *TRAILING_DIMS, "status", "time", "t0", "duration", "points", "state", "row", "done", "chunk",
              "curves", "point"}  # fmt: skip
+_RESERVED -= {name for name, field in FIELDS.items() if field.instant}  # released files may have axes of those names
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,11 @@ class Description:
     def sampled(self) -> bool:
         """Whether the velocity is interpolated from data."""
         return "data" in self.system
+
+    @property
+    def instant(self) -> bool:
+        """Whether this is a snapshot. Its times are then `t`, and `t0` is only the first of them."""
+        return FIELDS[self.fields[0]].instant
 
     @property
     def sliding(self) -> bool:
@@ -147,7 +153,11 @@ class Description:
     def dim_name(self, name: str) -> str:
         """A coordinate or parameter may share its name with a field or an index, but its axis may not."""
         dim = name
-        while dim in _RESERVED or (dim != name and dim in (*self.space.coordinates, *self.system.get("param", ()))):
+        while (
+            dim in _RESERVED
+            or dim in self.fields
+            or (dim != name and dim in (*self.space.coordinates, *self.system.get("param", ())))
+        ):
             dim += "_"
         return dim
 
@@ -192,6 +202,8 @@ class Description:
             text = self.clock.text(times)
             return text if self.clock.instant(text) == times else times
 
+        if self.instant:
+            return {**self.system, **({"grid": self.grid_job} if self.grid_job else {}), "t": written(self.t)}
         entries = {
             **self.system, "grid": self.grid_job, "sweep": self.sweep, "t0": written(self.t0), "t": written(self.t),
             "duration": self.duration, "fields": list(self.fields), "exact": self.exact, "eulerian": self.eulerian,

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
+from operator import attrgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -23,24 +24,33 @@ TRAILING_DIMS = ("component", *MODES, "pair", "triple")
 class Field:
     name: str
     long_name: str
-    formula: Callable[[Stretching], Number]
+    formula: Callable[[Any], Number]
     dims: tuple[str, ...] = ()
     per_time: bool = False
     per_length: bool = False
-    measures: Literal["", "time", "length"] = ""
+    measures: Literal["", "time", "length", "speed", "squared rate"] = ""
     derivatives: bool = False
     by_name: bool = False  # not among "all", since it suits only some runs
     tally: bool = False  # added up on the way
+    instant: bool = False  # of a snapshot; its formula then takes an `Instant`
     settles: bool = False  # final as soon as it is not 0
     default: bool = False
     inverts: bool = False  # changes sign with log Lambda in the Eulerian picture
     logarithmic: bool = False
     scale: Literal["linear", "signed", "wide", "magnitude"] = "wide"  # for plots; wide is signed and logarithmic
 
+    def dims_in(self, n: int) -> tuple[str, ...]:
+        """In so many dimensions."""
+        return ("component",) if (self.name, n) == ("vorticity", 3) else self.dims
+
     def shape(self, n: int) -> tuple[int, ...]:
-        return tuple(dim_size(dim, n) for dim in self.dims)
+        return tuple(dim_size(dim, n) for dim in self.dims_in(n))
 
     def units(self, time_unit: str, length_unit: str) -> str:
+        if self.measures == "speed":
+            return " ".join([length_unit] * bool(length_unit) + [f"{time_unit}-1"] * bool(time_unit)) or "1"
+        if self.measures == "squared rate":
+            return f"{time_unit}-2" if time_unit else "1"
         if self.measures:
             return (time_unit if self.measures == "time" else length_unit) or "1"
         below = [unit for unit, used in ((time_unit, self.per_time), (length_unit, self.per_length)) if used and unit]
@@ -53,6 +63,11 @@ def _derived(name: str, long_name: str, formula: Callable[[Stretching], Number],
 
 def _tally(name: str, long_name: str, **options: Any) -> Field:
     return Field(name, long_name, lambda s: s.tallies[name], tally=True, by_name=True, scale="linear", **options)
+
+
+def _instant(name: str, long_name: str, *dims: str, **options: Any) -> Field:
+    options = {"scale": "signed", "per_time": True, **options}
+    return Field(name, long_name, attrgetter(name), dims, instant=True, by_name=True, **options)
 
 
 # fmt: off
@@ -108,6 +123,12 @@ FIELDS = {field.name: field for field in (
     _tally("arc_length", "length of the trajectory", measures="length"),
     Field("cell_ftle", "FTLE of differences between neighbours", lambda s: s.position, per_time=True, by_name=True,
           scale="linear"),
+    _instant("velocity", "velocity", "component", measures="speed"),
+    _instant("divergence", "divergence of the velocity"),
+    _instant("vorticity", "vorticity"),
+    _instant("okubo_weiss", "Okubo-Weiss parameter", measures="squared rate"),
+    _instant("strain_rates", "principal rates of strain", "mu", scale="linear"),
+    _instant("strain_directions", "principal directions of strain", "component", "mu", per_time=False),
 )}
 # fmt: on
 

@@ -59,7 +59,7 @@ def variables(d: Description) -> dict[str, Variable]:
     for name in d.fields:
         field, labels = FIELDS[name], {"long_name": FIELDS[name].long_name, "units": d.units(name)}
         tail, dtype = field.shape(d.dim), np.dtype("<f4" if d.float32 else "<f8")
-        found[name] = Variable(dims + field.dims, shape + tail, dtype, labels, d.time_count, math.prod(tail))
+        found[name] = Variable(dims + field.dims_in(d.dim), shape + tail, dtype, labels, d.time_count, math.prod(tail))
     if d.keep_state:
         kept = [axis for axis, dim in enumerate(dims) if dim not in ("time", "duration")]
         found["state"] = Variable(
@@ -96,7 +96,7 @@ def coordinates(d: Description) -> dict[str, Coordinate]:
         for (name, axis), units in zip(d.grid.axes.items(), d.space.units):
             if not np.isnan(axis).any():  # an expression has no value of its own
                 add(d.dim_name(name), axis, name, units)
-    trailing = {dim for name in d.fields for dim in FIELDS[name].dims}
+    trailing = {dim for name in d.fields for dim in FIELDS[name].dims_in(d.dim)}
     if d.grid is None or "component" in trailing:
         add("component", np.array(d.space.coordinates, dtype=object), "coordinate")
     for dim in sorted(trailing - {"component"}):

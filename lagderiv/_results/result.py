@@ -52,9 +52,8 @@ class Result:
         if name in FIELDS:
             if name in self._arrays:
                 return self._arrays[name]
-            raise AttributeError(
-                f"{name} was not computed. Add it to fields; this result has {', '.join(self.fields)}."
-            )
+            remedy = "It is a field of snapshots" if FIELDS[name].instant else "Add it to fields"
+            raise AttributeError(f"{name} was not computed. {remedy}; this result has {', '.join(self.fields)}.")
         raise AttributeError(f"A Result has no attribute {name!r}.")
 
     def __dir__(self) -> list[str]:
@@ -174,7 +173,8 @@ class Result:
         description = replace(
             d, sweep={name: values for name, values in d.sweep.items() if name not in params}, keep_state=False,
             system={**d.system, "param": {**d.system["param"], **params}} if params else d.system,
-            t0=narrowed(d.t0, "t0"), t=narrowed(d.t, "time"), duration=narrowed(d.duration, "time", "duration"),
+            t0=narrowed(d.t, "time") if d.instant and "time" in chosen else narrowed(d.t0, "t0"),
+            t=narrowed(d.t, "time"), duration=narrowed(d.duration, "time", "duration"),
         )  # fmt: skip
         arrays = {name: array for name, array in self._arrays.items() if name == "points"}
         for name in (*d.fields, "status"):
@@ -231,14 +231,15 @@ class Result:
         how = "" if d.discrete else f", method {d.method}, scheme {d.scheme}, {step}"
         chosen = f" (chosen for tol = {d.tol:g})" if d.tol and not d.own_steps else ""
         notes = self._status_notes() or ["Every point is fine."]
-        first, text = d.cases[0], d.clock.text
+        first, text, guesses = d.cases[0], d.clock.text, [f"Note on the data: {note}." for note in d.notes]
+        if d.instant:
+            return "\n".join([f"{d.point_count:,} points{series}, a snapshot at {text(first.t0)}.", *notes, *guesses])
         way = "forward" if first.times[-1] >= first.t0 else "backward"
         window = f", {way} from {text(first.t0)} to {text(first.times[-1])}"
         window += " and so on" * isinstance(d.t0, list) + f" or until {' or '.join(d.stop)}" * bool(d.stop)
         notes += [
             "The windows share the flow map of each leg between two frames; name a method to avoid that."
         ] * d.composed
-        guesses = [f"Note on the data: {note}." for note in d.notes]
         guesses += [f"Warning: this result is best computed again. {DIFFERENCED_HEIGHT}"] * d.differenced_height
         return "\n".join(
             [f"{d.point_count:,} points{series}{window}{how}{chosen}.", *notes, *self._step_notes(), *guesses]

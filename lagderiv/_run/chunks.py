@@ -18,6 +18,7 @@ from .._systems.model import Model
 from .batches import model_for
 from .cells import cell_log_stretch, neighbours
 from .choices import pace
+from .instants import fields_at
 from .integration import Progress, Spin, kernel_options, kernel_to_suit, step_count, step_nanoseconds
 from .journeys import Journey
 from .series.leg_maps import LegMaps
@@ -56,6 +57,8 @@ def run_kernel(model: Model, d: Description) -> Kernel:
 
 
 def chunk_size(model: Model, d: Description, threads: int, workers: int = 1) -> int:
+    if d.instant:
+        return max(SMALLEST_CHUNK, REREADING_BYTES // 4 // bytes_per_point(d))
     kernel, case = run_kernel(model, d), d.cases[0]
     working_rows = kernel.saved_rows + d.time_count * kernel.evidence_columns
     footprint = bytes_per_point(d) * (2 if d.float32 else 1) + 8 * working_rows
@@ -88,6 +91,13 @@ def perform(
     chunk, task = task.chunk, task._replace(maps=maps)
     if d.grid is not None:
         task = task._replace(points=d.grid._points(np.arange(chunk.start, chunk.stop)))
+    if d.instant:
+        assert task.points is not None
+        frames = [fields_at(model, task.points, t, d.fields, threads) for t in d.cases[0].times]
+        return {
+            name: np.array([frame[name] for frame in frames]).reshape(1, len(frames), chunk.size, -1)
+            for name in frames[0]
+        }
     direct = not (d.float32 or task.known or "cell_ftle" in d.fields)
     values = _perform_cases(model, d, task, threads, on_progress, places if direct else None)
     if "cell_ftle" in d.fields:

@@ -94,8 +94,8 @@ def compute(
     execution = Execution(system, source, *_resources(threads, progress, client))
     resume, overwrite = validation.check_switch("resume", resume), validation.check_switch("overwrite", overwrite)
     if out is not None:
-        validation.check_not_an_input(_path(out), points, system)
-        return _with_warnings(execution.to_file(description, _path(out), resume=resume, overwrite=overwrite))
+        validation.check_not_an_input(output_path(out), points, system)
+        return _with_warnings(execution.to_file(description, output_path(out), resume=resume, overwrite=overwrite))
     if resume or compression:
         raise InputError("resume and compression concern a file. Give its path as out.")
     return _with_warnings(execution.in_memory(description))
@@ -143,8 +143,8 @@ def extend(
     source = as_points(earlier.grid or earlier.points, old.space)
     execution = Execution(system, source, *_resources(threads, progress, client), earlier=earlier)
 
-    if out is not None and _path(out) != earlier.path:
-        return _with_warnings(execution.to_file(description, _path(out), resume=resume, overwrite=overwrite))
+    if out is not None and output_path(out) != earlier.path:
+        return _with_warnings(execution.to_file(description, output_path(out), resume=resume, overwrite=overwrite))
     if earlier.path is None:
         return _with_warnings(execution.in_memory(description))
     with sole_writer(earlier.path):
@@ -164,7 +164,7 @@ def _resources(threads: Any, progress: Any, client: Any) -> tuple[int, bool | No
     return validation.check_threads(threads), shown, None if client is None else Cluster(client, quiet=shown is False)
 
 
-def _path(out: Any) -> Path:
+def output_path(out: Any) -> Path:
     if not isinstance(out, str | os.PathLike):
         raise InputError(f"out must be a path, such as 'run.h5', not {out!r}.")
     return Path(out).expanduser().resolve()

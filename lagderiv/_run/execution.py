@@ -93,6 +93,8 @@ class Execution:
         return file
 
     def _prepared(self, d: Description) -> Description:
+        if d.instant:
+            return d
         model = self.system._model
         d = d if self.earlier else replace(d, bundled=can_bundle(model, d))
         with announcing_compilation(self.progress, d.dim):

@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.stepping.instant import area_and_vorticity, instant_kernel
 from lagderiv_kernels.stepping.tallies import SPIN_TERMS
-from lagderiv_kernels.stepping.instant import vorticity_kernel
 
 from .._results.cases import Case
 from .._results.description import Description
@@ -26,14 +26,14 @@ def mean_spin(model: Model, d: Description, case: Case, points: Points, threads:
     """Each output interval by itself, so that earlier results do not depend on later times."""
     model, sample = model.with_params(case.params), points.sample(MOST_POINTS)
     starts = starts_for(model, d, d.cases, sample)  # once, since cases with LAVD share no lanes
-    kernel, weights = vorticity_kernel(model.dynamics), _cells(d, sample)
+    kernel, weights = instant_kernel(model.dynamics, area_and_vorticity), _cells(d, sample)
     starts, weights = (values[np.isfinite(starts).all(axis=1)] for values in (starts, weights))
     # Between two frames the vorticity of data is a polynomial already.
     terms = getattr(model.dynamics, "frames", SPIN_TERMS)
     nodes = np.polynomial.chebyshev.chebpts1(terms)
 
     def pieces(a: float, b: float, constants: Floats, halvings: int) -> list[tuple[float, Floats]]:
-        found = np.array([kernel(starts, (a + b + node * (b - a)) / 2, constants, threads) for node in nodes])
+        found = np.array([kernel(starts, (a + b + node * (b - a)) / 2, constants, threads)[1] for node in nodes])
         found[~np.isfinite(found).all(axis=-1)] = 0
         shares = found[..., 0] * weights
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)

@@ -238,6 +238,8 @@ def _fields(model: Model, requested: Any) -> tuple[str, ...]:
     """Across a kink there is no second derivative, so "default" and "all" then stand for the others."""
     requested = requested_names(requested)
     names = field_names(requested)
+    for name in (name for name in names if FIELDS[name].instant):
+        raise InputError(f"{name} belongs to one instant. Get it from snapshot(flow, points, t), or lagderiv snapshot.")
     if not model.dynamics.kinks:
         return names
     if refused := [name for name in names if FIELDS[name].derivatives and name in requested]:

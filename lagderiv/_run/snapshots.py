@@ -1,0 +1,52 @@
+"""`snapshot`: the flow itself, and its gradient, at an instant."""
+
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._results.description import Description
+from .._results.fields import FIELDS
+from .._results.result import Result
+from .._results.times import instants
+from .._systems.system import System
+from . import validation
+from .compute import PathLike, output_path
+from .execution import Execution
+from .points import as_points
+
+_ONLY_IN = {"vorticity": (2, 3), "okubo_weiss": (2,)}  # dimensions
+
+
+def snapshot(
+    flow: System, points: Any, t: Any = None, *, out: PathLike | None = None, overwrite: bool = False
+) -> Result:
+    """The velocity of a flow at one instant, or at several, with what follows from its exact gradient.
+
+    The fields are `velocity`, `divergence`, `vorticity` (in 2D and 3D), `okubo_weiss` (in 2D), `strain_rates`, in
+    descending order, and `strain_directions`. On the sphere, vectors point east and north, and lengths are in km.
+    Where there is no velocity, as on land, they are NaN, and `status` says why.
+
+    `points`, `out` and `overwrite` are as for `compute`. `t` is by default 0, or the first time of the data.
+    """
+    model = validation.check_system(flow)._model
+    if model.dynamics.discrete:
+        raise InputError("A map has no velocity to take a snapshot of. Give a Flow, or compute one iteration.")
+    source, times = as_points(points, model.space), model.first_time if t is None else instants(model.clock, t, "t")
+    for time in np.ravel(times).tolist():
+        model.check_window(time, time)
+    names = [name for name, field in FIELDS.items() if field.instant and flow.dim in _ONLY_IN.get(name, [flow.dim])]
+    d = Description(
+        system=model.job(), space=model.space, clock=model.clock, discrete=False,
+        grid_job=None if source.grid is None else source.grid._job(), point_shape=source.shape, sweep={},
+        t0=float(np.ravel(times)[0]), t=times, duration=None, dt=0.0, tol=None, method="none", scheme="none",
+        fields=tuple(names), exact=True, eulerian=False, keep_state=False, float32=False, compression=False,
+        data_fingerprint=model.fingerprint, notes=tuple(model.notes),
+    )  # fmt: skip
+    execution = Execution(flow, source, validation.check_threads(None), False, None)
+    if out is None:
+        return execution.in_memory(d)
+    validation.check_not_an_input(output_path(out), points, flow)
+    return execution.to_file(
+        d, output_path(out), resume=False, overwrite=validation.check_switch("overwrite", overwrite)
+    )
