@@ -27,11 +27,12 @@ from .reporting import pair_report, report
 from .runge_kutta import Stepper, flag
 from .tableaux import SCHEMES
 from .terms import Terms, read_terms
-from .threads import run
+from .threads import on_python_threads, run, run_in_turn
 
 CACHED_LANES = 16
 
 Floats = NDArray[np.float64]
+Stage = tuple[Terms, Floats, Floats]  # a leg's terms, units and constants
 
 
 class Report(NamedTuple):
@@ -122,6 +123,27 @@ class Kernel:
         )  # fmt: skip
         return np.flatnonzero(unfinished)
 
+    def advance_through(self, points: Floats, route: Sequence[Stage], report: Report, threads: int) -> None:
+        """Take the points through all these legs in their own steps, with next to no work between two legs.
+
+        Each thread has its own share of the points, so that none waits for another at a leg's end.
+        """
+        tables = [self._table(*stage) for stage in route]
+        edges = np.linspace(0, len(points), threads + 1).astype(int)
+
+        def carry(thread: int) -> None:
+            share = slice(*edges[thread : thread + 2])
+            saved, unfinished = np.empty((len(points[share]), self.saved_rows)), np.zeros(len(points), np.bool_)
+            own = report._replace(status=report.status[share], outputs=[a[share] for a in report.outputs])
+            job, status, outputs, _table = self._job_for(points[share], saved, route[-1][2], own)
+            jobs, addresses = job.repeat(len(route)), [table.ctypes.data for table in tables]
+            fill(jobs, table=addresses, begin_table=addresses, end=[stage[0].end for stage in route])
+            fill(jobs, steps=2**60, unfinished=unfinished.ctypes.data)
+            jobs["points"][1:], jobs["report_table"][:-1], jobs["keep"][:-1] = 0, 0, True
+            run_in_turn(lane_loop, jobs, status, outputs, self._memory_rows)
+
+        on_python_threads(carry, threads)
+
     def stand_still(
         self,
         points: Floats | None,
@@ -150,6 +172,14 @@ class Kernel:
         threads: int,
         **entries: Any,
     ) -> None:
+        job, status, outputs, _table = self._job_for(points, saved, constants, report)
+        fill(job, **entries)
+        run(loop, job, status, outputs, self._memory_rows, min(threads, -(-int(job["count"][0]) // self.lanes)))
+
+    def _job_for(
+        self, points: Floats | None, saved: Floats | None, constants: Floats, report: Report | None
+    ) -> tuple[Any, ...]:
+        """The job, the arrays that a loop reports to, and a table that must be kept for as long as the job is."""
         source = points if points is not None else saved
         assert source is not None
         count, job = len(source), self._job.copy()
@@ -163,9 +193,7 @@ class Kernel:
             job, count=count, points=_address(points, count * self._columns),
             saved=_address(saved, count * self.saved_rows), report_table=_address(report_table, 2 + len(constants)),
         )  # fmt: skip
-        fill(job, **entries)
-        threads = min(threads, -(-int(job["count"][0]) // self.lanes))
-        run(loop, job, status, outputs.reshape(-1, 2).astype(np.int64), self._memory_rows, threads)
+        return job, status, outputs.reshape(-1, 2).astype(np.int64), report_table
 
     def _begin(self) -> Routine:
         """For one vector."""
@@ -241,7 +269,7 @@ def kernel_for(options: Options) -> Kernel:
             gc.enable()
 
 
-def fill(job: NDArray[Any], **values: float) -> None:
+def fill(job: NDArray[Any], **values: Any) -> None:
     for name, value in values.items():
         job[name] = value
 

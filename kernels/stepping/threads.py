@@ -26,15 +26,28 @@ _NAME, _FIRST_PROCESS = "lagderiv", os.getpid()
 
 def run(loop: Callable[..., None], jobs: Any, status: Any, outputs: Any, rows: int, threads: int) -> None:
     """Each thread gets `rows` rows of memory that stay in its cache, and takes points until none is left."""
-    tickets, size = np.zeros(1, np.int64), -(-8 * rows * int(jobs["width"][0]) // PAGE) * PAGE
-    memory = np.zeros(max(threads, 1) * size + PAGE, np.uint8)
-    jobs["tickets"], first = tickets.ctypes.data, -(-memory.ctypes.data // PAGE) * PAGE
+    _kept, first, size = _memory(jobs, rows, threads)
     if loop is block_loop and jobs["steps"][0] and threads > 1 and _numba_can_serve(threads):
         function = compiled(parallel_block_loop, (*LOOP_ARGUMENTS, numba.int64, numba.int64), parallel=True)
         function(jobs, status, outputs, first, size, threads)
     else:
         function = compiled(loop)
         on_python_threads(lambda thread: function(jobs, status, outputs, first + thread * size), threads)
+
+
+def run_in_turn(loop: Callable[..., None], jobs: Any, status: Any, outputs: Any, rows: int) -> None:
+    """One job after another, on this thread."""
+    (_kept, first, _), function = _memory(jobs, rows, 1), compiled(loop)
+    for k in range(len(jobs)):
+        function(jobs[k : k + 1], status, outputs, first)
+
+
+def _memory(jobs: Any, rows: int, threads: int) -> tuple[Any, int, int]:
+    """Gives each job a counter of tickets. Returns the arrays to keep, the first thread's address, and each's bytes."""
+    tickets, size = np.zeros(len(jobs), np.int64), -(-8 * rows * int(jobs["width"][0]) // PAGE) * PAGE
+    memory = np.zeros(max(threads, 1) * size + PAGE, np.uint8)
+    jobs["tickets"] = range(start := tickets.ctypes.data, start + tickets.nbytes, 8)
+    return (tickets, memory), -(-memory.ctypes.data // PAGE) * PAGE, size
 
 
 def numba_limit() -> int:

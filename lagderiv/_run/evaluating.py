@@ -2,16 +2,19 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv_kernels.status import Status
+from lagderiv_kernels.stepping.kernel import Stage
 
 from .._errors import InputError
 from .._results.description import Description
 from .._results.fields import FIELDS, field_names
+from .._results.instant import Instant
 from .._results.layout import Chunk
 from .._results.reading import ResultFile
 from .._results.result import Result
@@ -21,6 +24,7 @@ from .batches import model_for, starts_for
 from .choices import method_for, pace
 from .chunks import Task, chunk_size, perform
 from .execution import Execution
+from .instants import flow_at
 from .integration import Ensemble, kernel_options
 from .passes import make_pass
 from .points import as_points
@@ -28,6 +32,7 @@ from .validation import check_threads
 
 Floats = NDArray[np.float64]
 
+MOST_ON_A_ROUTE = 8192  # points; more are shared out better leg by leg, and can be interrupted
 FEWEST_FOR_A_THREAD = 64  # points; waking it takes longer than fewer do
 
 
@@ -70,7 +75,18 @@ class Run:
         """
         return Evaluator(self.model, self._changed(fields, changes | {"grid_job": None, "bundled": False}), checked)
 
+    def flow_at(self, points: Floats, t: float) -> tuple[NDArray[np.uint8], Instant]:
+        """The statuses, and the velocity with its gradient, at points (m, n) and a time."""
+        model = self.model.with_params(self.description.cases[0].params)
+        return flow_at(model, np.ascontiguousarray(points, float), t, self._threads)
+
+    @cached_property
+    def _threads(self) -> int:
+        return check_threads(None)
+
     def _changed(self, fields: Iterable[str], changes: dict[str, Any]) -> Description:
+        if self.description.instant:
+            raise InputError("A snapshot holds no stretching over time. Give a result of compute, or use oecs.")
         if np.all(self.description.t0 == self.description.end_times.T):
             raise InputError("At t0 itself nothing has been stretched yet. Choose a later time of the result.")
         fresh: dict[str, Any] = dict.fromkeys(
@@ -106,6 +122,7 @@ class Evaluator:
         self._model: Any = model if model.rereads(*window) else _KeptLegs(model)
         self._most = chunk_size(model, replace(d, point_shape=(2**40,)), self._threads)
         self._options = None if checked or d.transient else kernel_options(model, d)
+        self._route: list[Stage] = []
         self._shapes = {name: FIELDS[name].shape(d.dim) for name in d.fields} | {"status": ()}
 
     def __call__(self, points: Floats) -> Values:
@@ -130,7 +147,9 @@ class Evaluator:
         ensemble = Ensemble(
             model, self._options, d.cases[0].t0, pace(d), points=starts, threads=threads, fsle_ratio=d.fsle_ratio
         )
-        done = make_pass(ensemble, d, d.cases[0].times)
+        if isinstance(model, _KeptLegs) and self._options.clocked and not self._route:
+            self._route = ensemble.route(d.cases[0].times[0])
+        done = make_pass(ensemble, d, d.cases[0].times, route=self._route if len(points) < MOST_ON_A_ROUTE else ())
         values: dict[str, NDArray[Any]] = {"status": done.status[..., None], **done.values}
         # Beyond the direct method's range, or perhaps only the plain formula's.
         if (lost := (done.evidence.doubt[0] == np.inf) | (done.status[0] == Status.BLOW_UP)).any():

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.control.events import FAILURE_PRECISION
-from lagderiv_kernels.stepping.kernel import Kernel, Report, kernel_for
+from lagderiv_kernels.stepping.kernel import Kernel, Report, Stage, kernel_for
 from lagderiv_kernels.stepping.native import lane_width
 from lagderiv_kernels.stepping.tallies import spin_constants
 from lagderiv_kernels.stepping.terms import Terms
@@ -115,6 +115,12 @@ class Ensemble:
         self.count = len(points if points is not None else state)  # type: ignore[arg-type]
         self.kernel = kernel_to_suit(options, pace, self.count)
 
+    @property
+    def starts(self) -> NDArray[np.float64]:
+        """Until it has begun."""
+        assert self._points is not None
+        return self._points
+
     def positions(self) -> NDArray[np.float64]:
         """Of the points that are still under way."""
         if self._points is not None:
@@ -154,6 +160,11 @@ class Ensemble:
                 self._in_step(start, stop, report, keep, on_leg)
         self.time = end
 
+    def route(self, end: float) -> list[Stage]:
+        """The legs from t0 to `end`, for a model whose legs do not depend on the points and are kept."""
+        spans = pairwise([self.t0, *self.model.breaks(self.t0, end), end])
+        return [self._terms(self.model.leg(*span, self.positions), *span, end) for span in spans]
+
     def report_start(self, end: float, status: NDArray[np.uint8], outputs: Sequence[NDArray[np.float64]]) -> None:
         """Report at t0, for a run towards `end`."""
         self.kernel.stand_still(self._points, None, *self._first_terms(end), Report(status, outputs, 0.0), self.threads)
@@ -170,7 +181,7 @@ class Ensemble:
         terms = self._terms(self.model.leg(*span, self.positions), *span, span[1])
         self.kernel.stand_still(None, self.state, *terms, report, self.threads)
 
-    def _first_terms(self, end: float) -> tuple[Terms, NDArray[np.float64], NDArray[np.float64]]:
+    def _first_terms(self, end: float) -> Stage:
         stop = next(iter(self.model.breaks(self.t0, end)), end)
         return self._terms(self.model.leg(self.t0, stop, self.positions), self.t0, stop, end)
 
@@ -228,9 +239,7 @@ class Ensemble:
                 on_leg(to_go - remaining)
                 to_go = remaining
 
-    def _terms(
-        self, leg: Leg, start: float, stop: float, end: float
-    ) -> tuple[Terms, NDArray[np.float64], NDArray[np.float64]]:
+    def _terms(self, leg: Leg, start: float, stop: float, end: float) -> Stage:
         dynamics, goal = self.model.dynamics, abs(end - self.t0)
         units = np.array(self.model.cell_sizes or [1.0] * dynamics.dim)
         if not self.options.own_steps:
