@@ -11,7 +11,7 @@ from .._errors import AccuracyWarning, InputError
 from .._results.result import Result
 from .closing import on_arcs
 from .curve import Curve
-from .geometry import Sphere, geometry_of
+from .geometry import Sphere
 from .probe import Columns, Floats, Probe
 
 FIELDS = ("position", "ftle", "log_stretch", "directions")
@@ -78,6 +78,7 @@ class _Line:
     def __init__(self, probe: Probe, curve: Any) -> None:
         self.probe, self.unresolved, names = probe, False, ", ".join(probe.coordinates)
         self.kind = curve.kind if isinstance(curve, Curve) else "material"
+        self.rotation = curve.rotation if isinstance(curve, Curve) else np.nan
         if isinstance(curve, Curve) and curve.coordinates != probe.coordinates:
             raise InputError(f"A curve is in {', '.join(curve.coordinates)}, but the result is in {names}.")
         try:
@@ -98,11 +99,11 @@ class _Line:
     def _chords(self, points: Floats) -> Floats:
         if self.probe.spherical:
             return np.diff(self.probe.embedded(points), axis=0)
-        return self.probe.chords(points[:-1], points[1:])
+        return np.diff(points, axis=0) * self.probe.metric((points[:-1] + points[1:]) / 2)
 
     def starts(self, at: Floats) -> Floats:
         if self.kind == "elliptic" and self.is_closed:  # a strong shear would turn its chords into saw teeth
-            return on_arcs(geometry_of(self.probe), self.given[:-1], at)
+            return on_arcs(self.probe.geometry, self.given[:-1], at)
         first, last = self.given[np.floor(at).astype(int)], self.given[np.ceil(at).astype(int)]
         if self.probe.spherical:
             return Sphere().moved(first, at % 1 * Sphere().chords(first, last))
@@ -154,5 +155,5 @@ class _Line:
             self.kind, points, np.append(0, np.nancumsum(lengths)), m.ftle, m.log_stretch,
             np.full(len(points), np.nan),
             stretch=float(lengths.sum() / self.length) if whole and self.length else np.nan,
-            area=geometry_of(probe).area(points) if is_loop else np.nan,
+            area=probe.geometry.area(points) if is_loop else np.nan, rotation=self.rotation,
         )  # fmt: skip

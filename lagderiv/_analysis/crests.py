@@ -13,16 +13,17 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.status import Status
 
-from .._results.result import Result
+from .._run.evaluating import Values
 from .crest_search import Searches
 from .node_index import NodeIndex
+from .periods import continued, laps_of
 from .probe import Columns, Floats, Probe, dot, unit
 
 FIELDS = ("ftle", "directions", "ftle_gradient")
 FLAT = 1e-10  # a change of log Lambda across a cell that is only round-off
 
 # In cells.
-ROOT_TOLERANCE, DATA_ROOT_TOLERANCE = 1e-5, 1e-3  # before a last step by Newton's method
+ROOT_TOLERANCE, DATA_ROOT_TOLERANCE = 1e-5, 1e-2  # before a last step by Newton's method
 NORMAL_SPAN = 1e-5  # of the differences that give a ridge's normal: so short that they seldom meet a change of steps
 CREST_WIDTHS = np.array([0.5, 0.03, 1e-3])  # across one of these the FTLE must rise and fall
 WALL = 0.5
@@ -36,6 +37,7 @@ _EDGE_ENDS: list[tuple[Any, Any]] = [(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np
 class Crests(Columns):
     points: Floats
     normal: Floats
+    height: Floats  # log Lambda
     cell: Floats  # the size of the grid's cells there
     sharpness: Floats  # the fall of the slope in a unit of length
     owner: NDArray[np.int64]  # who asked for it
@@ -58,6 +60,7 @@ class _Roots(Columns):
     line: Floats
     leeway: Floats  # the ends of the bracket along the line, from the point
     span: Floats
+    height: Floats
     gradient: Floats
     frame: Floats
     uphill: Floats
@@ -66,7 +69,10 @@ class _Roots(Columns):
 class CrestFinder:
     def __init__(self, probe: Probe, lowest: float) -> None:
         self.probe, self.lowest = probe, lowest
-        self.nodes, self._grid = probe.on_grid(FIELDS)
+        nodes, grid = probe.on_grid(FIELDS)
+        self._laps = laps_of(nodes, probe.periods, probe.spherical)
+        self.nodes, source = continued(nodes, self._laps, lambda _: 1)
+        self._grid = Values({name: np.asarray(getattr(grid, name))[source] for name in (*FIELDS, "status")})
         self._index = NodeIndex(probe, self.nodes)
         self._elapsed = abs(probe.window[1] - probe.window[0])
         self._cells = np.linalg.norm(probe.chords(self.nodes[:-1, :-1], self.nodes[1:, 1:]), axis=-1) / np.sqrt(2)
@@ -76,8 +82,8 @@ class CrestFinder:
 
         owners, pairs, numbers = np.empty(0, int), np.empty((0, 2)), np.empty(0)
         self._searches = Searches.around(owners, pairs, pairs, pairs, numbers, numbers, numbers)
-        self._roots = _Roots(owners, pairs, pairs, pairs, numbers, pairs, np.empty((0, 2, 2)), pairs)
-        self._doubtful = self._none = Crests(pairs, pairs, numbers, numbers, owners)
+        self._roots = _Roots(owners, pairs, pairs, pairs, numbers, numbers, pairs, np.empty((0, 2, 2)), pairs)
+        self._doubtful = self._none = Crests(pairs, pairs, numbers, numbers, numbers, owners)
         self._widths = owners  # the number of the next width to try across each doubtful crest
 
     @property
@@ -144,7 +150,7 @@ class CrestFinder:
         points, leeway = s.at(s.last[:, 0]), np.column_stack([s.rising[:, 0], s.falling[:, 0]]) - s.last[:, :1]
         finest = 1e-13 * _size(points * self.probe.metric(points)) + 1e-13 * s.cell
         span = np.maximum(np.fmin(NORMAL_SPAN * s.cell, 0.01 / np.sqrt(s.sharpness)), finest)  # within the crest
-        return _Roots(s.owner, points, s.line, leeway, span, at.gradient, at.frame, at.uphill)
+        return _Roots(s.owner, points, s.line, leeway, span, at.height, at.gradient, at.frame, at.uphill)
 
     def _with_normals(self, roots: _Roots, beside: _Slopes) -> tuple[Crests, NDArray[np.bool_]]:
         """The sound ones, and for which of them the differences already show that the FTLE rises and falls."""
@@ -159,7 +165,7 @@ class CrestFinder:
 
         places, gradients = self._index.of(points)
         cell, inside = self._cell_at(places)
-        crests = Crests(points, normal, cell, _size(fall), roots.owner)
+        crests = Crests(points, normal, roots.height, cell, _size(fall), roots.owner)
         changes = dot(roots.gradient[:, None] - beside.gradient.reshape(-1, 2, 2), normal[:, None]) / span
         rise = dot(changes, dot(frame, normal[:, None])) * CREST_WIDTHS[1] * cell
         plain = (np.abs(dot(roots.gradient, normal)) < rise) & (rise * cell > 1e3 * FLAT / NORMAL_SPAN)
@@ -174,7 +180,7 @@ class CrestFinder:
         uphill = np.where(np.abs(slope) < noise, np.copysign(noise, e @ [0.8, 0.6]), slope)[..., None] * e
         return _Slopes(ftle * self._elapsed, gradient, V.swapaxes(-1, -2), uphill)
 
-    def _clear_nodes(self, grid: Result) -> NDArray[np.bool_]:
+    def _clear_nodes(self, grid: Values) -> NDArray[np.bool_]:
         """Those away from land and from trajectories that failed."""
         from scipy import ndimage
 
@@ -198,6 +204,7 @@ class CrestFinder:
         """The edge of a grid is often a wall, where the field has a maximum of its own."""
         lines = np.minimum(places, np.subtract(self.nodes.shape[:2], 1) - places)
         near = lines < WALL * crests.cell[:, None] * np.linalg.norm(gradients, axis=-1)
+        near &= [lap is None for lap in self._laps]
         return np.asarray((near & (np.abs(dot(unit(gradients), crests.normal[:, None])) > 0.95)).any(axis=1))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .geometry import Plane, Sphere
 from .setting import Setting
 
 
@@ -17,7 +18,9 @@ class Curve:
     and `log_stretch` (m, n). `curvature` (m) is that of the curve itself; it is NaN for a ridge.
     `kind` is "repelling", "attracting", "shrink", "stretch", "tangent", "elliptic", "lavd" or "material".
     `window` is (t0, t), as numbers. A vortex's boundary and an advected curve have `stretch`, the factor by which the
-    length grows over the window, and if closed `area`, in km² on the sphere. Otherwise these are NaN.
+    length grows over the window, and if closed `area`, in km² on the sphere. A vortex's `rotation` is +1 if it
+    turns anticlockwise at the start, and -1 if clockwise. Otherwise these are NaN.
+    For a structure of a snapshot, `ftle` is the size of its rate of strain.
     """
 
     kind: str
@@ -30,6 +33,7 @@ class Curve:
     window: tuple[float, ...]
     stretch: float = math.nan
     area: float = math.nan
+    rotation: float = math.nan
     _setting: Setting | None = None
 
     @property
@@ -38,8 +42,24 @@ class Curve:
         return float(self.distance[-1])
 
     @property
+    def centre(self) -> NDArray[np.float64]:
+        """The centroid of the area that a closed curve holds; NaN for any other curve."""
+        if math.isnan(self.area):
+            return np.full(len(self.coordinates), np.nan)
+        on_sphere = self._setting.space.spherical if self._setting else self.coordinates == ("lon", "lat")
+        centre = (Sphere() if on_sphere else Plane()).centroid(self.points)
+        return self._setting.wrapped(centre) if self._setting else centre
+
+    @property
+    def radius(self) -> float:
+        """That of a disc of the same area."""
+        return math.sqrt(self.area / math.pi)
+
+    @property
     def strength(self) -> float:
-        """The mean FTLE along the curve."""
+        """The mean FTLE along the curve; for a structure of a snapshot, the rate of strain at its core."""
+        if self.window[0] == self.window[-1]:
+            return float(self.ftle.max())
         return float(np.trapezoid(self.ftle, self.distance) / self.length if self.length else self.ftle.mean())
 
     def __repr__(self) -> str:

@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
-from .probe import Floats, Probe
-
+Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 
 
@@ -44,6 +43,18 @@ class Plane:
 
     def area(self, loop: Floats) -> float:
         return abs(shoelace(as_complex(loop - loop[0])))
+
+    def centroid(self, loop: Floats) -> Floats:
+        """Found on a map around a corner, and then again on one around that first answer."""
+        flat, centre = self.flat, loop[0]
+        for _ in range(2):
+            corners = flat.chords(centre, loop)
+            weights = (corners.conj() * np.roll(corners, -1)).imag
+            middle = (
+                (corners + np.roll(corners, -1)) @ weights / (3 * weights.sum()) if weights.sum() else corners.mean()
+            )
+            centre = flat.moved(centre, np.asarray(middle))
+        return centre
 
 
 class Sphere(Plane):
@@ -95,10 +106,3 @@ class Projection(Plane):
         onward, shares = np.roll(spokes, -1, axis=0), (x + 1) / 2
         scales = np.linalg.det(self._jacobian(loop.mean(axis=0) + shares[:, None, None] * (spokes + onward) / 2))
         return float(abs((weights * shares) @ scales @ (as_complex(spokes).conj() * as_complex(onward)).imag / 2))
-
-
-def geometry_of(probe: Probe) -> Plane:
-    if probe.spherical:
-        return Sphere()
-    surface = getattr(probe.run.model, "surface", None)
-    return Plane() if surface is None else Projection(surface)

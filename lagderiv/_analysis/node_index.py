@@ -30,5 +30,9 @@ class NodeIndex:
             found = self._tree.query(self._probe.embedded(points))[1]
             return np.column_stack(np.unravel_index(found, self._nodes.shape[:2]))
         axes = self._nodes[:, 0, 0], self._nodes[0, :, 1]
-        places = [np.interp(x, np.sort(axis), np.argsort(axis)) for axis, x in zip(axes, points.T)]
+        on_grid = (
+            axis.min() + (x - axis.min()) % period if period else x
+            for axis, x, period in zip(axes, points.T, self._probe.periods)
+        )
+        places = [np.interp(x, np.sort(axis), np.argsort(axis)) for axis, x in zip(axes, on_grid)]
         return np.rint(np.column_stack(places)).astype(int)

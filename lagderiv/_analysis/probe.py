@@ -15,12 +15,14 @@ from .._lattice import is_lattice, unwrapped
 from .._results.result import Result
 from .._run.evaluating import Evaluator, Run, Values
 from .curve import Curve
+from .geometry import Plane, Projection, Sphere
+from .periods import periods_of
 from .setting import Setting
 
 Floats = NDArray[np.float64]
 
 # On data the default tol can move a ridge by a hundredth of a cell; searches keep that to about a thousandth.
-SKETCH_TIGHTENING, SKETCH_TOL = 100, 1e-5
+SKETCH_TIGHTENING, SKETCH_TOL = 10, 1e-4
 
 
 def dot(a: Floats, b: Floats) -> Floats:
@@ -82,9 +84,9 @@ class Probe:
         self.kind = "repelling" if d.end_times > d.t0 else "attracting"
         self.window = d.cases[0].t0, d.cases[0].times[0]
         self._bar = tqdm(unit=" trajectories", unit_scale=True, delay=2, leave=False, disable=None)  # on a terminal
-        self._changes: dict[str, Any] = {"exact": True, "eulerian": False}
+        self.changes: dict[str, Any] = {"exact": True, "eulerian": False}
         if d.method in ("direct", "svd") and "method" not in d.automatic:
-            self._changes["method"] = "windowed"
+            self.changes["method"] = "windowed"
 
     def __call__(self, points: Floats, fields: Sequence[str], **changes: Any) -> Values:
         """The fields as attributes, with NaN for a point that is itself NaN or beyond a pole.
@@ -92,7 +94,7 @@ class Probe:
         `changes` are as for `Run`. Each set of fields and changes is prepared once.
         """
         if (key := (*fields, *changes.items())) not in self._evaluators:
-            self._evaluators[key] = self.run.evaluator(fields, **self._changes | changes)
+            self._evaluators[key] = self.run.evaluator(fields, **self.changes | changes)
         if self.spherical:
             points = np.where(np.abs(points[..., 1:2]) <= 90, points, np.nan)
         values = self._evaluators[key](points)
@@ -110,8 +112,17 @@ class Probe:
         return self(points, fields, checked=False)
 
     @cached_property
+    def geometry(self) -> Plane:
+        return Sphere() if self.spherical else Plane() if self._projection is None else Projection(self._projection)
+
+    @cached_property
+    def periods(self) -> Floats:
+        """Of each coordinate, if the grid goes once round; otherwise 0."""
+        return periods_of(self.run)
+
+    @cached_property
     def _setting(self) -> Setting:
-        return Setting.of(self.result)
+        return Setting.of(self.result, self.periods)
 
     def curve(self, kind: str, points: Floats, *along: Floats, **figures: Any) -> Curve:
         """`along` are its distance, ftle, log_stretch and curvature."""
@@ -133,19 +144,25 @@ class Probe:
         """Beside the count of trajectories, which a long search shows on a terminal."""
         self._bar.set_postfix_str(progress, refresh=False)
 
-    def on_grid(self, fields: Sequence[str]) -> tuple[Floats, Result]:
-        """The nodes (rows, columns, 2), and the fields on them: the result's own if it has them."""
+    def nodes(self, dim: int = 2) -> Floats:
+        """Of the result's grid, which must be whole and in order."""
         d, result = self.description, self.result
-        if d.dim != 2 or len(d.point_shape) != 2 or min(d.point_shape) < 3 or (result.grid or self.lattice) is None:
-            raise InputError("This needs the result of a 2D system on a Grid with at least 3 points along each axis.")
+        if d.dim != dim or len(d.point_shape) != dim or min(d.point_shape) < 3 or (result.grid or self.lattice) is None:
+            raise InputError(
+                f"This needs the result of a {dim}D system on a Grid with at least 3 points along each axis."
+            )
         if not result.complete:
             raise InputError(f"{result.path} is not finished. Resume the run first.")
         axes = list(result.grid.axes.values()) if result.grid else []
         if not all((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all() for axis in axes):
             raise InputError("The grid's axes must be sorted, with no value twice. Compute on such a grid.")
-        usable = set(fields) <= set(d.fields) and all(getattr(d, key) == value for key, value in self._changes.items())
-        nodes = np.asarray(result.points) if self.lattice is None else self.lattice
-        return nodes, result if usable else self.run.again(result.grid or result.points, fields, **self._changes)
+        return np.asarray(result.points) if self.lattice is None else self.lattice
+
+    def on_grid(self, fields: Sequence[str], dim: int = 2) -> tuple[Floats, Result]:
+        """The nodes (rows, columns, ..., dim), and the fields on them: the result's own if it has them."""
+        d, result, nodes = self.description, self.result, self.nodes(dim)
+        usable = set(fields) <= set(d.fields) and all(getattr(d, key) == value for key, value in self.changes.items())
+        return nodes, result if usable else self.run.again(result.grid or result.points, fields, **self.changes)
 
     @cached_property
     def lattice(self) -> Floats | None:
@@ -186,15 +203,36 @@ class Probe:
 
     def embedded(self, points: Floats) -> Floats:
         """Places whose straight distances are the true ones over short ranges."""
-        return EARTH_RADIUS * unit_vectors(*points.T) if self.spherical else points
+        if self.spherical:
+            return EARTH_RADIUS * unit_vectors(*points.T)
+        if not (wraps := self.periods > 0).any():
+            return points
+        radii = self.periods[wraps] / (2 * np.pi)  # each periodic axis is rolled into a circle
+        angles = points[..., wraps] / radii
+        return np.concatenate([points[..., ~wraps], radii * np.cos(angles), radii * np.sin(angles)], axis=-1)
 
     def steps(self, start: Floats, end: Floats) -> Floats:
         """In the coordinates, the short way round."""
         steps = end - start
         if self.spherical:
             steps[..., 0] -= 360 * np.round(steps[..., 0] / 360)
+        for i in () if self.spherical else np.flatnonzero(self.periods):
+            steps[..., i] -= self.periods[i] * np.round(steps[..., i] / self.periods[i])
         return steps
 
     def chords(self, start: Floats, end: Floats) -> Floats:
         """Short displacements, in true lengths."""
         return self.steps(start, end) * self.metric((start + end) / 2)
+
+    def joined_up(self, points: Floats) -> Floats:
+        """A curve's points with no jump at a seam, moved by whole periods so that its middle is on the grid."""
+        points = points.copy()
+        for i in np.flatnonzero(self.periods):
+            line, period = np.unwrap(points[:, i], period=self.periods[i]), self.periods[i]
+            points[:, i] = line - period * np.floor((line.mean() - self._starts[i]) / period + 1e-9)
+        return points
+
+    @cached_property
+    def _starts(self) -> list[float]:
+        assert self.result.grid is not None
+        return [float(np.min(axis)) for axis in self.result.grid.axes.values()]

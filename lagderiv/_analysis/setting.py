@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .._clock import Clock
 from .._export.projection import Projection, projection_of
 from .._results.result import Result, open_result
@@ -15,11 +18,28 @@ class Setting:
     space: Space
     clock: Clock
     source: Projection | Path | None = None  # a result's file is asked only when its projection is needed
+    laps: tuple[tuple[float, float], ...] = ()  # for each coordinate, where the grid begins and its period, or 0
 
     @classmethod
-    def of(cls, result: Result) -> "Setting":
+    def of(cls, result: Result, periods: NDArray[np.float64]) -> "Setting":
         d = Run(result).description
-        return cls(d.space, d.clock, projection_of(result))
+        starts = [float(np.min(axis)) for axis in result.grid.axes.values()] if result.grid and periods.any() else []
+        return cls(d.space, d.clock, projection_of(result), tuple(zip(starts, periods.tolist())))
+
+    def wrapped(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Moved by whole periods onto the grid."""
+        points = np.array(points)
+        for i, (start, period) in enumerate(self.laps):
+            if period:
+                points[..., i] -= period * np.floor((points[..., i] - start) / period + 1e-9)
+        return points
+
+    def within_one_period(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        """A curve's points on the grid, with a row of NaN wherever it crosses the seam."""
+        moved = self.wrapped(points)
+        half = [period / 2 or np.inf for _, period in self.laps] or np.inf
+        crossings = np.flatnonzero((np.abs(np.diff(moved, axis=0)) > half).any(axis=1))
+        return np.insert(moved, crossings + 1, np.nan, axis=0)
 
     def projection(self) -> Projection | None:
         if not isinstance(self.source, Path):

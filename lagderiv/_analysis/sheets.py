@@ -1,17 +1,20 @@
 """Lattices on which closed curves are looked for. No vortex on a result's grid is cut by the seam of every sheet."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
-from .geometry import Complexes, Plane, Sphere, as_pairs, encloses
-from .probe import Floats
+from .geometry import Complexes, Sphere, as_pairs, encloses
+from .periods import continued, laps_of
+from .probe import Floats, Probe
 
 CAP = 60.0  # degrees from a pole that its sheet reaches
-OVERLAP = 1 / 3  # of a grid that goes round the globe is repeated
+OVERLAP, GLOBAL_OVERLAP = 3 / 4, 1 / 3  # the share of a periodic grid that is repeated, and of one round the globe
 
 
 class Sheet(NamedTuple):
@@ -19,6 +22,7 @@ class Sheet(NamedTuple):
 
     nodes: Floats
     source: tuple[Any, ...]  # each node's row and column in the result: whole numbers, except around a pole
+    core: NDArray[np.bool_]  # the nodes from which searches begin: each place once, and well inside the sheet
     pole: Floats | None = None
 
     def points(self, places: Complexes) -> Floats:
@@ -43,28 +47,21 @@ def interpolated(values: Floats, places: Complexes) -> Floats:
     return np.asarray(map_coordinates(values, indices, order=1, mode="nearest"))
 
 
-def sheets(nodes: Floats, geometry: Plane) -> Iterator[Sheet]:
-    rows, columns = np.arange(len(nodes)), np.arange(nodes.shape[1])
+def sheets(probe: Probe, nodes: Floats) -> Iterator[Sheet]:
+    geometry, laps = probe.geometry, laps_of(nodes, probe.periods, probe.spherical)
+    repeated = GLOBAL_OVERLAP if probe.spherical else OVERLAP
+    wide, source = continued(nodes, laps, lambda count: round(repeated * count))
+    core = np.ones(wide.shape[:2], bool)
+    for lap, index in zip(laps, np.indices(wide.shape[:2])):
+        if lap:
+            core &= (index - round(repeated * lap.nodes) // 2) // lap.nodes == 0
     corner = np.unravel_index(np.linspace(0, nodes[1:, 1:, 0].size - 1, 50).astype(int), nodes[1:, 1:].shape[:2])
     first, second = (geometry.chords(nodes[corner], ends[corner]) for ends in (nodes[1:], nodes[:, 1:]))
     if np.median((first.conj() * second).imag) < 0:
-        columns = columns[::-1]
-    around = _rows_around(nodes) if isinstance(geometry, Sphere) else 0
-    laps = np.zeros(len(rows))
-    if around:
-        laps, rows = np.divmod(np.arange(around + round(OVERLAP * around)), around)
-    source = np.ix_(rows, columns)
-    turn = 360 * np.sign(nodes[-1, 0, 0] - nodes[0, 0, 0])
-    yield Sheet(nodes[source] + laps[:, None, None] * [turn, 0], source)
-    if around and (nodes[:, :, 1] == nodes[0, :, 1]).all():
-        yield from _caps(np.append(nodes[:around, 0, 0], nodes[0, 0, 0] + turn), nodes[0, :, 1])
-
-
-def _rows_around(nodes: Floats) -> int:
-    """How many rows go once round the globe; 0 if they do not."""
-    lon = np.abs(nodes[:, nodes.shape[1] // 2, 0] - nodes[0, nodes.shape[1] // 2, 0])
-    step = np.median(np.diff(lon))
-    return int((lon < 360 - step / 2).sum()) if lon[-1] > 360 - 1.5 * step else 0
+        wide, source, core = wide[:, ::-1], (source[0], source[1][:, ::-1]), core[:, ::-1]
+    yield Sheet(wide, source, core)
+    if probe.spherical and (lap := laps[0]) and (nodes[:, :, 1] == nodes[0, :, 1]).all():
+        yield from _caps(np.append(nodes[: lap.nodes, 0, 0], nodes[0, 0, 0] + lap.shift[0]), nodes[0, :, 1])
 
 
 def _caps(lon: Floats, lat: Floats) -> Iterator[Sheet]:
@@ -82,18 +79,33 @@ def _caps(lon: Floats, lat: Floats) -> Iterator[Sheet]:
             np.interp(nodes[..., 0], lon[east], east),
             np.interp(90 - side * nodes[..., 1], away[out], out, right=np.nan),
         )
-        yield Sheet(nodes, source, pole)
+        yield Sheet(nodes, source, np.ones(nodes.shape[:2], bool), pole)
 
 
-def outermost(loops: list[Floats], geometry: Plane) -> list[int]:
-    """The loops whose middles lie in no larger one, the largest first."""
-    flat = geometry.flat
-    middles = np.reshape([flat.moved(loop[0], flat.chords(loop[0], loop).mean()) for loop in loops], (-1, 2))
-    kept, covered = [], np.zeros(len(loops), bool)
-    for k in np.argsort([-geometry.area(loop) for loop in loops], kind="stable").tolist():
-        if not covered[k]:
-            kept.append(k)
-            outline, others = flat.chords(middles[k], loops[k]), flat.chords(middles[k], middles)
-            for near in np.flatnonzero(np.abs(others) < np.abs(outline).max()):
-                covered[near] |= encloses(outline, others[near])
+def outermost(loops: list[Floats], probe: Probe, merits: Sequence[float] | None = None) -> list[int]:
+    """The loops that are the largest of those that they overlap, the largest first; or else by their `merits`."""
+    middles = np.reshape([probe.geometry.centroid(loop) for loop in loops], (-1, 2))
+    reaches = np.array([np.abs(probe.geometry.flat.chords(*pair)).max() for pair in zip(middles, loops)])
+    kept: list[int] = []
+    for k in np.argsort(np.negative(merits or [probe.geometry.area(loop) for loop in loops]), kind="stable").tolist():
+        near = np.abs(_offsets(middles[k], middles[kept], probe)) < reaches[k] + reaches[kept]
+        kept += [k] * (not any(overlap(loops[k], loops[j], probe) for j in compress(kept, near)))
     return kept
+
+
+def overlap(first: Floats, second: Floats, probe: Probe) -> bool:
+    """Whether more than a tenth of either loop lies inside the other."""
+    pairs = (first, second), (second, first)
+    return any(holds(a, probe.geometry.centroid(a), b[:: 1 + len(b) // 32], probe).mean() > 0.1 for a, b in pairs)
+
+
+def holds(loop: Floats, middle: Floats, points: Floats, probe: Probe) -> NDArray[np.bool_]:
+    """Which of the points lie inside a loop, or a whole number of periods from there."""
+    outline, others = probe.geometry.flat.chords(middle, loop), _offsets(middle, points, probe)
+    inside = np.abs(others) < np.abs(outline).max()
+    inside[inside] = [encloses(outline, other) for other in others[inside]]
+    return np.asarray(inside)
+
+
+def _offsets(start: Floats, points: Floats, probe: Probe) -> Complexes:
+    return probe.geometry.flat.chords(start, start + probe.steps(start, points))
