@@ -4,7 +4,7 @@ The exact curvature is the curve's second derivative, so a two-derivative Runge-
 order with two evaluations a step. All curves advance together, each with a step of its own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,16 @@ from .._errors import InputError, unknown_name
 from .._results.result import Result
 from .._run.points import as_points
 from .._systems.parsing import number
+from .crests import CrestFinder
 from .curve import Curve
 from .probe import Columns, Floats, Probe
-from .ridges import ridges
 
 FIELDS = ("ftle", "log_stretch", "directions", "direction_derivatives")
 DIRECTION_ERROR = 1e-5  # radians in a step
 SHARPEST_TURN = 0.2  # radians in a step, so that a curve is drawn smoothly
 SHORTEST_STEP = 1e-5  # of the longest; a curve that needs less has met a point where its direction is undefined
 ALL_ROUND = 355  # degrees of longitude, beyond which a grid has no eastern or western edge
+NEARBY = 1.5  # cells
 MOST_SEEDS = 100_000
 MOST_STEPS = 100_000
 
@@ -64,7 +65,7 @@ def tangent_curves(
         raise InputError(f"That is {source.count:,} curves; the limit is {MOST_SEEDS:,}. Give fewer seeds.")
     kind = {0: "stretch", n - 1: "shrink"}.get(modes[direction], "tangent")
     points, (reach, longest) = source.read(0, source.count), _lengths(probe, length, step)
-    return _trace(probe, points, mode, kind, reach, longest, -np.inf)
+    return _checked(probe, _trace(probe, points, mode, kind, reach, longest, -np.inf), mode)
 
 
 def hyperbolic_lcs(
@@ -92,14 +93,9 @@ def hyperbolic_lcs(
         return []
     lowest = float(np.nanmedian(ftle)) if min_ftle is None else number(min_ftle, "min_ftle")
     reach = _lengths(probe, length, step)
-    apart = _diagonal(probe) / 50 if separation is None else _positive(separation, "separation")
+    apart = _diagonal(probe) / 50 if separation is None else positive(separation, "separation")
 
-    peaks: list[tuple[float, Floats]] = []
-    for ridge in ridges(probe.result, min_ftle=lowest):
-        padded = np.pad(ridge.ftle, 1, constant_values=-np.inf)
-        highest = (ridge.ftle >= padded[:-2]) & (ridge.ftle > padded[2:])
-        peaks += zip(ridge.ftle[highest], ridge.points[highest])
-    seeds = np.array([point for _, point in sorted(peaks, key=lambda peak: -peak[0])]).reshape(-1, 2)
+    seeds = _peaks(probe, lowest)
 
     def clear_of(curve: Curve, points: Floats) -> Any:
         fine = np.linspace(0, curve.length, int(min(4 * curve.length / apart, 1e6)) + 1)
@@ -108,15 +104,28 @@ def hyperbolic_lcs(
 
     found: list[Curve] = []
     while len(seeds) and len(found) < count:
-        batch, seeds, before = seeds[: 3 * count], seeds[3 * count :], len(found)
-        for seed, curve in zip(batch, _trace(probe, batch, 1, probe.kind, *reach, lowest)):
-            if curve.length and all(clear_of(stronger, seed[None])[0] for stronger in found[before:]):
+        is_clear = np.ones(len(seeds), bool)
+        for k, curve in enumerate(_trace(probe, seeds[: 3 * count], 1, probe.kind, *reach, lowest)):
+            if curve.length and is_clear[k] and len(found) < count:
                 found.append(curve)
-                seeds = seeds[clear_of(curve, seeds)]
-    return found[:count]
+                is_clear &= clear_of(curve, seeds)
+        seeds = seeds[3 * count :][is_clear[3 * count :]]
+    return _checked(probe, found, 1)
 
 
-def _positive(value: Any, what: str) -> float:
+def _peaks(probe: Probe, lowest: float) -> Floats:
+    """The points where ridges cross the grid that have no higher one nearby, the highest first."""
+    from scipy.spatial import KDTree
+
+    crests = CrestFinder(probe, lowest).on_edges()
+    if not len(crests.points):
+        return crests.points
+    crests = crests[np.argsort(-crests.height, kind="stable")]
+    pairs = KDTree(probe.embedded(crests.points)).query_pairs(NEARBY * np.median(crests.cell), output_type="ndarray")
+    return np.delete(crests.points, pairs.max(axis=1), axis=0)
+
+
+def positive(value: Any, what: str) -> float:
     if (checked := number(value, what)) <= 0:
         raise InputError(f"{what} must be positive, not {checked:g}.")
     return checked
@@ -142,15 +151,15 @@ def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:
         raise InputError(
             "The result has no grid to take a size from. Give length (--length): how far to trace each way."
         )
-    reach = _diagonal(probe) if length is None else _positive(length, "length")
-    longest = min(reach, _diagonal(probe) or reach) / 100 if step is None else _positive(step, "step")
+    reach = _diagonal(probe) if length is None else positive(length, "length")
+    longest = min(reach, _diagonal(probe) or reach) / 100 if step is None else positive(step, "step")
     if reach / longest > MOST_STEPS:
         raise InputError(f"That is over {MOST_STEPS:,} steps a curve. Give a longer step or a shorter length.")
     return reach, longest
 
 
-def _evaluate(probe: Probe, points: Floats, mode: int, heading: Floats | None) -> _Heads:
-    values, metric = probe(points, FIELDS), probe.metric(points)
+def _evaluate(probe: Probe, points: Floats, mode: int, heading: Floats | None, checked: bool = True) -> _Heads:
+    values, metric = probe(points, FIELDS, checked=checked), probe.metric(points)
     e = values.directions[:, :, mode].copy()
     if heading is not None:
         e *= np.where((e * heading * metric).sum(axis=1) < 0, -1, 1)[:, None]
@@ -160,9 +169,11 @@ def _evaluate(probe: Probe, points: Floats, mode: int, heading: Floats | None) -
 
 
 def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, step: float, lowest: float) -> list[Curve]:
+    """The steps need no second opinions, since each checks the directions that it used against each other."""
     count, (low, high) = len(seeds), _bounds(probe)
     if probe.spherical and ALL_ROUND < high[0] - low[0] < np.inf:
         low[0], high[0] = -np.inf, np.inf
+    low[probe.periods > 0], high[probe.periods > 0] = -np.inf, np.inf
     heads = _evaluate(probe, np.concatenate([seeds, seeds]), mode, None)
     heads.tangent[count:] *= -1
 
@@ -179,9 +190,9 @@ def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, ste
         old = heads[active]
         limits = [h[active], length - travelled[active], SHARPEST_TURN / (old.curvature + 1e-300)]
         ds = np.min(limits, axis=0)[:, None]
-        middle = _evaluate(probe, old.points + ds / 2 * old.tangent + ds**2 / 8 * old.bend, mode, old.tangent)
+        middle = _evaluate(probe, old.points + ds / 2 * old.tangent + ds**2 / 8 * old.bend, mode, old.tangent, False)
         new = _evaluate(
-            probe, old.points + ds * old.tangent + ds**2 / 6 * (old.bend + 2 * middle.bend), mode, old.tangent
+            probe, old.points + ds * old.tangent + ds**2 / 6 * (old.bend + 2 * middle.bend), mode, old.tangent, False
         )
         expected = old.tangent + ds / 6 * (old.bend + 4 * middle.bend + new.bend)
         error = np.linalg.norm((new.tangent - expected) * probe.metric(old.points), axis=1)
@@ -203,3 +214,13 @@ def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, ste
         c, along = every[rows], distance[rows] - distance[rows[0]]
         curves.append(probe.curve(kind, c.points, along, c.ftle, c.log_stretch, c.curvature))
     return curves
+
+
+def _checked(probe: Probe, curves: list[Curve], mode: int) -> list[Curve]:
+    """With the values that `compute` gives at their points."""
+    if not curves:
+        return []
+    values = _evaluate(probe, np.concatenate([curve.points for curve in curves]), mode, None)
+    ends = np.cumsum([len(curve.points) for curve in curves])
+    parts = (values[end - len(curve.points) : end] for curve, end in zip(curves, ends))
+    return [replace(c, ftle=v.ftle, log_stretch=v.log_stretch, curvature=v.curvature) for c, v in zip(curves, parts)]
