@@ -13,12 +13,13 @@ from .._results.reading import ResultFile
 from .._results.safe_files import replacing, sole_writer
 from .._results.writing import editing
 from .._systems.parsing import NAME
+from .census import curve_table
 from .curve import Curve
 from .geojson import write_geojson
 from .setting import Setting
 
 _ARRAYS = ("points", "distance", "ftle", "log_stretch", "curvature")
-_NUMBERS = ("stretch", "area")  # absent from the files of the first release
+_NUMBERS = ("stretch", "area", "rotation")  # the files of earlier releases may lack them
 
 
 def save_curves(
@@ -50,6 +51,18 @@ def check_target(path: Path, name: str, overwrite: bool) -> None:
         raise InputError(
             f"{path.name} already has curves named {name!r}. Use overwrite (--overwrite), or another name."
         )
+
+
+def check_table_target(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() != ".csv":
+        raise InputError(f"A table is written as CSV, so end the name {path.name} with .csv.")
+    check_target(path, "", overwrite)
+
+
+def save_table(curves: list[Curve], path: Path) -> None:
+    table = curve_table(curves)
+    with sole_writer(path), replacing(path) as draft, draft.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([table, *zip(*table.values())])
 
 
 def load_curves(path: str | os.PathLike[str]) -> dict[str, list[Curve]]:

@@ -4,21 +4,24 @@ Each goes round singularities of the tensor whose indices add up to 1 (Karrasch,
 start from every place of positive index.
 """
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
+from functools import partial
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lagderiv_kernels.status import Status
+
 from .._errors import InputError
 from .._results.result import Result
 from .._systems.parsing import number
+from .census import Vortices, as_curve, census, least_radius, radius_of, rejection, surveyed, too_small
 from .closing import FIELDS, Carried, Loop, closed
-from .curve import Curve
-from .geometry import Complexes, Plane, as_complex, encloses, geometry_of
-from .loops import as_curve
+from .geometry import Complexes, Plane, as_complex, encloses
 from .orbits import compiled_search
 from .probe import Floats, Probe
-from .sheets import Sheet, outermost, sheets
+from .sheets import Sheet, holds, outermost, overlap, sheets
 
 TENSOR = ("log_stretch", "directions")
 TOL = 1e-6  # a side is short, so its ends must be better known than a picture's points
@@ -26,10 +29,11 @@ MARGIN, WIDEST = 0.005, 0.15  # by which the grid may misjudge a stretch: for ea
 SMALLEST, SPACING = 1.5, 0.5  # of the radii that are tried, in cells
 NEXT_RADIUS = 1.015  # the least ratio of two of them
 FEWEST_CORNERS, MOST_CORNERS, CORNERS_TO_A_CELL = 96, 400, 1.5  # of a first guess
-ROUGH, MOST_ROUGH = (
-    0.7,
-    6,
-)  # a second difference of the tensor's phase that the grid does not resolve; how many a ray crosses
+ROUGH = 0.7  # a second difference of the tensor's phase that the grid does not resolve
+MOST_ROUGH = 6  # of those, that a ray crosses
+FEWEST_PLACES = 8  # of a line that goes round
+WIDENING = 1.2  # of the range of stretch, within which a vortex is reported as turned down
+HASTE = 5  # the search for those tries one radius in so many
 RETREAT = 1.1  # each failure on the true flow passes over this many times more radii
 
 Search = Generator[Floats, Carried, Loop | None]
@@ -40,30 +44,76 @@ class _Claim(NamedTuple):
     holds: bool  # on the true flow; until then it is being tried
 
 
-def elliptic_lcs(result: Result, *, stretch: float | Sequence[float] = (0.9, 1.1)) -> list[Curve]:
+def elliptic_lcs(
+    result: Result, *, stretch: float | Sequence[float] = (0.9, 1.1), min_radius: float | None = None
+) -> Vortices:
     """The outermost closed curve around each vortex that stretches uniformly, by a factor within `stretch`.
 
     The curves run anticlockwise, repeat their first point, and have `stretch` and `area`. The largest comes first.
     Under the true flow every segment stretches by the curve's `stretch`: to 0.1%, or 0.8% at an end of the range.
     The result must be of a 2D system on a grid that resolves the vortices. Of several end times the last is used.
+
+    `min_radius`, and the list's attribute `rejected`, are as for `lavd_vortices`.
     """
-    allowed, probe = _range(stretch), Probe(result)
-    (nodes, field), geometry = probe.on_grid(TENSOR), geometry_of(probe)
+    allowed, probe = _range(stretch), surveyed(result, TENSOR)
+    smallest, tensors = least_radius(probe, probe.nodes(), min_radius), _tensors(probe)
+    loops = _loops(probe, tensors, allowed, lambda nodes: np.ones(len(nodes), bool))
+    large = [loop for loop in loops if radius_of(probe, loop.points) >= smallest]
+    rejected = [too_small(probe, loop.points) for loop in loops[len(large) :]]
+    if large and (own := Probe(result)).nodes().size > probe.nodes().size:  # a finer grid may reach further out
+        large += _loops(own, _tensors(own), allowed, partial(_within, probe, large))
+        large = [large[k] for k in outermost([loop.points for loop in large], probe)]
+    wider = allowed[0] / WIDENING, allowed[1] * WIDENING
+    for loop in _loops(probe, tensors, wider, lambda nodes: ~_within(probe, large, nodes), HASTE):
+        is_new = not any(overlap(loop.points, other.points, probe) for other in large)
+        if is_new and radius_of(probe, loop.points) >= smallest:
+            low = min(allowed[0], np.floor(100 * loop.stretch - 1) / 100)
+            high = max(allowed[1], np.ceil(100 * loop.stretch + 1) / 100)
+            rejected.append(
+                rejection(probe, loop.points, f"it stretches by {loop.stretch:.3f}", f"stretch=({low:g}, {high:g})")
+            )
+    curves = (as_curve(probe, "elliptic", loop.points, loop.values, loop.stretch) for loop in large)
+    return census(curves, [radius_of(probe, loop.points) for loop in large], [(each.radius, each) for each in rejected])
+
+
+def _tensor_on(probe: Probe, sheet: Sheet, field: Result) -> Floats:
+    if sheet.pole is None:
+        values = [np.asarray(getattr(field, name), float)[sheet.source] for name in TENSOR]
+    else:
+        fresh = probe(np.where(np.isnan(sheet.source[1])[..., None], np.nan, sheet.nodes), TENSOR)
+        values = [getattr(fresh, name) for name in TENSOR]
+    return _tensor(sheet.nodes, probe.geometry, *values)
+
+
+def _tensors(probe: Probe) -> list[tuple[Sheet, Floats]]:
+    nodes, field = probe.on_grid(TENSOR)
+    wide = (sheet for sheet in sheets(probe, nodes) if min(sheet.core.shape) > 2 * SMALLEST + 1)
+    return [(sheet, _tensor_on(probe, sheet, field)) for sheet in wide]
+
+
+def _within(probe: Probe, loops: list[Loop], points: Floats) -> Any:
+    inside = (holds(loop.points, probe.geometry.centroid(loop.points), points, probe) for loop in loops)
+    return np.any([np.zeros(len(points), bool), *inside], axis=0)
+
+
+def _loops(
+    probe: Probe,
+    tensors: list[tuple[Sheet, Floats]],
+    allowed: tuple[float, float],
+    is_wanted: Callable[[Floats], Any],
+    stride: int = 1,
+) -> list[Loop]:
+    """The outermost ones, the largest first, around the centres that are wanted."""
     searches = []
-    for sheet in sheets(nodes, geometry):
-        if min(sheet.nodes.shape[:2]) > 2 * SMALLEST + 1:
-            if sheet.pole is None:
-                values = [np.asarray(getattr(field, name), float)[sheet.source] for name in TENSOR]
-            else:
-                fresh = probe(np.where(np.isnan(sheet.source[1])[..., None], np.nan, sheet.nodes), TENSOR)
-                values = [getattr(fresh, name) for name in TENSOR]
-            tensor = _tensor(sheet.nodes, geometry, *values)
-            searches += _searches(sheet, geometry, tensor, allowed)
+    for sheet, tensor in tensors:
+        centres = np.reshape([at for at in _centres(as_complex(tensor)) if sheet.core[at]], (-1, 2)).astype(int)
+        centres = centres[is_wanted(sheet.nodes[tuple(centres.T)])]
+        searches += _searches(sheet, probe.geometry, tensor, centres.tolist(), allowed, stride)
     loops = _together(probe, searches)
-    return [
-        as_curve(probe, "elliptic", loops[k].points, loops[k].values, loops[k].stretch)
-        for k in outermost([loop.points for loop in loops], geometry)
-    ]
+    if loops and not probe.description.discrete:  # flow round an island or a body is no vortex
+        middles = np.array([probe.geometry.centroid(loop.points) for loop in loops])
+        loops = list(compress(loops, probe.run.flow_at(middles, probe.window[0])[0] != Status.ON_LAND))
+    return [loops[k] for k in outermost([loop.points for loop in loops], probe)]
 
 
 def _range(stretch: Any) -> tuple[float, float]:
@@ -107,15 +157,17 @@ def _centres(traceless: Complexes) -> list[tuple[int, int]]:
     return centres
 
 
-def _searches(sheet: Sheet, geometry: Plane, tensor: Floats, allowed: tuple[float, float]) -> list[Search]:
+def _searches(
+    sheet: Sheet, geometry: Plane, tensor: Floats, centres: list[list[int]], allowed: tuple[float, float], stride: int
+) -> list[Search]:
     traceless, searches, claims = as_complex(tensor), [], dict[complex, _Claim]()
     ladder = [SMALLEST]
     while ladder[-1] < len(tensor):
         ladder.append(max(ladder[-1] + SPACING, ladder[-1] * NEXT_RADIUS))
-    for i, j in _centres(traceless):
+    for i, j in centres:
         ray = np.abs(np.diff(traceless[i:, j] * (1 / np.maximum(1, np.abs(traceless[i:, j]))), 2))
         reach = 1 + int((np.cumsum(np.where(np.isnan(ray), MOST_ROUGH, ray > ROUGH)) < MOST_ROUGH).sum())
-        radii = np.array([radius for radius in reversed(ladder) if radius <= reach], float)
+        radii = np.array([radius for radius in ladder[::-stride] if radius <= reach], float)
         searches.append(_search(sheet, geometry, tensor, complex(i, j), radii, allowed, claims))
     return searches
 
@@ -145,6 +197,9 @@ def _search(
         radius, stretch, side, count = compiled_search()(tensor, centre, radii, *allowed, margins, path)
         if not count:
             break
+        if count < FEWEST_PLACES:  # it has crossed its ray again without going round
+            radii = radii[radii < radius]
+            continue
         places = _evenly(path[:count])
         points = sheet.points(places)
         cell = np.abs(geometry.chords(points[:-1], points[1:])).sum() / np.abs(np.diff(places)).sum()
@@ -161,6 +216,7 @@ def _evenly(path: Complexes) -> Complexes:
     from scipy.interpolate import CubicSpline
 
     loop = np.append(path[:-1], path[0])  # the last step may be of any length
+    loop = loop[np.append(True, np.abs(np.diff(loop)) > 1e-9)]
     distance = np.append(0, np.cumsum(np.abs(np.diff(loop))))
     count = int(np.clip(round(CORNERS_TO_A_CELL * distance[-1]), FEWEST_CORNERS, MOST_CORNERS))
     return np.asarray(CubicSpline(distance, loop, bc_type="periodic")(np.arange(count) * distance[-1] / count))
