@@ -4,18 +4,22 @@ from lagderiv_kernels.status import Status
 
 from . import flows, plot
 from ._analysis.advection import advect
+from ._analysis.census import curve_table
 from ._analysis.counts import constraint_counts
 from ._analysis.curve import Curve
 from ._analysis.curve_files import load_curves, save_curves
 from ._analysis.elliptic import elliptic_lcs
 from ._analysis.lavd import lavd_vortices
+from ._analysis.oecs import oecs
 from ._analysis.ridges import ridges
+from ._analysis.surfaces import ridge_surfaces
 from ._analysis.tangents import hyperbolic_lcs, tangent_curves
 from ._errors import AccuracyWarning, InputError
 from ._grid import Grid
 from ._results.result import Result
 from ._results.result import open_result as open
 from ._run.compute import compute, extend
+from ._run.snapshots import snapshot
 from ._systems.system import Flow, Map
 from ._version import __version__
 
@@ -32,15 +36,19 @@ __all__ = [
     "advect",
     "compute",
     "constraint_counts",
+    "curve_table",
     "elliptic_lcs",
     "extend",
     "flows",
     "hyperbolic_lcs",
     "lavd_vortices",
     "load_curves",
+    "oecs",
     "open",
     "plot",
+    "ridge_surfaces",
     "ridges",
     "save_curves",
+    "snapshot",
     "tangent_curves",
 ]

@@ -2,6 +2,7 @@
 
 from ._plot.fields import animation, field
 from ._plot.history import constraints
-from ._plot.overlays import curves, directions
+from ._plot.overlays import arrows, curves, directions, streamlines
+from ._plot.surfaces import surface
 
-__all__ = ["animation", "constraints", "curves", "directions", "field"]
+__all__ = ["animation", "arrows", "constraints", "curves", "directions", "field", "streamlines", "surface"]

@@ -3,8 +3,9 @@
 A grid cannot see two ridges between neighbouring nodes, and the strongest ridges often run in such bundles.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from .._systems.parsing import number
 from .crests import CrestFinder, Crests
 from .curve import Curve
 from .probe import Floats, Probe, dot
+from .slices import Slice
 
 # In cells.
 SAME_RIDGE = 0.01  # ridges closer than this count as one
@@ -25,13 +27,19 @@ MOST_DISTANCES = 50_000  # to points that are newer than the tree, before it is 
 OPEN, CLOSED = -1, -2
 
 
-def ridges(result: Result, *, min_ftle: float = 0.0, min_length: float | None = None) -> list[Curve]:
+def ridges(
+    result: Result, *, min_ftle: float = 0.0, min_length: float | None = None, at: Mapping[str, Any] | None = None
+) -> list[Curve]:
     """The ridges of a 2D FTLE field on a grid, strongest first: repelling in forward time, attracting in backward.
 
     Parts with an FTLE below `min_ftle` are cut away, and ridges shorter than `min_length` (by default two cells)
     are left out. Of several end times the last is used; `result.isel` chooses another.
+
+    In more dimensions the ridges are those of the FTLE on a plane: the grid's own, or the slice that `at` fixes, as in
+    {"z": 1.5}.
     """
     probe = Probe(result)
+    probe = Slice(result, at or {}) if at or len(probe.coordinates) > 2 else probe
     finder = CrestFinder(probe, number(min_ftle, "min_ftle"))
     shortest = 2 * finder.cell if min_length is None else number(min_length, "min_length")
     network = _Network(probe, finder.on_edges())
@@ -48,7 +56,7 @@ def ridges(result: Result, *, min_ftle: float = 0.0, min_length: float | None = 
         distance = np.append(0, np.cumsum(np.linalg.norm(probe.chords(points[:-1], points[1:]), axis=1)))
         if distance[-1] >= shortest:
             along = values.ftle[chain], values.log_stretch[chain], np.full(len(chain), np.nan)
-            curves.append(probe.curve(probe.kind, points, distance, *along))
+            curves.append(probe.curve(probe.kind, probe.joined_up(points), distance, *along))
     return sorted(curves, key=lambda curve: -curve.strength)
 
 

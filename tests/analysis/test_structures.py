@@ -166,7 +166,7 @@ def test_hyperbolic_lcs_are_the_manifolds(t, kind, slope):
 def test_results_that_have_no_ridges_to_find():
     for result, message in [
         (ld.compute(SHEAR, [[0, 0]], 1), "Grid"),
-        (ld.compute(ld.flows.abc(), ld.Grid(x=(0, 1, 3), y=(0, 1, 3), z=0), 1), "2D"),
+        (ld.compute(ld.flows.abc(), ld.Grid(x=(0, 1, 3), y=(0, 1, 3), z=(0, 1, 3)), 1), "ridge_surfaces"),
         (ld.compute(SHEAR, SQUARE, t0=[0, 1], duration=1), r"isel\(t0=0\)"),
     ]:
         with pytest.raises(ld.InputError, match=message):
