@@ -41,6 +41,8 @@ def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
     parser.add_argument(
         "--directions", nargs="?", const=-1, type=int, metavar="MODE", help="add strokes along a direction"
     )
+    parser.add_argument("--arrows", action="store_true", help="add a snapshot's velocity as arrows")
+    parser.add_argument("--streamlines", action="store_true", help="add a snapshot's streamlines")
     parser.add_argument("--curves", nargs="*", metavar="NAME", help="add curves saved in the file; by default all")
     parser.add_argument("--overwrite", action="store_true", help="replace the picture if it exists")
 
@@ -115,6 +117,10 @@ def draw(arguments: argparse.Namespace) -> None:
         plot.field(result, shown_field, ax=ax, **settings)
         if arguments.directions is not None:
             plot.directions(result, arguments.directions, ax=ax, at=at)
+        if arguments.arrows:
+            plot.arrows(result, ax=ax, at=at)
+        if arguments.streamlines:
+            plot.streamlines(result, ax=ax, at=at)
         if arguments.curves is not None:
             saved = load_curves(arguments.file)
             if not saved:

@@ -1,4 +1,4 @@
-"""`lagderiv run` and `lagderiv extend`."""
+"""`lagderiv run`, `lagderiv snapshot` and `lagderiv extend`."""
 
 import argparse
 import logging
@@ -17,6 +17,7 @@ from .._plot.cells import first_field
 from .._results.result import Result, open_result
 from .._run.compute import compute, extend
 from .._run.evaluating import Run, model_of
+from .._run.snapshots import snapshot
 from .._systems.jobs import assignments, system_from_job
 from .._systems.parsing import number
 from . import options
@@ -48,13 +49,20 @@ def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
     for title, table in zip(titles, (options.SYSTEM, options.DATA, options.WHAT, options.HOW)):
         options.add_options(parser, title, table)
 
+    parser = add("snapshot", take_snapshot, "evaluate a flow's velocity, vorticity and strain at an instant")
+    parser.usage = "lagderiv snapshot [FLOW | JOB.toml] [options]"
+    parser.add_argument("target", nargs="?", metavar="FLOW | JOB.toml", help="a built-in flow's name, or a job file")
+    options.add_options(parser, "the system", [name for name in options.SYSTEM if name != "map"])
+    options.add_options(parser, "velocity data", options.DATA)
+    options.add_options(parser, "where and when", ["grid", "points", "nodes", "t", "out", "plot", "overwrite"])
+
     parser = add("extend", go_on, "add later times to a run that kept its state")
     parser.add_argument("file", help="the finished run; without --out it is replaced by its extension")
     options.add_options(parser, "the new times", ["t", "duration"])
     options.add_options(parser, "where and how", options.HOW)
 
 
-def run(arguments: argparse.Namespace) -> None:
+def _job_and_flags(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
     flags = {key: value for key, value in vars(arguments).items() if key in options.RUN}
     target, job = arguments.target, {}
     if target is not None and ("." in target or "/" in target):
@@ -65,7 +73,27 @@ def run(arguments: argparse.Namespace) -> None:
     for key in ("data", "times", "velocity"):
         if len(flags.get(key, ())) == 1:
             job[key] = flags[key][0]
+    if "plot" in job and Path(job.get("out", "")).resolve() == Path(job["plot"]).resolve():
+        raise InputError("--plot and --out name the same file. Give each its own.")
+    return job, flags
 
+
+def take_snapshot(arguments: argparse.Namespace) -> None:
+    job, flags = _job_and_flags(arguments)
+    system, overwrite = system_from_job(job), bool(job.get("overwrite"))
+    if "plot" in job:
+        check_picture(Path(job["plot"]), overwrite)
+    t = time_arguments(job, flags, model_of(system).clock).get("t")
+    result = snapshot(system, starting_points(job, system), t, out=job.get("out"), overwrite=overwrite)
+    print(result.summary())
+    print(f"Wrote {result.path}." if result.path else "No fields were saved: give --out FILE.h5.")
+    if "plot" in job:
+        with picture(Path(job["plot"])) as ax:
+            plot.arrows(result, ax=plot.field(result, first_field(result), ax=ax))
+
+
+def run(arguments: argparse.Namespace) -> None:
+    job, flags = _job_and_flags(arguments)
     system = system_from_job(job)
     settings = {key: job[key] for key in _PASSED_ON if key in job} | time_arguments(job, flags, model_of(system).clock)
     settings |= {key: listed(job[key]) for key in ("fields", "separation") if key in job}
@@ -76,8 +104,6 @@ def run(arguments: argparse.Namespace) -> None:
     points = starting_points(job, system)
     if "plot" in job:
         out = Path(job.get("out", "")).resolve()
-        if out == Path(job["plot"]).resolve():
-            raise InputError("--plot and --out name the same file. Give each its own.")
         replaces = bool(job.get("overwrite") or (job.get("resume") and out.is_file()))
         check_picture(Path(job["plot"]), replaces, PICTURES + FILMS)
         is_series = settings["sweep"] or any(isinstance(settings.get(key), list) for key in ("t", "t0", "duration"))

@@ -7,12 +7,16 @@ from pathlib import Path
 from typing import Any
 
 from .._analysis.advection import advect
-from .._analysis.curve_files import check_target, load_curves, save_curves
+from .._analysis.curve import Curve
+from .._analysis.curve_files import check_table_target, check_target, load_curves, save_curves, save_table
 from .._analysis.elliptic import elliptic_lcs
 from .._analysis.lavd import lavd_vortices
+from .._analysis.oecs import oecs
 from .._analysis.ridges import ridges
+from .._analysis.surfaces import ridge_surfaces
 from .._analysis.tangents import hyperbolic_lcs, tangent_curves
 from .._errors import InputError, unknown_name
+from .._export.triangles import check_triangles_target
 from .._plot.view import narrowed
 from .._results.result import Result, open_result
 from .._run.evaluating import Run
@@ -24,6 +28,7 @@ from .job import listed
 
 ADVECTED = "advected"
 _TRACING = {"length": "how far to trace each way (the grid's diagonal)", "step": "the longest step along a curve"}
+_SMALLEST = {"min_radius": "leave out smaller vortices (a cell of the data)"}
 _COMMANDS = {
     "ridges": (
         "find the ridges of a 2D FTLE field",
@@ -38,10 +43,14 @@ _COMMANDS = {
         },
     ),
     "curves": ("trace shrink or stretch lines through given points", _TRACING),
-    "elliptic": ("find the outermost curve of uniform stretching around each vortex", {}),
+    "elliptic": ("find the outermost curve of uniform stretching around each vortex", _SMALLEST),
     "vortices": (
         "find the outermost nearly convex contours of the field lavd",
-        {"deficiency": "the share by which a contour's convex hull may be larger (0.01)"},
+        {"deficiency": "the share by which a contour's convex hull may be larger (0.01)", **_SMALLEST},
+    ),
+    "oecs": (
+        "find where the flow of a snapshot attracts and repels most",
+        {"length": "how far to trace each way at most"},
     ),
     "advect": ("carry curves to the end time", {}),
 }
@@ -55,8 +64,10 @@ def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
             parser.add_argument("--seeds", metavar="PATH", help="a file of points (the result's own)")
             parser.add_argument("--seed", action="append", metavar="X,Y", help="one point; may be repeated")
             parser.add_argument("--direction", default="shrink", help="shrink (the default), stretch, or an index")
-        if command == "lcs":
-            parser.add_argument("--count", type=int, default=10, help="the most to find (10)")
+        if command in ("lcs", "oecs"):
+            parser.add_argument("--count", type=int, default=10, help="the most to find of a kind (10)")
+        if command in ("elliptic", "vortices"):
+            parser.add_argument("--table", metavar="PATH", help="also write a .csv file with a row for each vortex")
         if command == "elliptic":
             parser.add_argument("--stretch", nargs="+", metavar="FACTOR", help="the least and the most (0.9 1.1)")
         if command == "advect":
@@ -72,19 +83,42 @@ def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
         parser.add_argument("--name", default=name, help=f"of the curves in the result ({name})")
         parser.add_argument("--overwrite", action="store_true", help="replace that file, or curves of that name")
 
+    parser = add("surfaces", find_surfaces, "find the ridges of a 3D FTLE field, as triangles")
+    parser.add_argument("file", help="a result on a 3D grid")
+    parser.add_argument("--out", required=True, help="a .vtp, .vtu, .vtk or .ply file")
+    parser.add_argument("--min-ftle", metavar="VALUE", default="0", help="cut away parts below this (0)")
+    add_slice_option(parser)
+    parser.add_argument("--overwrite", action="store_true", help="replace that file")
+
+
+def find_surfaces(arguments: argparse.Namespace) -> None:
+    result = narrowed(open_result(arguments.file), assignments(arguments.at, "--at"))
+    check_triangles_target(Path(arguments.out).expanduser(), arguments.overwrite)
+    surface = ridge_surfaces(result, min_ftle=arguments.min_ftle)
+    path = surface.export(arguments.out, overwrite=arguments.overwrite)
+    print(f"Wrote {len(surface.triangles):,} triangles to {path}.")
+
 
 def find(arguments: argparse.Namespace) -> None:
-    result = narrowed(open_result(arguments.file), assignments(arguments.at, "--at"))
+    at = assignments(arguments.at, "--at")
+    result, table = narrowed(open_result(arguments.file), at), getattr(arguments, "table", None)
+    if table:
+        check_table_target(Path(table), arguments.overwrite)
     target, command = Path(arguments.out or arguments.file), arguments.command
     check_target(target, arguments.name, arguments.overwrite)
     settings = {name: value for name in _COMMANDS[command][1] if (value := getattr(arguments, name)) is not None}
+    curves: list[Curve]
     if command == "ridges":
-        curves = ridges(result, **settings)
+        curves = ridges(
+            result, at={name: at[name] for name in Run(result).description.space.coordinates if name in at}, **settings
+        )
+    elif command == "oecs":
+        curves = oecs(result, count=arguments.count, **settings)
     elif command == "lcs":
         curves = hyperbolic_lcs(result, count=arguments.count, **settings)
     elif command == "elliptic":
         given = [factor for text in arguments.stretch or () for factor in listed(text.replace(":", ","))]
-        curves = elliptic_lcs(result, **({"stretch": given} if given else {}))
+        curves = elliptic_lcs(result, **settings | ({"stretch": given} if given else {}))
     elif command == "vortices":
         curves = lavd_vortices(result, **settings)
     elif command == "advect":
@@ -98,6 +132,9 @@ def find(arguments: argparse.Namespace) -> None:
     result.close()
     save_curves(curves, target, name=arguments.name, overwrite=arguments.overwrite)
     print(f"Wrote {len(curves)} curve{'s' * (len(curves) != 1)} to {target}.")
+    if table:
+        save_table(curves, Path(table))
+        print(f"Wrote {table}.")
 
 
 def _to_advect(result: Result, arguments: argparse.Namespace) -> list[Any]:
