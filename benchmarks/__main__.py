@@ -59,6 +59,8 @@ SECTIONS = {
     "uncertainty": sea.uncertainty,
     "ocean_ridges": ridges.ocean,
     "gyre_ridges": ridges.gyre,
+    "hyperbolic": ridges.hyperbolic,
+    "oecs": ridges.oecs,
     "vortices": vortices.gyre,
     "rings": vortices.rings,
     "box": grids.box,

@@ -30,7 +30,15 @@ def paper(settings: Any) -> str:
     return _compared(FIRST, PAPER, settings.rounds)
 
 
+def ridges(settings: Any) -> str:
+    os.environ["GLOBCURRENT"] = str(settings.globcurrent)
+    return _compared(SECOND, ["Ridges"], min(3, settings.rounds))
+
+
 def _job(name: str) -> Callable[[], Any]:
+    if name == "Ridges":
+        currents, sea = ld.Flow.from_data(os.environ["GLOBCURRENT"]), ld.Grid(lon=(15, 33, 200), lat=(-40, -33, 100))
+        return partial(ld.ridges, ld.compute(currents, sea, t0=3.0, duration=10.0))
     if name == "Volume":
         q, t = np.arange(NODES) * 2 * np.pi / NODES, np.arange(9) / 2
         A, z, y, x = np.meshgrid(3**0.5 + np.sin(t) / 2, q, q, q, indexing="ij", sparse=True)

@@ -1,4 +1,4 @@
-"""Ridges: on GlobCurrent against their field's time, and on the double gyre against NumbaCS. On all threads."""
+"""Ridges, hyperbolic LCS and OECS, against their field's time and against NumbaCS. On all threads."""
 
 from functools import partial
 from typing import Any
@@ -9,6 +9,7 @@ import lagderiv as ld
 from lagderiv._analysis.crests import FIELDS
 from lagderiv._analysis.probe import Probe, dot
 
+from . import releases
 from .measuring import Settings, installed, race, table
 
 SAMPLE = 600
@@ -38,7 +39,7 @@ def ocean(settings: Settings) -> str:
         f"Ten days of GlobCurrent on {2 * rows} x {rows} points take {times[0]:.2f} s, and their ridges "
         f"**{times[1] / times[0]:.1f}** times as long: {len(found)} ridges with {len(points):,} points, "
         f"{sum(ridge.length for ridge in found):,.0f} km in all. {shares[0]} of the points are within a hundredth of a "
-        f"cell of the ridge that tol = 1e-7 gives, and {shares[1]} within a thousandth."
+        f"cell of the ridge that tol = 1e-7 gives, and {shares[1]} within a thousandth.\n\n" + releases.ridges(settings)
     )
 
 
@@ -73,3 +74,32 @@ def gyre(settings: Settings) -> str:
         lines.append([name, f"{time:.2f}", len(found), f"{len(points):,}", *shares])
     header = ["Tool", "Field and ridges, s", "Ridges", "Points", "Within 0.1 cell", "Within 0.001 cell"]
     return f"The double gyre to t = {t:g} on {len(x)} x {len(y)} points.\n\n{table(header, lines)}"
+
+
+def hyperbolic(settings: Settings) -> str:
+    grid, t = ld.Grid(x=(0, 20, 201), y=(-3, 3, 61)), 5 if settings.quick else 40
+    field = partial(ld.compute, ld.flows.bickley_jet(), grid, t, fields="ftle", progress=False)
+    first, second = race([field, partial(ld.hyperbolic_lcs, field())], min(3, settings.rounds))
+    return (
+        f"The FTLE of the Bickley jet to t = {t} on 201 x 61 points takes {first:.2f} s, and its ten hyperbolic LCS "
+        f"**{second / first:.1f}** times as long."
+    )
+
+
+def oecs(settings: Settings) -> str:
+    if not installed("numbacs"):
+        return "Skipped: this needs NumbaCS."
+    from numbacs import diagnostics, extraction, flows
+
+    grid, flow = ld.Grid(x=(0, 20, 1001), y=(-3, 3, 301)), ld.flows.bickley_jet()
+    (x, y), velocity = grid.axes.values(), flows.get_predefined_callable("bickley_jet", return_domain=False)
+
+    def peer() -> list[Any]:
+        rates, directions = diagnostics.S_eig_2D_func(velocity, x, y, t0=0.0)
+        return list(extraction.hyperbolic_oecs(rates[..., 1], directions, x, y, 0.5, 0.01, 100, 1.0, 0.0, n=10))
+
+    ours, theirs = race([lambda: ld.oecs(ld.snapshot(flow, grid), length=1), peer], min(3, settings.rounds))
+    return (
+        f"A snapshot of the Bickley jet on 1001 x 301 points, with ten OECS of each kind, takes {ours:.2f} s. NumbaCS "
+        f"takes {theirs:.2f} s, or **{theirs / ours:.1f}** times as long; it compiles a part of itself in every call."
+    )

@@ -37,6 +37,9 @@ def submit(script, folder):
 def test_snippets(page, cli, tmp_path):
     write_currents(tmp_path / "currents")
     write_altimetry(tmp_path / "altimetry.nc")
+    warnings.filterwarnings("ignore", ".*turned down")
+    if page == "eddies.md":  # it says that it warns
+        warnings.simplefilter("ignore", ld.AccuracyWarning)
     if page == "sea-map.md":  # it shows the warning for points on land, and says so
         warnings.filterwarnings("ignore", "[^\n]*ON_LAND[^\n]*$", ld.AccuracyWarning)
     namespace = {}
