@@ -91,8 +91,8 @@ class CrestFinder:
         """The owners of the searches under way."""
         return np.concatenate([self._searches.owner, self._roots.owner, self._doubtful.owner])
 
-    def on_edges(self) -> Crests:
-        """Where ridges cross the lines of the grid."""
+    def on_edges(self, most: int | None = None) -> Crests:
+        """Where ridges cross the lines of the grid; or only the `most` of those that have the highest nodes."""
         at, found = self._slopes(self._grid), [self._none]
         at.uphill[~self._trusted] = np.nan
         for near, far in _EDGE_ENDS:
@@ -109,6 +109,8 @@ class CrestFinder:
                     *(np.column_stack([x * length, dot(c.uphill, across), c.height]) for x, c in enumerate([a, b]))
                 )
             self._searches = Searches.joined([self._searches, new])
+        if most is not None:
+            self._searches = self._searches[np.argsort(-self._searches.last[:, 2], kind="stable")[:most]]
         while len(self.busy):
             self.probe.show(f"{len(self.busy):,} crossings of the grid to refine")
             found.append(self.advance())

@@ -21,7 +21,10 @@ FIELDS = ("ftle", "log_stretch", "directions", "direction_derivatives")
 DIRECTION_ERROR = 1e-5  # radians in a step
 SHARPEST_TURN = 0.2  # radians in a step, so that a curve is drawn smoothly
 SHORTEST_STEP = 1e-5  # of the longest; a curve that needs less has met a point where its direction is undefined
+FADING_STEP = 1e-2  # of the longest: how closely a curve is followed to where the FTLE becomes too low
 ALL_ROUND = 355  # degrees of longitude, beyond which a grid has no eastern or western edge
+CROSSINGS = 200  # of ridges with the grid, the highest, that are refined for each curve that is wanted
+BATCH = 3  # seeds that are traced at once, for each curve that is wanted
 NEARBY = 1.5  # cells
 MOST_SEEDS = 100_000
 MOST_STEPS = 100_000
@@ -95,7 +98,7 @@ def hyperbolic_lcs(
     reach = _lengths(probe, length, step)
     apart = _diagonal(probe) / 50 if separation is None else positive(separation, "separation")
 
-    seeds = _peaks(probe, lowest)
+    seeds = _peaks(probe, lowest, CROSSINGS * count)
 
     def clear_of(curve: Curve, points: Floats) -> Any:
         fine = np.linspace(0, curve.length, int(min(4 * curve.length / apart, 1e6)) + 1)
@@ -105,19 +108,19 @@ def hyperbolic_lcs(
     found: list[Curve] = []
     while len(seeds) and len(found) < count:
         is_clear = np.ones(len(seeds), bool)
-        for k, curve in enumerate(_trace(probe, seeds[: 3 * count], 1, probe.kind, *reach, lowest)):
+        for k, curve in enumerate(_trace(probe, seeds[: BATCH * count], 1, probe.kind, *reach, lowest)):
             if curve.length and is_clear[k] and len(found) < count:
                 found.append(curve)
                 is_clear &= clear_of(curve, seeds)
-        seeds = seeds[3 * count :][is_clear[3 * count :]]
+        seeds = seeds[BATCH * count :][is_clear[BATCH * count :]]
     return _checked(probe, found, 1)
 
 
-def _peaks(probe: Probe, lowest: float) -> Floats:
+def _peaks(probe: Probe, lowest: float, most: int) -> Floats:
     """The points where ridges cross the grid that have no higher one nearby, the highest first."""
     from scipy.spatial import KDTree
 
-    crests = CrestFinder(probe, lowest).on_edges()
+    crests = CrestFinder(probe, lowest).on_edges(most)
     if not len(crests.points):
         return crests.points
     crests = crests[np.argsort(-crests.height, kind="stable")]
@@ -205,7 +208,8 @@ def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, ste
         travelled[moved] += ds[taken, 0]
         log.append((moved % count, np.where(moved < count, 1, -1) * travelled[moved], new[taken]))
         h[active] = np.minimum(step, ds[:, 0] * np.clip(0.8 * (DIRECTION_ERROR / (error + 1e-300)) ** 0.25, 0.2, 2))
-        active = active[(h[active] > SHORTEST_STEP * step) & (travelled[active] < length - SHORTEST_STEP * step)]
+        shortest = np.where(new.ftle < lowest, FADING_STEP, SHORTEST_STEP) * step
+        active = active[(h[active] > shortest) & (travelled[active] < length - SHORTEST_STEP * step)]
 
     owner, distance = (np.concatenate([entry[k] for entry in log]) for k in (0, 1))
     every = _Heads.joined(entry[2] for entry in log)
