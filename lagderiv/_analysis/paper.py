@@ -15,12 +15,14 @@ from .._run.evaluating import Run
 from .._run.integration import Ensemble, kernel_options
 from .counts import constraint_counts
 from .probe import Floats
+from .riemann import riemann_terms
 
 OUTPUTS = ("figure1.png", "figure2.png", "tables.txt", "growth_rates.txt")
 START = (3.8, 4.8, 4.6)  # the paper names none; this one is chaotic
 TIMES = np.arange(1, 701) / 10
 PAPERS_METHOD: dict[str, Any] = {"method": "qr", "scheme": "rk45"}
 STEP = 0.001
+RIEMANN_TIME = 0.6
 FIT_TIMES = np.arange(6, 15.0)
 FIT_POINTS = 4096
 AGREEMENT = 0.1  # between growth rates, of which lambda_1 is about 0.5
@@ -55,6 +57,12 @@ def reproduce(folder: Path) -> Iterator[str]:
     yield (
         "The paper has the direct method fail after t = 7 and the QR method reach 1e-12. Its starting point is not "
         "given,\nso its times cannot be matched, only the behaviour.\n"
+    )
+    derivatives, products = riemann_terms(flows.abc(), START, RIEMANN_TIME)
+    yield (
+        f"The Riemann tensor at t = {RIEMANN_TIME}: its terms with derivatives reach {np.abs(derivatives).max():.4f}, "
+        f"and those with products {np.abs(products).max():.4f}.\n"
+        f"They differ by {np.abs(derivatives - products).max():.0e}, as they must in flat space.\n"
     )
     for name, text in zip(OUTPUTS[2:], (_tables(), _growth_rates())):
         (folder / name).write_text(text, encoding="utf-8")
