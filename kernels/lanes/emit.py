@@ -8,7 +8,7 @@ import struct
 from collections.abc import Callable
 from itertools import count
 
-from . import interpret
+from . import bessel, interpret
 from .graph import Node
 from .patches import Orders, PatchWriter
 from .routine import Call, Pointer, Routine
@@ -78,10 +78,8 @@ def emit(routine: Routine, width: int, symbol_of: Callable[[Routine], str]) -> s
 
 
 def _can_interpret(schedule: Schedule) -> bool:
-    operations = (schedule.segment.graph.nodes[index].operation for index in schedule.order)
-    return (
-        schedule.size > LONG_SEGMENT and schedule.segment.repeats == 1 and interpret.NATIVE_ONLY.isdisjoint(operations)
-    )
+    nodes = (schedule.segment.graph.nodes[index] for index in schedule.order)
+    return schedule.size > LONG_SEGMENT and schedule.segment.repeats == 1 and all(map(interpret.knows, nodes))
 
 
 def _can_postpone_libm(schedule: Schedule) -> bool:
@@ -192,13 +190,16 @@ class Writer:
     def libm_loop(self, function: str) -> str:
         """Define a function that applies libm to one lane after another."""
         V = self.doubles
-        self.declarations[function] = f"declare double @{function}(double)"
+        declaration, called = f"declare double @{function}(double)", f"@{function}(double %a)"
+        if function.startswith(bessel.PREFIX):
+            declaration, called = bessel.definition(function)
+        self.declarations[declaration] = declaration
         self.declarations[f"each_{function}"] = f"""define internal {V} @each_{function}({V} %x) cold noinline #0 {{
             entry: br label %next
             next: %i = phi i32 [0, %entry], [%j, %next]
             %old = phi {V} [%x, %entry], [%new, %next]
             %a = extractelement {V} %x, i32 %i
-            %f = call double @{function}(double %a)
+            %f = call double {called}
             %new = insertelement {V} %old, double %f, i32 %i
             %j = add i32 %i, 1
             %more = icmp ult i32 %j, {self.width}

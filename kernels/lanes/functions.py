@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from . import elementary
+from . import bessel, elementary
 from .coarse import COARSE
 from .graph import Number, Value
 from .primitives import equal, graph_of, sqrt, where
@@ -100,4 +101,22 @@ FUNCTIONS: dict[str, Function] = {
         elementary.by_libm("erf"),
         lambda f, x: (2 / math.sqrt(math.pi) * apply("exp", -x * x),),
     ),
+}
+
+
+def _bessel_partials(name: str, value: Number, order: Number, x: Number) -> tuple[Number, Number]:
+    _, below, above = bessel.KINDS[name]
+    return 0.0, below * _of_order(name, order - 1, x) + above * _of_order(name, order + 1, x)
+
+
+def _of_order(name: str, order: float, x: Number) -> Number:
+    """A negative whole order is the positive one, up to its sign."""
+    if order >= 0 or order % 1:
+        return apply(name, order, x)
+    return apply(name, -order, x) * ((-1.0) ** order if name in ("besselj", "bessely") else 1.0)
+
+
+FUNCTIONS |= {
+    name: Function(partial(bessel.plain, name), partial(bessel.on_lanes, name), partial(_bessel_partials, name))
+    for name in bessel.KINDS
 }

@@ -43,6 +43,10 @@ _SPECIAL = ("end", "constant", "load", "table", "store", "dot")
 _CODES = {name: code for code, name in enumerate([*_SPECIAL, *_CASES, *(f"libm_{name}" for name in LIBM)])}
 
 
+def knows(node: Node) -> bool:
+    return node.detail in LIBM if node.operation == "libm" else node.operation not in NATIVE_ONLY
+
+
 def program(schedule: Schedule) -> tuple[bytes, int, set[str]]:
     """The table, the number of slots that it works in, and its operations.
 

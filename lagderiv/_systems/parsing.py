@@ -5,6 +5,7 @@ import operator
 import re
 from collections import ChainMap
 from collections.abc import Callable, Mapping
+from functools import reduce
 from typing import NoReturn
 
 import numpy as np
@@ -17,6 +18,7 @@ from .vocabulary import CALLS, COMPARISONS, SYNONYMS
 
 LONGEST_EXPRESSION = 20_000  # characters
 DEEPEST_NESTING = 100
+NO_DELAYS = "Delay equations are not supported: write the history as a chain of further coordinates."
 
 NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(
@@ -25,6 +27,7 @@ _TOKEN = re.compile(
 )
 _TABLE = re.compile(r", ?\[([^][]*)\]\)")  # read apart, since it may hold a million numbers
 _CONSTANTS = {"pi": math.pi, "π": math.pi}
+_TRUTHS = {"True": 1.0, "False": 0.0}
 _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "²": "^2", "³": "^3"})
 
 # How tightly each operator binds.
@@ -90,6 +93,8 @@ class _Parser:
             self.fail(f"it ends where {wanted} should follow.")
         found = self.tokens[-1][0].strip()
         hint = " Write products with *." if self.next_sign() in (None, "(") else " Only arithmetic is allowed."
+        if found == "(" and re.search(r"\w\(\s*t\s*-", self.text):
+            hint += f" {NO_DELAYS}"
         if found in ("and", "or", "&", "|"):
             hint = " Write (a)*(b) for both of two conditions, and (a) + (b) for either."
         self.fail(f"found {_short(found)!r} in place of {wanted}.{hint}")
@@ -133,14 +138,27 @@ class _Parser:
         function = SYNONYMS.get(name, name)
         if name in self.names and not ((function in CALLS or function in LOOKUPS) and self.next_sign() == "("):
             return self.names[name]
+        if name in _TRUTHS:
+            return _TRUTHS[name]
         if not self.take("("):
             self.fail(f"{unknown_name('name', name, self.names)} {self.unknown}")
         if function in LOOKUPS:
             return self.checked(LOOKUPS[function](self.expression(0, depth + 1), self.table()))
+        if name == "Piecewise":
+            return self.pieces(depth)
         if function not in CALLS:
             self.fail(str(unknown_name("function", name, sorted(CALLS))))
         count, call = CALLS[function]
         return self.checked(call(*self.bracketed(depth, count, name)))
+
+    def pieces(self, depth: int) -> Number:
+        """As SymPy prints them: (value, condition), and so on; the last must always hold."""
+        value, condition = self.bracketed(depth + 1, 2, "a piece") if self.take("(") else self.unexpected("'('")
+        if depth < DEEPEST_NESTING and self.take(","):
+            return CALLS["where"][1](condition, value, self.pieces(depth + 1))
+        if isinstance(condition, Value) or not condition or not self.take(")"):
+            self.fail("the last piece of a Piecewise must have the condition True.")
+        return value
 
     def table(self) -> Table:
         try:
@@ -157,6 +175,10 @@ class _Parser:
             values.append(self.expression(0, depth + 1))
         if not self.take(")"):
             self.unexpected("')'")
+        if owner == "Heaviside" and len(values) == 1:
+            return [*values, 0.5]
+        if owner in ("Max", "Min") and len(values) > 2:
+            return [reduce(CALLS[owner.lower()][1], values[1:]), values[0]]
         if len(values) != count:
             self.fail(f"{owner} takes {count} argument{'s' * (count > 1)}, not {len(values)}.")
         return values

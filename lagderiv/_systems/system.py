@@ -15,6 +15,7 @@ from lagderiv_kernels.lanes.graph import Graph
 from .._errors import InputError, unknown_name
 from .equations import MOST_COORDINATES, Equations, check_names
 from .formula import FormulaModel
+from .from_sympy import is_sympy, name_of, text_of
 from .model import Model
 from .parsing import number
 from .printing import as_text
@@ -59,7 +60,7 @@ class System:
     @classmethod
     def from_expressions(
         cls,
-        equations: Mapping[str, str],
+        equations: Mapping[Any, Any],
         params: Mapping[str, float] | None = None,
         *,
         definitions: Mapping[str, str] | None = None,
@@ -67,7 +68,7 @@ class System:
         """From text: for each coordinate, its rate of change (of a flow) or its next value (of a map).
 
         Expressions may use the coordinates, `t`, `pi`, the `params`, and the `definitions`, which name
-        shared terms and may each use those before it.
+        shared terms and may each use those before it. SymPy's expressions and symbols may stand for text.
         """
         texts, values = _texts(equations, "equations"), _numbers(params)
         shared = tuple(_texts(definitions or {}, "definitions").items())
@@ -85,7 +86,7 @@ class System:
         args: Sequence[Any] = (),
         params: Mapping[str, float] | None = None,
     ) -> Self:
-        """From `function(t, x, *args, **params)`, written with NumPy as for `solve_ivp`. A map's may leave out `t`.
+        """From `function(t, x, *args, **params)`, written with NumPy as for `solve_ivp`. It may leave out `t`.
 
         The order of `odeint`, f(x, t), works too. It is called now, with symbols, and never again.
         Coordinates are x, y, z, or x1, x2, ... beyond
@@ -116,7 +117,7 @@ class Flow(System):
         definitions: Mapping[str, str] | None = None,
     ) -> Self:
         """The flow dx/dt = -dpsi/dy, dy/dt = dpsi/dx, from text in x, y and t, or `psi(t, x)` or `psi(x, y, t)`."""
-        if callable(psi):
+        if callable(psi) and not is_sympy(psi):
             (psi,), definitions, params = _traced(psi, ("x", "y"), (), params, 1, False)
         values, shared = _numbers(params), tuple(_texts(definitions or {}, "definitions").items())
         text = _texts({"psi": psi}, "the stream function")["psi"]
@@ -196,16 +197,23 @@ class Flow(System):
 def _texts(expressions: Any, what: str) -> dict[str, str]:
     if not isinstance(expressions, Mapping):
         raise InputError(f"Give {what} as a dict from names to expressions, such as {{'x': 'y', 'y': '-sin(x)'}}.")
-    return {
-        name: text.strip() if isinstance(text, str) else repr(number(text, f"If not text, the expression for {name}"))
-        for name, text in expressions.items()
-    }
+    return {name_of(name): _text(name, expression) for name, expression in expressions.items()}
+
+
+def _text(name: Any, expression: Any) -> str:
+    if isinstance(expression, str):
+        return expression.strip()
+    return (
+        text_of(expression)
+        if is_sympy(expression)
+        else repr(number(expression, f"If not text, the expression for {name}"))
+    )
 
 
 def _numbers(params: Any) -> dict[str, float]:
     if params is not None and not isinstance(params, Mapping):
         raise InputError("Give params as a dict from names to numbers, such as {'F': 0.3}.")
-    return {name: number(value, f"Parameter {name}") for name, value in (params or {}).items()}
+    return {name_of(name): number(value, f"Parameter {name}") for name, value in (params or {}).items()}
 
 
 def _coordinate_names(dim: Any, coordinates: Sequence[str] | None) -> tuple[str, ...]:
@@ -241,6 +249,7 @@ def _traced(
     # An argument may be a count or a switch, which has to stay a number. Only indexing shows odeint's order.
     lifted = positional_params(function, len(leading), args, [*names, "t", *keywords])
     orders = [leading, *[[None, "t"]] * (leading == ["t", None] and len(names) > 1)]
+    orders += [["t", None]] * (set(leading) == {*names} and len(names) == 2)  # f(x, y), where x is the time
     errors = []
     ways: list[Sequence[str | None]] = [lifted, [None] * len(args)] if any(lifted) else [lifted]
     for order, generous, numbers in product(orders, (False, True), ways):

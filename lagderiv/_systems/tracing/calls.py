@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from itertools import takewhile
 from numbers import Real
@@ -13,6 +14,7 @@ from lagderiv_kernels.lanes.calculus import evaluate
 from lagderiv_kernels.lanes.graph import Graph, Number, Value
 
 from ..._errors import InputError
+from ..parsing import NO_DELAYS
 from .branches import CURRENT, Components, Trace, explore
 from .interpolation import splines_taking_symbols
 from .operations import Complex
@@ -43,7 +45,13 @@ def leading_arguments(
         inspect.signature(function).bind(*[None] * (1 + extra), **params)
     except (TypeError, ValueError):
         return ["t", None]
-    return [None] if discrete and _declared(function)[:1] != ["t"] else ["t", None]
+    if discrete:
+        return [None] if first != "t" else ["t", None]
+    try:
+        inspect.signature(function).bind(*[None] * (2 + extra), **params)
+    except TypeError:
+        return [None] if first not in _TIMES else ["t", None]
+    return ["t", None]
 
 
 def positional_params(
@@ -92,6 +100,8 @@ def trace(
     except Exception as error:
         if isinstance(error.__cause__, InputError):
             raise error.__cause__ from error
+        if re.search(r"Symbol\w*' object is not callable", str(error)) or _takes_a_history(function):
+            raise InputError(f"The function seems to ask for the state at another time. {NO_DELAYS}") from error
         raise InputError(
             f"Calling the function as f({', '.join(name or 'x' for name in leading)}) "
             f"with {len(coordinates)} symbolic coordinates failed with "
@@ -104,6 +114,14 @@ def trace(
         values = {**{name: value for name, value in positional if name}, **params}
         _compare(graph, components, values, state, lambda given: call(function, given.__getitem__, float, lambda v: v))
     return components
+
+
+def _takes_a_history(function: Callable[..., Any]) -> bool:
+    kinds = type(getattr(function, "__self__", function)).__mro__
+    return any(
+        re.search("delay|dde|lagged|history", name, re.IGNORECASE)
+        for name in (*_declared(function), *(k.__name__ for k in kinds))
+    )
 
 
 def _flattened(returned: Any) -> list[Any]:

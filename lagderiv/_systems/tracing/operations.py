@@ -28,7 +28,6 @@ REAL: dict[str, Callable[..., Number]] = {
     "floor_divide": lambda x, y: CALLS["floor"][1](x / y),
     "deg2rad": lambda x: x * (math.pi / 180), "radians": lambda x: x * (math.pi / 180),
     "rad2deg": lambda x: x * (180 / math.pi), "degrees": lambda x: x * (180 / math.pi),
-    "heaviside": lambda x, at_zero: COMPARISONS[">"](x, 0) + at_zero * COMPARISONS["=="](x, 0),
     "less": COMPARISONS["<"], "less_equal": COMPARISONS["<="], "greater": COMPARISONS[">"],
     "greater_equal": COMPARISONS[">="], "equal": COMPARISONS["=="], "not_equal": COMPARISONS["!="],
     "clip": lambda x, low, high: CALLS["min"][1](CALLS["max"][1](x, low), high),

@@ -12,7 +12,10 @@ import re
 import sys
 import types
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial, reduce
+from itertools import islice
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -22,11 +25,14 @@ from lagderiv_kernels.lanes.graph import Value
 from .branches import CURRENT, inputs_of
 from .interpolation import splev
 from .library import BY_NAME
+from .linear import TRANSFORMS, Sparse, is_sparse
 from .operations import REAL
 from .symbols import OVERRIDES, Symbol, as_symbols, elementwise, holds_symbols, wrapped
 
+DEEPEST, MOST_ITEMS = 5, 1000  # of the objects and collections that are searched for code
+
 _LIBRARIES = ("numpy", "scipy", "math", "cmath")
-_BY_NAME: dict[tuple[str, str], Any] = {**BY_NAME, ("scipy.interpolate", "splev"): splev}
+_BY_NAME: dict[tuple[str, str], Any] = {**BY_NAME, **TRANSFORMS, ("scipy.interpolate", "splev"): splev}
 _FILLED = {np.zeros: 0.0, np.empty: 0.0, np.ones: 1.0}
 _FILLED_LIKE = {np.zeros_like: 0.0, np.empty_like: 0.0, np.ones_like: 1.0}
 
@@ -52,14 +58,16 @@ class StandIns:
         if isinstance(function, types.MethodType):
             return types.MethodType(self.function(function.__func__), self._instance(function.__self__))
         if isinstance(function, partial):
-            return partial(self.function(function.func), *function.args, **function.keywords)
+            keywords = {name: self.of(value) for name, value in function.keywords.items()}
+            return partial(self.function(function.func), *map(self.of, function.args), **keywords)
         if not isinstance(function, types.FunctionType):
             return self.function(call) if isinstance(call := function.__call__, types.MethodType) else function
         if id(function) not in self._copies:
             namespace, cells = self._namespace(function.__globals__), function.__closure__ or ()
             closure = tuple(types.CellType() for _ in cells)
             twin = types.FunctionType(function.__code__, namespace, function.__name__, function.__defaults__, closure)
-            twin.__kwdefaults__, self._copies[id(function)] = function.__kwdefaults__, twin
+            self._copies[id(function)] = twin
+            twin.__defaults__, twin.__kwdefaults__ = self.of(function.__defaults__), self.of(function.__kwdefaults__)
             for new, old in zip(closure, cells):
                 if old != types.CellType():
                     new.cell_contents = self.of(old.cell_contents)
@@ -69,16 +77,33 @@ class StandIns:
 
     def of(self, thing: Any) -> Any:
         if isinstance(thing, types.ModuleType):
-            return _Module(thing, self) if thing.__name__.split(".")[0] in _LIBRARIES or _is_users(thing) else thing
+            is_open = thing.__name__.split(".")[0] in _LIBRARIES or _is_users(thing) or _holds_code(thing, 1)
+            return _Module(thing, self) if is_open else thing
         if type(thing) is np.ndarray:
             return as_symbols(thing) if self._generous and thing.dtype.kind in "fc" and thing.size < 1000 else thing
-        if not callable(thing) or isinstance(thing, type | np.ufunc):
-            return thing
+        if is_sparse(thing):
+            return Sparse(thing)
+        if hasattr(thing, "py_func") and _is_function(thing.py_func):  # Numba's, even from an installed package
+            return self.function(thing)
+        if isinstance(thing, staticmethod | classmethod):
+            return type(thing)(self.of(thing.__func__))
+        if isinstance(thing, types.MethodType | partial) and _holds_code(thing):
+            return self.function(thing)
+        if type(thing) in (list, tuple, dict) and _holds_code(thing):
+            return self._collection(thing)
+        if isinstance(thing, type):
+            return self._class(thing) if _holds_code(thing) else thing
+        if isinstance(thing, np.ufunc) or not callable(thing) or not _is_function(thing):
+            return self._instance(thing) if _holds_code(thing) else thing
         package = ".".join(str(getattr(thing, "__module__", "")).split(".")[:2])
         if package.split(".")[0] in _LIBRARIES:
-            return self._library_function(thing, package) if _is_function(thing) else thing
-        plain = getattr(thing, "py_func", thing)
-        return self.function(plain) if isinstance(plain, types.FunctionType) and self._belongs(plain) else thing
+            return self._library_function(thing, package)
+        return self.function(thing) if isinstance(thing, types.FunctionType) and self._belongs(thing) else thing
+
+    def _collection(self, things: Any) -> Any:
+        if isinstance(things, dict):
+            return {key: self.of(value) for key, value in things.items()}
+        return type(things)(map(self.of, things))
 
     def _belongs(self, function: types.FunctionType) -> bool:
         return id(function.__globals__) in self._namespaces or _is_users(function)
@@ -114,18 +139,54 @@ class StandIns:
             self._namespaces[id(own)] = {**own, "__builtins__": {**vars(builtins), **changed}}
         return self._namespaces[id(own)]
 
+    def _class(self, kind: type) -> type:
+        """A subclass whose methods see the stand-ins."""
+        if id(kind) not in self._copies:
+            self._copies[id(kind)] = twin = types.new_class(kind.__name__, (kind,))
+            for name, member in _members(kind).items():
+                if isinstance(member, types.FunctionType) and (not name.startswith("__") or name == "__call__"):
+                    setattr(twin, name, self.function(member))
+                elif not name.startswith("__") and (new := self.of(member)) is not member:
+                    setattr(twin, name, new)
+        return self._copies[id(kind)]
+
     def _instance(self, instance: Any) -> Any:
-        """So that the methods which it calls see the stand-ins too."""
-        kind = type(instance)
-        if isinstance(instance, type) or not hasattr(instance, "__dict__") or not _is_users(kind):
+        """A copy, so that the methods which it calls, and the things that it holds, see the stand-ins too."""
+        if isinstance(instance, type):
+            return self.of(instance)
+        if not hasattr(instance, "__dict__") or not (_is_users(type(instance)) or _holds_code(instance)):
             return instance
-        members = {name: member for base in reversed(kind.__mro__) for name, member in vars(base).items()}
-        methods = {name: self.of(member) for name, member in members.items() if isinstance(member, types.FunctionType)}
-        twin = copy.copy(instance)
-        object.__setattr__(
-            twin, "__class__", types.new_class(kind.__name__, (kind,), {}, lambda own: own.update(methods))
-        )
-        return twin
+        if id(instance) not in self._copies:
+            twin = self._copies[id(instance)] = copy.copy(instance)
+            with suppress(TypeError):  # the class of a built-in object cannot be changed
+                object.__setattr__(twin, "__class__", self._class(type(instance)))
+            vars(twin).update({name: self.of(value) for name, value in vars(instance).items()})
+        return self._copies[id(instance)]
+
+
+def _members(kind: type) -> dict[str, Any]:
+    return {name: member for base in reversed(kind.__mro__[:-1]) for name, member in vars(base).items()}
+
+
+def _holds_code(thing: Any, depth: int = DEEPEST) -> bool:
+    """Whether a Numba function or a sparse matrix can be reached from it. Neither takes symbols as it is."""
+    if isinstance(thing, np.ndarray | str | Number | types.FunctionType) or thing is None:
+        return False
+    if is_sparse(thing) or (type(thing).__module__.startswith("numba") and hasattr(thing, "py_func")):
+        return True
+    if isinstance(thing, types.ModuleType):
+        parts = list(vars(thing).values()) if depth == 1 else []
+    elif isinstance(thing, list | tuple | dict):
+        parts = list(islice(thing.values() if isinstance(thing, dict) else thing, MOST_ITEMS))
+    elif isinstance(thing, partial):
+        parts = [thing.func, *thing.args, *thing.keywords.values()]
+    elif isinstance(thing, types.MethodType | staticmethod | classmethod):
+        parts = [thing.__func__, getattr(thing, "__self__", None)]
+    elif isinstance(thing, type):
+        parts = [member for name, member in _members(thing).items() if not name.startswith("__") or name == "__call__"]
+    else:
+        parts = [*getattr(thing, "__dict__", {}).values(), *[type(thing)] * hasattr(thing, "__dict__")]
+    return depth > 0 and any(_holds_code(part, depth - 1) for part in parts)
 
 
 def _names_in(code: types.CodeType) -> set[str]:
@@ -133,7 +194,8 @@ def _names_in(code: types.CodeType) -> set[str]:
 
 
 def _is_function(thing: Any) -> bool:
-    return isinstance(thing, types.FunctionType | types.BuiltinFunctionType) or hasattr(thing, "_implementation")
+    plain = isinstance(thing, types.FunctionType | types.BuiltinFunctionType)
+    return plain or hasattr(thing, "_implementation") or type(thing).__name__ == "_Function"  # as SciPy's FFTs are
 
 
 def _is_users(thing: Any) -> bool:
