@@ -36,16 +36,22 @@ def fold(s: QRState, M: Array, K: Array) -> QRState:
 
 
 def fold_any(s: QRState, M: Array, K: Array) -> tuple[QRState, Number]:
-    """The same for any map, and whether it is singular. Only the leading direction then means anything."""
+    """The same for any map, and the first mode that it collapses, counted from 0 but at least 1; or else 0.
+
+    Rotations make errors in each row for itself, so a mode that lies along tiny rows keeps its digits.
+    """
     Q, T = factor_qr(product(M, s.Q))
     terms = np.abs(M) @ np.abs(s.Q)
-    singular = [T[i, i] <= SINGULAR * terms[:, i].sum() for i in range(len(M))]
+    singular = [T[i, i] <= SINGULAR * (np.abs(Q[:, i]) @ terms.sum(axis=1)) for i in range(len(M))]
     for i, collapsed in enumerate(singular):
         T[i, i] = where(collapsed, maximum(T[i, i], COLLAPSED * terms.sum()), T[i, i])
     new = _compose(s, Q, T, K)
     # Only the last direction can collapse without spoiling the first one's derivatives.
     new.psi = new.psi * where(any_of(singular[:-1]), math.nan, 1.0)
-    return new, any_of(singular)
+    first: Number = 0.0
+    for i in reversed(range(len(M))):
+        first = where(singular[i], float(max(i, 1)), first)
+    return new, first
 
 
 def _compose(s: QRState, Q: Array, T: Array, K: Array) -> QRState:

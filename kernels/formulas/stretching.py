@@ -31,6 +31,7 @@ class Stretching(Decomposition):
     step_error: Number
     defect: Number  # the status that explains the NaN entries
     tallies: dict[str, Number] = field(default_factory=dict)
+    is_whole = True  # every mode is here
 
 
 def stretching(
@@ -43,13 +44,17 @@ def stretching(
     direct: Number,
     singular: Number,
 ) -> Stretching:
-    """`direct` marks the lanes in which M and K were integrated as they are, and `singular` collapsed ones."""
+    """`direct` marks the lanes in which M and K were integrated as they are.
+
+    `singular` is 0, or the first mode that a map has collapsed."""
     n, k = len(d.V), len(d.Psi)
     lead, sign = (n - 1, -1.0) if eulerian else (0, 1.0)
     equal = [False, *(abs(d.log_stretch[mu] - d.log_stretch[mu + 1]) < EQUAL_GAP for mu in range(n - 1)), False]
     undefined = array([equal[mu] | equal[mu + 1] for mu in range(n)])
     lost, lost_derivatives = _lost_to_round_off(d.log_stretch, direct)
-    lost[1:], lost_derivatives[1:] = _either(lost[1:], singular), _either(lost_derivatives[1:], singular)
+    lost = _either(lost, array([(singular > 0) & (singular <= mu) for mu in range(n)]))
+    singular = singular > 0
+    lost_derivatives[1:] = _either(lost_derivatives[1:], singular)
     bad, bad_derivatives = _either(undefined, lost), _either(undefined, lost_derivatives)
     bad_pair = _either(bad_derivatives[:k, None], bad_derivatives)
     bad_triple = _either(bad_pair[:, :, None], bad_derivatives)

@@ -47,11 +47,13 @@ class Outcome(NamedTuple):
     decomposition: Decomposition
     failure: Number = float(Status.BLOW_UP)  # the status if even Lambda_1 is missing
     direct: Number = False  # lanes in which M and K were integrated as they are
-    singular: Number = False  # lanes in which a map has collapsed a direction
+    singular: Number = 0.0  # the first mode that a map has collapsed, if any
 
 
 class Method:
     """The parts that methods share. The QR state, if there is one, comes first in a method's rows, then P."""
+
+    follows_jumps = True  # of the velocity, by composing its state with the saltation matrix
 
     def __init__(self, options: Options, stepper: Stepper) -> None:
         self.options, self.stepper = options, stepper
@@ -243,22 +245,23 @@ class ContinuousQR(Method):
 
 
 class Iterated(Method):
-    """A discrete map: every iteration is folded in. A last row marks orbits on which it was singular."""
+    """A discrete map: every iteration is folded in. A last row holds the first mode that it has collapsed, or 0."""
 
     def start(self) -> list[Number]:
         return [*super().start(), 0.0]
 
     def outcome(self, code: Routine, state: Pointer, scratch: Pointer) -> Outcome:
         d = super().outcome(code, state, scratch).decomposition
-        singular = equal(code.load(state + self.own_rows), 1)
-        return Outcome(d, where(singular, float(Status.SINGULAR_MAP), float(Status.BLOW_UP)), singular=singular)
+        singular = code.load(state + self.own_rows)
+        return Outcome(d, where(singular > 0, float(Status.SINGULAR_MAP), float(Status.BLOW_UP)), singular=singular)
 
     def integrate(self, code: Routine, at: Places) -> None:
         compose = Routine("iterate")
         state, jet = compose.pointer(), compose.pointer()
         folded, singular = fold_any(self._read_qr(compose, state), *self.stepper.jets.read(compose, jet))
         compose.write(state, self.qr.pack(folded))
-        _update(compose, state + self.own_rows, singular, [1.0])
+        known = compose.load(state + self.own_rows)
+        _update(compose, state + self.own_rows, (singular > 0) & (equal(known, 0) | (singular < known)), [singular])
         compose.call(self._ordering, state)
         self._for_each_vector(code, compose, at.block, self.stepper.rows.state, self.stepper.rows.jets)
 
@@ -394,6 +397,8 @@ class ScaledDirect(Direct):
 
 class ContinuousSVD(Direct):
     """Each lane takes direct steps until its Lambda have parted. Rows: M and K, the SVD, three flags."""
+
+    follows_jumps = False
 
     def __init__(self, options: Options, stepper: Stepper) -> None:
         super().__init__(options, stepper)
