@@ -234,12 +234,14 @@ class Kernel:
         if self.options.clocked:
             code.call(self._controller.judge(), at.block, at.table)
         if self.options.clocked and not dynamics.discrete:
-            undo, cross = self._controller.undo(), dynamics.kinks and self._controller.cross()
+            undo = self._controller.undo()
             for vector in vectors:
-                if cross:
-                    code.call(cross, vector, at.table)
                 code.call(undo, vector)
         self._method.settle(code, at)
+        if dynamics.kinks:
+            cross = self._controller.cross(self._charts)
+            for vector in vectors:
+                code.call(cross, vector, at.scratch, at.table)
         if self._charts.changes:
             follow = Routine("follow_chart")
             self._charts.follow(follow, follow.pointer(), follow.pointer(), follow.table())

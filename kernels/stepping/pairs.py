@@ -33,6 +33,8 @@ class Pairs(Method):
     After a step, the row `flag` holds the share of it at which the first companion got far enough, or infinity.
     """
 
+    follows_jumps = False
+
     def __init__(self, options: Options, stepper: Stepper) -> None:
         super().__init__(options, stepper)
         self._dynamics = options.dynamics

@@ -32,7 +32,7 @@ BUDGET = 1e6  # steps that a stiff point may take
 # The shares of a step to which events are located.
 STOP_PRECISION = 1e-7
 DATA_STOP_PRECISION = 1e-4
-KINK_PRECISION = 2e-6  # for a given dt
+KINK_PRECISION = 1e-7  # for a given dt
 KINK_SHARE = 0.01  # of the tolerance, for own steps: the step across a kink is wrong by its length times G's jump
 RATIO_PRECISION = 1e-4  # for the field fsle
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagderiv_kernels.formulas.matrices import array, symmetric_from_upper
-from lagderiv_kernels.lanes.calculus import differentiate, rewritten
+from lagderiv_kernels.lanes.calculus import differentiate, number_at, perform, rewritten
 from lagderiv_kernels.lanes.graph import Graph, Number, Value
 from lagderiv_kernels.lanes.primitives import where
 from lagderiv_kernels.stepping.block import Watched
@@ -18,7 +18,9 @@ from .overflow import may_fail_falsely, without_overflow
 from .removable import regularised
 from .sharp_terms import sharp_terms
 
-MOST_OPERATIONS = 20_000  # in the equations; their derivatives may have ten times as many
+LANE_DIMENSIONS = 12  # the most with a Jacobian and second derivatives, whose work grows as n^4
+MOST_OPERATIONS = 20_000  # in such equations; their derivatives may have ten times as many
+MOST_LARGE_OPERATIONS = 1_000_000  # in equations of more dimensions
 
 _COMPARISONS = ("lt", "le", "eq")
 _KINKS = ("lt", "le", "floor", "abs")
@@ -29,14 +31,15 @@ class Terms(NamedTuple):
 
     graph: Graph
     inputs: dict[str, int]
-    jet: list[int]  # v, G and X, flattened, and the region
+    jet: list[int]  # v, then in few dimensions G and X, flattened, and the region
     shared: list[int]  # t, and parameters that are not swept
     carried: list[int]  # parameters, some of them swept
     constants: list[int]  # the parts of the shared terms that are constant on a leg
     switches: list[int]  # operations on t and the parameters that jump or have a kink
-    kinked: bool  # whether one on the coordinates does
+    levels: list[int]  # for each one on the coordinates that does, a smooth term that changes its sign there
     watched: Watched | None
     fragile: bool  # whether a careful form of the equations might succeed where these fail
+    careful: bool
 
     def depends(self, terms: Iterable[int], names: Iterable[str]) -> bool:
         return not dependents(self.graph, [self.inputs[name] for name in names]).isdisjoint(terms)
@@ -56,45 +59,59 @@ class Terms(NamedTuple):
 def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: bool, careful: bool) -> Terms:
     n, inputs = len(v), {node.detail: i for i, node in enumerate(graph.nodes) if node.operation == "input"}
     v = _simplified(graph, v, discrete)
-    switches, kinks = switches_in(graph, v), _kinks(graph, v)
+    switches, (kinks, levels) = switches_in(graph, v), _kinks(graph, v)
     v = regularised(graph, v, n + 1)
     plain, moving = v, dependents(graph, range(n + 1), frozen=("interval",))
     fragile = may_fail_falsely(graph, v, moving)
     v = without_overflow(graph, v, moving) if careful else v
-    x = [Value(graph, i) for i in range(n)]
+    region = 0.0 if discrete else sum(math.log(2 + k) * side for k, side in enumerate(kinks))
+    derivatives = _derivatives(graph, v, careful) if n <= LANE_DIMENSIONS else []
+    roots = [graph.index(entry) for entry in (*v, *derivatives, region)]
+
+    in_space, in_sweep = dependents(graph, range(n)), dependents(graph, [inputs[name] for name in swept])
+    in_time = dependents(graph, [n], frozen=() if discrete else ("interval",))
+    if any(graph.nodes[i].operation in ("interval", "entry") for i in in_space.intersection(graph.ancestors(roots))):
+        raise InputError("interval and entry may depend on t and parameters, not on a coordinate. Use where for that.")
+    terms = largest_terms(graph, roots, in_space | (in_sweep & dependents(graph, [n])))
+    shared, carried = [i for i in terms if i not in in_sweep], [i for i in terms if i in in_sweep]
+    constants = largest_terms(graph, shared, in_time)
+    if discrete:
+        return Terms(graph, inputs, roots, shared, carried, constants, switches, [], None, fragile, careful)
+
+    sides, sharp = [graph.index(side) for side in kinks], sharp_terms(graph, plain, in_space | in_time)
+    surfaces = [graph.index(level) for level in levels]
+    followed = [*sides, *surfaces, *chain(*sharp.values())]
+    for leaf in largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=("interval",))):
+        fixed = carried if leaf in in_sweep else constants
+        fixed += [leaf] * (leaf not in fixed)
+    slopes = (differentiate(levels, Value(graph, j)) for j in range(n + 1) if n <= LANE_DIMENSIONS)
+    normals = [list(map(graph.index, normal)) for normal in zip(levels, *slopes)]
+    watched = Watched(graph, [*carried, *constants], sides, **sharp, normals=normals) if followed else None
+    return Terms(graph, inputs, roots, shared, carried, constants, switches, surfaces, watched, fragile, careful)
+
+
+def _derivatives(graph: Graph, v: Sequence[Number], careful: bool) -> list[Number]:
+    """G and X, flattened."""
+    n, x = len(v), [Value(graph, i) for i in range(len(v))]
     G = array([differentiate(v, x_j, guarded=careful) for x_j in x]).T
     check_size(graph, 10 * MOST_OPERATIONS)
     X = np.zeros((n, n, n), dtype=object)
     for m in range(n):
         X[:, : m + 1, m] = array(differentiate(list(G[:, : m + 1].flat), x[m])).reshape(n, m + 1)
         check_size(graph, 10 * MOST_OPERATIONS)
-    region = 0.0 if discrete else sum(math.log(2 + k) * side for k, side in enumerate(kinks))
-    roots = [graph.index(entry) for entry in (*v, *G.flat, *symmetric_from_upper(X).flat, region)]
+    return [*G.flat, *symmetric_from_upper(X).flat]
 
-    in_space, in_sweep = dependents(graph, range(n)), dependents(graph, [inputs[name] for name in swept])
-    in_time = dependents(graph, [n], frozen=() if discrete else ("interval",))
-    if any(graph.nodes[i].operation in ("interval", "entry") for i in in_space.intersection(graph.ancestors(roots))):
-        raise InputError("interval and entry may depend on t and parameters, not on a coordinate. Use where for that.")
-    terms = _largest_terms(graph, roots, in_space | (in_sweep & dependents(graph, [n])))
-    shared, carried = [i for i in terms if i not in in_sweep], [i for i in terms if i in in_sweep]
-    constants = _largest_terms(graph, shared, in_time)
-    if discrete:
-        return Terms(graph, inputs, roots, shared, carried, constants, switches, False, None, fragile)
 
-    sides, sharp = [graph.index(side) for side in kinks], sharp_terms(graph, plain, in_space | in_time)
-    followed = [*sides, *chain(*sharp.values())]
-    for leaf in _largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=("interval",))):
-        fixed = carried if leaf in in_sweep else constants
-        fixed += [leaf] * (leaf not in fixed)
-    watched = Watched(graph, [*carried, *constants], sides, **sharp) if followed else None
-    return Terms(graph, inputs, roots, shared, carried, constants, switches, bool(kinks), watched, fragile)
+def most_operations(n: int) -> int:
+    return MOST_OPERATIONS if n <= LANE_DIMENSIONS else MOST_LARGE_OPERATIONS
 
 
 def check_size(graph: Graph, limit: int) -> None:
     if len(graph.nodes) > limit:
         raise InputError(
             f"The equations are too large to compile (the limit is {MOST_OPERATIONS} operations, and ten times that "
-            "with their derivatives). Simplify them, or sample the field and use Flow.from_arrays."
+            f"with their derivatives; or {MOST_LARGE_OPERATIONS:,} in over {LANE_DIMENSIONS} dimensions). "
+            "Simplify them, or sample the field and use Flow.from_arrays."
         )
 
 
@@ -114,15 +131,17 @@ def switches_in(graph: Graph, v: Sequence[Number]) -> list[int]:
     return [i for i in used if i in in_time and graph.nodes[i].operation in (*_KINKS, "atan2", "interval")]
 
 
-def _kinks(graph: Graph, v: Sequence[Number]) -> list[Number]:
-    """For each, a number that changes there."""
-    in_space, sides = dependents(graph, range(len(v))), []
+def _kinks(graph: Graph, v: Sequence[Number]) -> tuple[list[Number], list[Number]]:
+    """For each, a number that changes there, and a smooth one that passes through zero."""
+    in_space, sides, levels = dependents(graph, range(len(v))), [], []
     for index in graph.ancestors([graph.index(entry) for entry in v]):
         operation, operands, _ = graph.nodes[index]
         if index in in_space and operation in _KINKS:
             side = Value(graph, operands[0]) < 0 if operation == "abs" else Value(graph, index)
             sides.append(side if operation == "floor" else where(side, 1.0, 0.0))
-    return sides
+            first, *second = (number_at(graph, operand) for operand in operands)
+            levels.append(perform("sin", math.pi * first) if operation == "floor" else first - sum(second))
+    return sides, levels
 
 
 def _simplified(graph: Graph, v: Sequence[Number], discrete: bool) -> list[Number]:
@@ -144,7 +163,7 @@ def _simplified(graph: Graph, v: Sequence[Number], discrete: bool) -> list[Numbe
     return rewritten(graph, v, simpler)
 
 
-def _largest_terms(graph: Graph, roots: list[int], varying: set[int]) -> list[int]:
+def largest_terms(graph: Graph, roots: list[int], varying: set[int]) -> list[int]:
     """The numbers that the roots need and that are not among the `varying`."""
     terms, seen, stack = set(), set(), list(roots)
     while stack:

@@ -2,12 +2,15 @@
 
 import math
 
-from ...formulas.matrices import Array, array
+from ...formulas.matrices import Array, array, zeros
+from ...formulas.states import Jet
 from ...lanes.functions import log
 from ...lanes.graph import Number
 from ...lanes.primitives import equal, is_finite, minimum, negate, where
 from ...lanes.routine import Pointer, Routine
+from ...status import Status
 from ..block import KINK, POSITION, STATUS, STEP_ERROR, STOPPED, Control
+from ..charts import Charts
 from ..methods import Method
 from ..runge_kutta import flag
 from ..tallies import mean_magnitude
@@ -121,13 +124,17 @@ class Controller:
             settled = accepted & (gain > 0)
         return settled & self.options.ends_when_settled
 
-    def cross(self) -> Routine:
-        """For one vector, after it has been judged."""
+    def cross(self, charts: Charts) -> Routine:
+        """For one vector, once its step has been judged and the method has settled."""
         code = Routine("cross")
-        block, table = code.pointer(), code.table()
+        block, scratch, table = code.pointer(), code.pointer(), code.table()
         code.leave_unless(self._has_crossed(code, block))
-        status = events.jump_status(Step(self.method, code, block, table))
-        flag(code, block + STATUS, where(self._has_crossed(code, block), status, 0.0))
+        jumped, passed, S = events.saltation(Step(self.method, code, block, table))
+        crossed, can_follow = self._has_crossed(code, block), self.method.follows_jumps
+        passed = passed & crossed & can_follow
+        flag(code, block + STATUS, where(crossed & jumped & negate(passed), float(Status.CROSSED_JUMP), 0.0))
+        if can_follow:
+            charts.compose(code, block, scratch, passed, Jet(S[0], S, zeros(0, *S.shape)))
         return code
 
     def _has_crossed(self, code: Routine, block: Pointer) -> Number:

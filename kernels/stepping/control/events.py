@@ -8,10 +8,12 @@ A point ends before a failure or a stop, and steps over the others.
 import math
 from typing import NamedTuple
 
-from ...formulas.matrices import all_of, any_of, array
+import numpy as np
+
+from ...formulas.matrices import Array, all_of, any_of, array, identity, zeros
+from ...lanes.calculus import evaluate
 from ...lanes.graph import Number
 from ...lanes.primitives import equal, is_finite, maximum, minimum, negate, where
-from ...status import Status
 from ..block import KINK, POSITION, STOPPED, Control
 from ..tallies import true_stretch_squared
 from ..terms import Terms
@@ -20,6 +22,7 @@ from .step_size import Verdict
 
 FAILURE_PRECISION = 1 / 8  # of a step: how closely a failure is approached before it is believed
 SHORT_OF = 0.97  # of the way to where an event is guessed to lie, so as to end before it
+PARALLEL = 1e-12  # the squared sine of an angle between two normals that counts as none
 JUMP = 10  # times the change of v that G and the passing of time explain
 
 
@@ -90,8 +93,12 @@ def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Outc
     return Outcome(accepted, where(reached & negate(kink), event, 0.0), limit, verdict, crossed)
 
 
-def jump_status(step: Step) -> Number:
-    """After the tiny step over a kink, with the clock moved on. If v itself has jumped, G has missed the stretching."""
+def saltation(step: Step) -> tuple[Number, Number, Array]:
+    """After the tiny step over a kink, with the clock moved on. If v itself has jumped, G has missed the stretching.
+
+    Gives the lanes in which it has, those of them that went straight through one surface, and for those the matrix
+    that makes up for it: I + (v+ - v-) n^T / (n . v- + n_t).
+    """
     t, h, earlier = step.time(step.before.clock), step.load(step.rows.length), POSITION + step.rows.backup
     after, before, sooner = (
         step.stepper.jet_at(step.code, step.block, row, t - steps * h, step.constants_at)
@@ -101,4 +108,24 @@ def jump_status(step: Step) -> Number:
     by_moving = (abs(after.G) + abs(before.G)) @ (abs(x - old) + 1e-14 * abs(x)) + 1e-14 * abs(after.v)
     by_time = abs(before.v - sooner.v) * where(equal(sooner.region, before.region), 1.0, 0.0)
     jumped = any_of(jump > JUMP * explained for jump, explained in zip(abs(after.v - before.v), by_moving + by_time))
-    return where(jumped, float(Status.CROSSED_JUMP), 0.0)
+    normal, is_plain = _surface(step, t, t - h)
+    approach, departure = (normal[:-1] @ v + normal[-1] for v in (before.v, after.v))
+    S = identity(step.n) + np.outer(after.v - before.v, normal[:-1]) * (1 / approach)
+    return jumped, jumped & is_plain & (approach * departure > 0), S
+
+
+def _surface(step: Step, t: Number, earlier: Number) -> tuple[Array, Number]:
+    """The normal in space and time of the one that has been crossed, and whether there is just one, off the start."""
+    watched, dynamics = step.stepper.dynamics.watched, step.stepper.dynamics
+    assert watched is not None
+    carried = step.code.read(step.block + step.rows.carried, dynamics.carried)
+    fixed = dict(zip(watched.fixed, [*carried, *step.constants[: dynamics.constants]]))
+    old, new = (fixed | dict(enumerate([*x, time])) for x, time in ((step.start, earlier), (step.end, t)))
+    normal, is_plain = zeros(step.n + 1), True
+    for switch, nodes in zip(watched.switches, watched.normals):
+        side, level, *slopes = evaluate(watched.graph, [switch, *nodes], old)
+        changed, own = abs(evaluate(watched.graph, [switch], new)[0] - side) > 0, array(slopes)
+        oblique = (own @ normal) * (own @ normal) < (1 - PARALLEL) * (own @ own) * (normal @ normal)
+        is_plain = is_plain & negate(changed & (oblique | (equal(level, 0) & (step.before.steps <= 1))))
+        normal = array([where(changed, entry, known) for entry, known in zip(own, normal)])
+    return normal, is_plain

@@ -1,0 +1,62 @@
+"""Jumps of the velocity in space, against exact solutions."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import flow, quiet, random_points
+
+import lagderiv as ld
+
+
+def relay(x, v, t):
+    """The solution of x'' = -sign(x)."""
+    side = np.sign(x)
+    while (flight := side * v + np.sqrt(v * v + 2 * abs(x))) < t:
+        x, v, t, side = 0.0, v - side * flight, t - flight, -side
+    return np.array([x + v * t - side * t * t / 2, v - side * t])
+
+
+def log_stretch(solution, point):
+    M = np.column_stack([(solution(*(point + step)) - solution(*(point - step))) / 2e-7 for step in 1e-7 * np.eye(2)])
+    return np.log(np.linalg.svd(M)[1])
+
+
+@pytest.mark.parametrize("t", [10, -10])
+@pytest.mark.parametrize("how", [{}, {"method": "qr"}, {"dt": 0.05}, {"fields": "ftle"}, {"fields": "ftle,megno"}])
+def test_a_relay(t, how):
+    points = random_points(40, 2, 2) - 1
+    r = ld.compute(flow(x="v", v="-sign(x)"), points, t, **how)
+    expected = np.array([log_stretch(lambda x, v: relay(x, np.sign(t) * v, abs(t)), point) for point in points])
+    assert_allclose(r.ftle * abs(t), expected[:, 0], atol=1e-4)
+
+
+@pytest.mark.parametrize("fields", ["ftle", "exponents,ftle", "ftle,megno"])
+@pytest.mark.parametrize(
+    ("rate", "factor"), [("where(x < 0.2*t, 1, 3)", 2.8 / 0.8), ("1 + floor(x + 1)", 3), ("2 + sign(x)", 3)]
+)
+def test_a_change_of_speed_stretches_by_its_ratio(rate, factor, fields):
+    assert ld.compute(flow(x=rate), [-0.5], 1.2, fields=fields).ftle * 1.2 == pytest.approx(np.log(factor), abs=1e-5)
+
+
+def test_a_point_does_not_depend_on_its_neighbours():
+    points, system = random_points(30, 2, 2) - 1, flow(x="v", v="-sign(x) + 0.3*sin(t)")
+    together = ld.compute(system, points, 10, method="qr").exponents
+    assert (together[7] == ld.compute(system, points[7], 10, method="qr").exponents).all()
+
+
+@quiet
+@pytest.mark.parametrize("fields", ["ftle", "ftle,megno"])
+def test_sliding_and_starting_on_the_jump_keep_their_status(fields):
+    friction = ld.compute(flow(x="v", v="-x - 0.5*sign(v)"), [3.2, 0.1], [5, 20], fields=fields)
+    assert friction.status.tolist() == [0, ld.Status.CROSSED_JUMP]
+    assert ld.compute(flow(x="v", v="-sign(x)"), [0, 1], 3, fields=fields).status == ld.Status.CROSSED_JUMP
+
+
+def test_many_relays_and_kinks_at_once():
+    def system(w):
+        return np.concatenate([w[7:14], -np.sign(w[:7]), [-1 - np.maximum(w[14], 0)]])
+
+    start = np.append(random_points(1, *[2] * 14)[0] - 1, np.e - 1)
+    expected = [log_stretch(lambda x, v: relay(x, v, 6), start[[i, i + 7]]) for i in range(7)]
+    r = ld.compute(ld.Flow.from_function(system, 15), start, 6, fields="log_stretch")
+    assert_allclose(r.log_stretch, np.sort(np.append(expected, -1))[::-1], atol=1e-4)
