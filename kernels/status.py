@@ -25,6 +25,7 @@ class Status(IntEnum):
     INVALID_START = 16
     NO_NEIGHBOURS = 17
     AT_START = 18
+    TOO_FEW_MODES = 19
     NOT_COMPUTED = 255
 
     @property
@@ -41,7 +42,8 @@ _MESSAGES = {
     ),
     Status.OVERFLOW: (
         "Some values are too large to store; derivatives overflow near log Lambda_1 = 709. "
-        "Use an earlier t, or ask for exponents and directions only, with method qr or windowed."
+        'For a long orbit, ask only for what needs no derivative, as with fields="exponents" (--fields exponents), and '
+        "leave method out. Otherwise use an earlier t."
     ),
     Status.EQUAL_STRETCHING: (
         "Two directions stretch equally, so they and their derivatives are undefined. "
@@ -83,7 +85,7 @@ _MESSAGES = {
         "If that is not meant, start elsewhere or change stop."
     ),
     Status.CROSSED_JUMP: (
-        "The trajectory met a surface at which the velocity jumps, where its derivatives miss the stretching. "
+        "The trajectory slides along a surface at which the velocity jumps, or starts on one, or meets two at once. "
         "Smooth the jump, with tanh(x/w) for sign(x) and a small width w, or end there with stop."
     ),
     Status.INVALID_START: (
@@ -95,5 +97,8 @@ _MESSAGES = {
         "and for pair_fsle no companion starts in the fluid. Use a finer grid, or a smaller separation."
     ),
     Status.AT_START: "This time is t0 itself, so there are positions but no rates yet. Use a later time for those.",
+    Status.TOO_FEW_MODES: (
+        "The dimension or the entropy needs more modes than were computed. Give a larger modes, or leave it out."
+    ),
     Status.NOT_COMPUTED: "The run has not reached this point. Resume it.",
 }

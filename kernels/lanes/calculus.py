@@ -67,8 +67,12 @@ def differentiate(expressions: Sequence[Number], variable: Value, *, guarded: bo
     If they are `guarded`, a root of something level is level, even at zero: so is sqrt(max(x, 0)) where x < 0.
     """
     graph = variable.graph
-    roots = [graph.index(expression) for expression in expressions]
-    slopes: dict[int, Number] = {variable.index: 1.0}
+    return variations(graph, [graph.index(each) for each in expressions], {variable.index: 1.0}, guarded=guarded)
+
+
+def variations(graph: Graph, roots: Sequence[int], given: Mapping[int, Number], *, guarded: bool) -> list[Number]:
+    """The roots' changes, to first order, when some nodes change by the given amounts."""
+    slopes = dict(given)
     for index in graph.ancestors(roots):
         operation, operands, _ = graph.nodes[index]
         if any(operand in slopes for operand in operands):

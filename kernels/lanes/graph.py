@@ -30,6 +30,11 @@ class Graph:
         self.nodes: list[Node] = []
         self._indices: dict[Node, int] = {}
 
+    def copy(self) -> Graph:
+        other = Graph(symbolic=self.symbolic)
+        other.nodes, other._indices = self.nodes.copy(), self._indices.copy()
+        return other
+
     def add(self, operation: str, *operands: Number, detail: Hashable = None) -> Value:
         if len(operands) == 2:
             first, second = self.index(operands[0]), self.index(operands[1])

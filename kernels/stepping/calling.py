@@ -35,6 +35,32 @@ def call(typing_context: Any, routine: Any, first: Any, second: Any, third: Any)
     return numba.void(numba.int64, numba.int64, numba.int64, numba.int64), lower
 
 
+@intrinsic
+def call_with(typing_context: Any, routine: Any, addresses: Any) -> Any:
+    """A function of any number of pointers, as LAPACK's are."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, count = ir.DoubleType().as_pointer(), len(addresses)
+        function = builder.inttoptr(arguments[0], ir.FunctionType(ir.VoidType(), [pointer] * count).as_pointer())
+        builder.call(
+            function, [builder.inttoptr(builder.extract_value(arguments[1], i), pointer) for i in range(count)]
+        )
+        return no_value(context)
+
+    return numba.void(numba.int64, addresses), lower
+
+
+@intrinsic
+def never_inline(typing_context: Any) -> Any:
+    """For the function that calls this. Each copy of a vector loop would add to the time that compiling takes."""
+
+    def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return no_value(context)
+
+    return numba.void(), lower
+
+
 def _pointer_to(kind: Any) -> Any:
     @intrinsic
     def at(typing_context: Any, address: Any) -> Any:

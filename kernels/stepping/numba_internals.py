@@ -1,16 +1,20 @@
 """All that is used of Numba beyond its public interface. If a release of Numba moves it, only this file changes."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+import numba.extending
 
 try:
     from numba.core import config
     from numba.core.base import BaseContext
+    from numba.core.cgutils import alloca_once_value
     from numba.core.compiler_lock import global_compiler_lock
+    from numba.core.imputils import lower_getattr_generic
+    from numba.core.typing.templates import AttributeTemplate
 
     _NEEDED = config.CACHE_DIR, BaseContext.get_dummy_value, BaseContext.get_value_type, global_compiler_lock.acquire
 except (ImportError, AttributeError) as error:
@@ -47,3 +51,14 @@ def forget(function_name: str, folder: Path) -> None:
     for stored in folder.glob(f"*/*.{function_name}-*"):
         with suppress(OSError):
             stored.unlink()
+
+
+def on_the_stack(builder: Any, value: Any) -> Any:
+    return alloca_once_value(builder, value)
+
+
+def fields_by_name(kind: type, type_of: Callable[..., Any], load: Callable[..., Any]) -> None:
+    """Gives a Numba type attributes whose names are not known beforehand."""
+    members = {"key": kind, "generic_resolve": lambda self, own, name: type_of(own, name)}
+    numba.extending.infer_getattr(type("Fields", (AttributeTemplate,), members))
+    lower_getattr_generic(kind)(load)

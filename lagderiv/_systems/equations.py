@@ -14,14 +14,16 @@ from lagderiv_kernels.formulas.states import Jet
 from lagderiv_kernels.lanes.calculus import evaluate
 from lagderiv_kernels.lanes.graph import Graph, Number, Value
 from lagderiv_kernels.lanes.primitives import maximum, minimum
+from lagderiv_kernels.spectrum.routines import Linearised
 from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
 from .limits import with_limits
+from .linearising import linearised
 from .parsing import NAME, parse
-from .terms import MOST_OPERATIONS, Terms, check_size, split
+from .terms import Terms, check_size, most_operations, split
 
-MOST_COORDINATES = 12  # the kernel's work grows as n^4
+MOST_COORDINATES = 2000
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Equations:
     @property
     def terms(self) -> Terms:
         return _terms(self)
+
+    @property
+    def linearised(self) -> Linearised:
+        return linearised(self.terms, self.switches)
 
     @property
     def dim(self) -> int:
@@ -74,7 +80,7 @@ class Equations:
 
     @property
     def kinks(self) -> bool:
-        return self.terms.kinked
+        return bool(self.terms.levels)
 
     @property
     def watched(self) -> Watched | None:
@@ -125,9 +131,9 @@ class Equations:
         for name, text in self.definitions:
             names[name] = parse(text, names)
             constant += 0 if isinstance(names[name], Value) else 1 + sum(map(text.count, "+-*/^("))
-            check_size(graph, MOST_OPERATIONS - constant)
+            check_size(graph, most_operations(self.dim) - constant)
         values = [parse(text, names) for text in self.expressions]
-        check_size(graph, MOST_OPERATIONS)
+        check_size(graph, most_operations(self.dim))
         return graph, names, values
 
 

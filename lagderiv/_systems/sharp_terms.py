@@ -20,7 +20,7 @@ def sharp_terms(graph: Graph, v: Sequence[Number], varying: set[int]) -> dict[st
     powers: dict[int, tuple[int, int]] = {}  # products of one factor, as that factor and its count
 
     def add(kind: str, *nodes: int) -> None:
-        found[kind] += [node for node in nodes if node in varying and node not in found[kind]]
+        found[kind] += [node for node in nodes if node in varying]
 
     def add_power(base: int, exponent: Number) -> None:
         logarithm = graph.index(exponent * perform("log", abs(number_at(graph, base))))
@@ -56,7 +56,7 @@ def sharp_terms(graph: Graph, v: Sequence[Number], varying: set[int]) -> dict[st
     for base, count in highest.items():
         add_power(base, float(count))
     found["roots"] = [node for node in found["roots"] if node not in poles]
-    return found
+    return {kind: list(dict.fromkeys(nodes)) for kind, nodes in found.items()}
 
 
 def _bases(graph: Graph, index: int) -> list[int]:

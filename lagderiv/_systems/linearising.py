@@ -1,0 +1,32 @@
+"""The equations of a tangent vector, for the kernel that follows one orbit at a time."""
+
+from itertools import chain
+
+import numpy as np
+
+from lagderiv_kernels.lanes.calculus import variations
+from lagderiv_kernels.spectrum.routines import Linearised
+
+from .terms import Terms, dependents, largest_terms
+
+
+def linearised(terms: Terms, clamps_time: bool) -> Linearised:
+    graph, n = terms.graph.copy(), terms.inputs["t"]
+    inputs = [graph.add("input", detail=("variation", i)) for i in range(n)]
+    velocity, levels = terms.jet[:n], terms.levels
+    with np.errstate(all="ignore"):
+        changes = variations(graph, [*velocity, *levels], dict(enumerate(inputs)), guarded=terms.careful)
+    tangent, indices = [graph.index(change) for change in changes], [each.index for each in inputs]
+    watched = terms.watched
+    return Linearised(
+        graph=graph,
+        constants=terms.constants,
+        clamps_time=clamps_time,
+        velocity=velocity,
+        levels=levels,
+        sides=watched.switches if watched else (),
+        sharp=list(dict.fromkeys(chain(watched.arguments, watched.exponents))) if watched else (),
+        coefficients=largest_terms(graph, tangent, dependents(graph, indices)),
+        variations=indices,
+        tangent=tangent,
+    )
