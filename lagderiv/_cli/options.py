@@ -53,6 +53,7 @@ WHAT = {
     "separation": Option("many", "FIRST,LAST", "the distances within a pair, for the field pair_fsle (km on a sphere)"),
     "sweep": Option("pairs", "NAME=A,B,C", "values of a parameter to go through, or FIRST:LAST:COUNT"),
     "fields": Option("many", "NAME,NAME", "what to compute; lagderiv flows lists them"),
+    "modes": Option("integer", "K", "give only the leading K exponents and directions (all)"),
     "dt": Option("one", "STEP", "a fixed step (by default each point takes its own)"),
     "tol": Option("one", "ERROR", "the typical error without --dt (1e-6; 1e-3 on data)"),
     "method": Option("one", "NAME", "auto (the default), qr, windowed, direct or svd"),

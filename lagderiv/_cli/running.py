@@ -28,6 +28,7 @@ CONNECTION_SECONDS = 10
 _PASSED_ON = (
     "stop",
     "transient",
+    "modes",
     "fsle_ratio",
     "dt",
     "tol",

@@ -86,7 +86,7 @@ class Source:
             return
         field, space = FIELDS[name], self.description.space
         components = ("east", "north") if space.spherical and name != "position" else space.coordinates
-        for index in np.ndindex(field.shape(self.description.dim)):
+        for index in np.ndindex(self.description.field_shape(name)):
             yield (
                 index,
                 tuple(

@@ -130,7 +130,7 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
     if name == "status":
         return view.read(name), "", "linear"
     d, entry = Run(view.result).description, FIELDS[name]
-    shape, units = entry.shape(d.dim), d.units(name)
+    shape, units = entry.shape(d.dim, d.modes), d.units(name)
     suffix = "" if units == "1" else as_text(f" ({units.replace('-1', '⁻¹').replace('-2', '⁻²')})")
     if 0 in shape:
         raise InputError(f"{name} has no components in {d.dim} dimensions. Choose another field.")

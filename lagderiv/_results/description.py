@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from .._clock import Clock
 from .._grid import Grid
 from .._systems.model import Space
+from .._systems.terms import LANE_DIMENSIONS
 from .cases import Cases, Window
-from .fields import FIELDS, TRAILING_DIMS
+from .fields import FIELDS, INDICATORS, TRAILING_DIMS
 
 FSLE_RATIO = 30.0
 
@@ -25,7 +26,8 @@ Times = float | list[float]
 
 _RESERVED = {*FIELDS, *TRAILING_DIMS, "status", "time", "t0", "duration", "points", "state", "row", "done", "chunk",
              "curves", "point"}  # fmt: skip
-_RESERVED -= {name for name, field in FIELDS.items() if field.instant}  # released files may have axes of those names
+# Released files may have axes of these names.
+_RESERVED -= {*INDICATORS, *(name for name, field in FIELDS.items() if field.instant)}
 
 
 @dataclass(frozen=True)
@@ -66,10 +68,20 @@ class Description:
     separation: tuple[float, ...] = ()  # the first and the last, of `pair_fsle`
     differenced_height: bool = False  # as format 2 made currents from `height`, in a way that no longer exists
     composed: bool = False  # the windows share the flow maps of their legs
+    modes: int | None = None  # the number of leading ones that are reported, if not all
+    by_orbit: bool = False  # one orbit goes at a time, with its tangent vectors in the lanes
 
     @property
     def dim(self) -> int:
         return len(self.space.coordinates)
+
+    @property
+    def tangents(self) -> int:
+        """The number of modes that are followed. In few dimensions that is all, so the leading ones are exact."""
+        return (self.modes or self.dim) if self.dim > LANE_DIMENSIONS else self.dim
+
+    def field_shape(self, name: str) -> tuple[int, ...]:
+        return FIELDS[name].shape(self.dim, self.modes)
 
     @property
     def sampled(self) -> bool:
@@ -210,6 +222,7 @@ class Description:
             "keep_state": self.keep_state, "float32": self.float32, "compression": self.compression,
             "stop": list(self.stop), "transient": self.transient or None,
             "fsle_ratio": self.fsle_ratio if "fsle" in self.fields else None, "separation": list(self.separation),
+            "modes": self.modes,
         }  # fmt: skip
         if not self.discrete:
             step = {"tol": self.tol} if self.own_steps else {"dt": self.dt}

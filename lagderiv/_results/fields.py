@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from lagderiv_kernels.formulas import indicators
 from lagderiv_kernels.formulas import quantities as q
 from lagderiv_kernels.formulas.matrices import array, pairs
 from lagderiv_kernels.formulas.stretching import Stretching
@@ -17,7 +18,7 @@ from lagderiv_kernels.stepping.block import Output
 from .._errors import InputError, unknown_name
 
 MODES = ("kappa", "mu", "nu")
-TRAILING_DIMS = ("component", *MODES, "pair", "triple")
+TRAILING_DIMS = ("component", *MODES, "pair", "triple", "gali_k")
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ class Field:
         """In so many dimensions."""
         return ("component",) if (self.name, n) == ("vorticity", 3) else self.dims
 
-    def shape(self, n: int) -> tuple[int, ...]:
-        return tuple(dim_size(dim, n) for dim in self.dims_in(n))
+    def shape(self, n: int, modes: int | None = None) -> tuple[int, ...]:
+        return tuple(dim_size(dim, n, modes) for dim in self.dims_in(n))
 
     def units(self, time_unit: str, length_unit: str) -> str:
         if self.measures == "speed":
@@ -123,6 +124,14 @@ FIELDS = {field.name: field for field in (
     _tally("arc_length", "length of the trajectory", measures="length"),
     Field("cell_ftle", "FTLE of differences between neighbours", lambda s: s.position, per_time=True, by_name=True,
           scale="linear"),
+    Field("kaplan_yorke", "Kaplan-Yorke dimension", indicators.kaplan_yorke, by_name=True, scale="linear"),
+    Field("ks_entropy", "sum of the positive exponents", indicators.ks_entropy, per_time=True, by_name=True,
+          scale="linear"),
+    Field("gali", "generalised alignment index", indicators.gali, ("gali_k",), by_name=True, scale="magnitude"),
+    Field("megno", "mean exponential growth factor of nearby orbits", attrgetter("megno"), by_name=True,
+          scale="linear"),
+    Field("covariant_vectors", "covariant Lyapunov vectors", attrgetter("covariant_vectors"), ("component", "mu"),
+          by_name=True, scale="signed"),
     _instant("velocity", "velocity", "component", measures="speed"),
     _instant("divergence", "divergence of the velocity"),
     _instant("vorticity", "vorticity"),
@@ -132,14 +141,30 @@ FIELDS = {field.name: field for field in (
 )}
 # fmt: on
 
+INDICATORS = ("kaplan_yorke", "ks_entropy", "gali", "megno", "covariant_vectors")
+# What the kernel for one orbit at a time gives, and what it alone gives.
+OF_AN_ORBIT = (
+    "position",
+    "ftle",
+    "exponents",
+    "log_stretch",
+    "directions",
+    "final_directions",
+    "cell_ftle",
+    *INDICATORS,
+)
+ONLY_OF_AN_ORBIT = ("megno", "covariant_vectors")
+
 
 def index_sets(dim: str, n: int) -> list[tuple[int, ...]]:
     """The modes that each entry of a list of constraints concerns."""
     return list(pairs(n)) if dim == "pair" else list(q.triples(n))
 
 
-def dim_size(dim: str, n: int) -> int:
-    return len(index_sets(dim, n)) if dim in ("pair", "triple") else n
+def dim_size(dim: str, n: int, modes: int | None = None) -> int:
+    if dim in ("pair", "triple"):
+        return len(index_sets(dim, n))
+    return {"mu": modes or n, "gali_k": (modes or n) - 1}.get(dim, n)
 
 
 def requested_names(requested: Iterable[str] | str | None) -> list[str]:

@@ -58,7 +58,7 @@ def variables(d: Description) -> dict[str, Variable]:
     dims, shape, found = (*d.series_dims, *d.point_dims), d.shape, {}
     for name in d.fields:
         field, labels = FIELDS[name], {"long_name": FIELDS[name].long_name, "units": d.units(name)}
-        tail, dtype = field.shape(d.dim), np.dtype("<f4" if d.float32 else "<f8")
+        tail, dtype = d.field_shape(name), np.dtype("<f4" if d.float32 else "<f8")
         found[name] = Variable(dims + field.dims_in(d.dim), shape + tail, dtype, labels, d.time_count, math.prod(tail))
     if d.keep_state:
         kept = [axis for axis, dim in enumerate(dims) if dim not in ("time", "duration")]
@@ -100,7 +100,7 @@ def coordinates(d: Description) -> dict[str, Coordinate]:
     if d.grid is None or "component" in trailing:
         add("component", np.array(d.space.coordinates, dtype=object), "coordinate")
     for dim in sorted(trailing - {"component"}):
-        add(dim, np.arange(dim_size(dim, d.dim)), f"index {dim}")
+        add(dim, np.arange(dim_size(dim, d.dim, d.modes)) + 2 * (dim == "gali_k"), f"index {dim}")
     return found
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.kernel import Kernel
 
@@ -21,6 +22,7 @@ from .choices import pace
 from .instants import fields_at
 from .integration import Progress, Spin, kernel_options, kernel_to_suit, step_count, step_nanoseconds
 from .journeys import Journey
+from .orbits import OrbitJourney, kernel_of
 from .series.leg_maps import LegMaps
 from .verifying import verify
 
@@ -31,6 +33,7 @@ REREADING_NANOSECONDS, REREADING_BYTES = 6e10, 2**28
 COMPOSED_CHUNK = 2**18  # points; each leg of each chunk has a fixed cost
 SMALLEST_CHUNK = 64
 RIM_ROWS = 8
+OPERATION_NANOSECONDS = 0.3
 
 
 class Task(NamedTuple):
@@ -56,9 +59,19 @@ def run_kernel(model: Model, d: Description) -> Kernel:
     return kernel_to_suit(options, pace(d), d.point_count * (len(d.cases) if d.bundled else 1))
 
 
+def state_rows(model: Model, d: Description) -> list[int]:
+    """Of each part. This compiles the kernels."""
+    if d.by_orbit:
+        kernel_of(model, d)
+        return [Orbits.row_count(d.dim, d.tangents)]
+    return [run_kernel(model, part).saved_rows for part in d.parts]
+
+
 def chunk_size(model: Model, d: Description, threads: int, workers: int = 1) -> int:
     if d.instant:
         return max(SMALLEST_CHUNK, REREADING_BYTES // 4 // bytes_per_point(d))
+    if d.by_orbit:
+        return _orbits_in_a_chunk(model, d, threads)
     kernel, case = run_kernel(model, d), d.cases[0]
     working_rows = kernel.saved_rows + d.time_count * kernel.evidence_columns
     footprint = bytes_per_point(d) * (2 if d.float32 else 1) + 8 * working_rows
@@ -76,6 +89,13 @@ def chunk_size(model: Model, d: Description, threads: int, workers: int = 1) -> 
     if "cell_ftle" in d.fields:  # so that a chunk is mostly inside its rim
         size = max(size, min(RIM_ROWS * math.prod(d.point_shape[1:]), RIM_ROWS * CHUNK_BYTES / footprint))
     return math.ceil(size / SMALLEST_CHUNK) * SMALLEST_CHUNK
+
+
+def _orbits_in_a_chunk(model: Model, d: Description, threads: int) -> int:
+    case, footprint = d.cases[0], bytes_per_point(d) + 4 * 8 * Orbits.row_count(d.dim, d.tangents)
+    steps = step_count(abs(case.times[-1] - case.t0) + d.transient, d.dt) + 4 * len(case.times)
+    work = steps * kernel_of(model, d).step_operations(d.tangents) * OPERATION_NANOSECONDS
+    return threads * max(1, int(min(CHUNK_NANOSECONDS / work, CHUNK_BYTES / footprint)))
 
 
 def perform(
@@ -98,15 +118,24 @@ def perform(
             name: np.array([frame[name] for frame in frames]).reshape(1, len(frames), chunk.size, -1)
             for name in frames[0]
         }
-    direct = not (d.float32 or task.known or "cell_ftle" in d.fields)
+    direct = not (d.float32 or task.known or d.modes or d.by_orbit or "cell_ftle" in d.fields)
     values = _perform_cases(model, d, task, threads, on_progress, places if direct else None)
     if "cell_ftle" in d.fields:
         values["cell_ftle"] = _cell_ftle(model, d, task, threads, values)
     keep_settled(d, values)
+    if d.modes and d.modes < d.tangents:
+        _keep_leading(d, values)
     if d.keep_state:
         values["state"] = values["state"][..., : d.state_rows]  # a file of format 2 has room for fewer rows
     with np.errstate(over="ignore", under="ignore"):
         return {name: values[name].astype(v.dtype, copy=False) for name, v in variables(d).items()}
+
+
+def _keep_leading(d: Description, values: dict[str, NDArray[Any]]) -> None:
+    for name in (name for name in d.fields if FIELDS[name].dims):
+        whole = values[name].reshape(*values[name].shape[:3], *FIELDS[name].shape(d.dim))
+        values[name] = whole[..., : d.field_shape(name)[-1]].reshape(*whole.shape[:3], -1)
+    values["status"][~np.any([np.isnan(values[name]).any(axis=-1) for name in d.fields], axis=0)] = 0
 
 
 def keep_settled(d: Description, values: dict[str, NDArray[Any]]) -> None:
@@ -186,9 +215,8 @@ def _perform_batch(
     on_leg = on_progress and (lambda time: on_progress(len(cases) * count * time / covered / len(d.parts)))
     parts: list[dict[str, NDArray[Any]]] = []
     for part, state in zip(d.parts, states):
-        journey = Journey(
-            model_for(model, d, case), part, cases, task.points, threads, task.spin, task.known, task.maps
-        )
+        kind, own = (OrbitJourney, model) if d.by_orbit else (Journey, model_for(model, d, case))
+        journey = kind(own, part, cases, task.points, threads, task.spin, task.known, task.maps)
         done, state = journey.first_pass(state, places, on_leg)
         verify(done, journey)
         parts.append({**done.values, "status": done.status[..., None]})
@@ -202,7 +230,7 @@ def _states_of_parts(model: Model, d: Description, state: NDArray[np.float64] | 
     """Copies, since a task may be done twice."""
     if state is None:
         return [None] * len(d.parts)
-    ends = np.cumsum([run_kernel(model, part).saved_rows for part in d.parts])
+    ends = np.cumsum(state_rows(model, d))
     rows = state.reshape(-1, state.shape[-1])
     rows = np.pad(rows, [(0, 0), (0, ends[-1] - rows.shape[1])])  # format 2 lacks the last rows, which start at 0
     return [np.array(part, order="C") for part in np.hsplit(rows, ends[:-1])]

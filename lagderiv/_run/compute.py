@@ -37,6 +37,7 @@ def compute(
     method: str = "auto",
     scheme: str = "auto",
     fields: Iterable[str] | str | None = None,
+    modes: int | None = None,
     fsle_ratio: float = 30,
     separation: Sequence[float] | None = None,
     exact: bool = True,
@@ -69,6 +70,7 @@ def compute(
     method : "qr" (the paper's), "windowed", "direct" or "svd"; by default the fastest that gives the fields.
     scheme : "rk4", "rk45", "dop853" or "verner8"; by default one of order 8, but "rk45" on data or with `dt`.
     fields : names of the fields to compute; "default" and "all" stand for several.
+    modes : the number of leading modes to give, in `exponents` and `final_directions`; by default all.
     fsle_ratio : the stretching that the field `fsle` waits for.
     separation : for the field `pair_fsle`, the first and last distance within a pair; in km on the sphere.
     exact : False gives the paper's asymptotic formulas in place of the exact decomposition.
@@ -89,7 +91,7 @@ def compute(
     description = validation.describe(
         system, source, t=t, t0=t0, duration=duration, dt=dt, tol=tol, method=method, scheme=scheme, fields=fields,
         sweep=sweep, stop=stop, transient=transient, exact=exact, eulerian=eulerian, keep_state=keep_state,
-        fsle_ratio=fsle_ratio, separation=separation, float32=float32, compression=compression,
+        modes=modes, fsle_ratio=fsle_ratio, separation=separation, float32=float32, compression=compression,
     )  # fmt: skip
     execution = Execution(system, source, *_resources(threads, progress, client))
     resume, overwrite = validation.check_switch("resume", resume), validation.check_switch("overwrite", overwrite)

@@ -20,6 +20,7 @@ from .._results.reading import ResultFile
 from .._results.result import Result
 from .._systems.model import Leg, Model
 from .._systems.system import System
+from .._systems.terms import LANE_DIMENSIONS
 from .batches import model_for, starts_for
 from .choices import method_for, pace
 from .chunks import Task, chunk_size, perform
@@ -90,9 +91,11 @@ class Run:
         if np.all(self.description.t0 == self.description.end_times.T):
             raise InputError("At t0 itself nothing has been stretched yet. Choose a later time of the result.")
         fresh: dict[str, Any] = dict.fromkeys(
-            ("keep_state", "float32", "compression", "differenced_height", "composed"), False
+            ("keep_state", "float32", "compression", "differenced_height", "composed", "by_orbit"), False
         )
-        d = replace(self.description, fields=field_names(fields), **fresh, **changes)
+        if self.description.dim > LANE_DIMENSIONS:
+            raise InputError(f"Curves can be found in up to {LANE_DIMENSIONS} dimensions, not {self.description.dim}.")
+        d = replace(self.description, fields=field_names(fields), modes=None, **fresh, **changes)
         if "method" in d.automatic and "method" not in changes:
             method = method_for(
                 d.fields, own_steps=d.own_steps, discrete=d.discrete, exact=d.exact, eulerian=d.eulerian

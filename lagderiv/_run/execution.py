@@ -19,7 +19,7 @@ from .._results.result import Result, open_result
 from .._results.safe_files import forget_cached_pages, sole_writer
 from .._systems.system import System
 from .batches import can_bundle
-from .chunks import Task, chunk_size, perform, rim_of, run_kernel
+from .chunks import Task, chunk_size, perform, rim_of, state_rows
 from .cluster import Cluster, ClusterError
 from .earlier import Earlier
 from .integration import Spin
@@ -99,7 +99,7 @@ class Execution:
         d = d if self.earlier else replace(d, bundled=can_bundle(model, d))
         with announcing_compilation(self.progress, d.dim):
             d = replace(d, composed=can_compose(d) and composing_pays(model, d, self.points))
-            rows = sum(run_kernel(model, part).saved_rows for part in d.parts)
+            rows = sum(state_rows(model, d))
         if not (self.settled or d.discrete or (d.own_steps and self.earlier)):
             d = (typical_step if d.own_steps else check_step)(model, d, self.points)
         return replace(d, state_rows=rows if d.keep_state else 0)

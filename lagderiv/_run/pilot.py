@@ -12,6 +12,7 @@ from .._systems.model import Model
 from .batches import model_for, starts_for
 from .choices import TIGHTEST, pace
 from .integration import Ensemble, kernel_options
+from .orbits import OrbitJourney
 from .points import Points
 from .trials import Trial
 
@@ -24,6 +25,8 @@ ROUND_OFF_TOL = 1000 * TIGHTEST  # a smaller tol may be out of reach
 def typical_step(model: Model, d: Description, points: Points) -> Description:
     """The fixed step that would serve a typical point as well as its own steps do, with the scheme that dt implies."""
     assert d.tol is not None
+    if d.by_orbit:
+        return _typical_of_an_orbit(model, d, points)
     case, local, part = d.cases[-1], pace(d), d.parts[0]
     model, sample = _sample(model, d, points, SAMPLE)
     ensemble = Ensemble(
@@ -43,8 +46,17 @@ def typical_step(model: Model, d: Description, points: Points) -> Description:
     return replace(d, dt=float(f"{dt:.2g}"), step_check=missed if missed > d.tol else 0.0)
 
 
+def _typical_of_an_orbit(model: Model, d: Description, points: Points) -> Description:
+    case = d.cases[-1]
+    dt = OrbitJourney(model, d, d.cases[-1:], points.sample(1), 1).typical_step(FIRST_STEPS // 8)
+    dt = dt if dt > 0 else abs(case.times[-1] - case.t0) / FIRST_STEPS
+    return replace(d, dt=float(f"{dt * pace(d) ** (1 / 5 - 1 / SCHEMES[d.scheme].embedded.power):.2g}"))
+
+
 def check_step(model: Model, d: Description, points: Points) -> Description:
     """A quick look at a given step; a full one at a step that format 1 chose for earlier times."""
+    if d.by_orbit:
+        return d
     model, sample = _sample(model, d, points, CHECK_SAMPLE)
     trial = Trial(model, d, d.cases[-1])
     if d.tol is None:

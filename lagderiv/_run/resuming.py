@@ -27,6 +27,8 @@ def check_same_run(file: ResultFile, asked: Description) -> None:
     for key in asked.automatic if file.format == 1 else ():
         if old.get(key) == _FORMAT_1_DEFAULTS[key]:
             new[key] = old[key]
+    if asked.by_orbit and not held.by_orbit and "method" in asked.automatic:  # as an earlier release began it
+        new["method"] = old.get("method")
     differences = [
         f"{key} is {_short(old.get(key))} in the file but {_short(new.get(key))} here"
         for key in {**old, **new}

@@ -10,6 +10,7 @@ from .._results.fields import FIELDS
 from .._results.result import Result
 from .._results.times import instants
 from .._systems.system import System
+from .._systems.terms import LANE_DIMENSIONS
 from . import validation
 from .compute import PathLike, output_path
 from .execution import Execution
@@ -32,6 +33,8 @@ def snapshot(
     model = validation.check_system(flow)._model
     if model.dynamics.discrete:
         raise InputError("A map has no velocity to take a snapshot of. Give a Flow, or compute one iteration.")
+    if flow.dim > LANE_DIMENSIONS:
+        raise InputError(f"A snapshot can be taken in up to {LANE_DIMENSIONS} dimensions, not {flow.dim}.")
     source, times = as_points(points, model.space), model.first_time if t is None else instants(model.clock, t, "t")
     for time in np.ravel(times).tolist():
         model.check_window(time, time)

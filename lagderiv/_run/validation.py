@@ -26,8 +26,10 @@ from .._systems.model import Model
 from .._systems.parsing import number
 from .._systems.stopping import conditions
 from .._systems.system import System
+from .._systems.terms import LANE_DIMENSIONS
 from . import choices
 from .choices import AUTO
+from .large import checked_modes, fields_that_can_be_had, with_kernel_chosen
 from .points import Points
 from .standards import standard_for
 
@@ -48,7 +50,8 @@ def check_system(system: Any) -> System:
 
 def describe(
     system: System, points: Points, *, t: Any, t0: Any, duration: Any, dt: Any, tol: Any, method: Any, scheme: Any,
-    fields: Any, sweep: Any, stop: Any, transient: Any, fsle_ratio: Any, separation: Any, **switches: Any,
+    fields: Any, sweep: Any, stop: Any, transient: Any, fsle_ratio: Any, separation: Any, modes: Any,
+    **switches: Any,
 ) -> Description:  # fmt: skip
     """With own steps `dt` is 0, until a typical one has been found."""
     model = system._model
@@ -78,8 +81,13 @@ def describe(
         )
 
     stops = _stops(model, stop)
-    usual = ["default", *["elapsed"] * bool(stops), *["pair_fsle"] * (separation is not None)]
-    names = _fields(model, usual if fields is None else fields)
+    usual = [
+        "default",
+        *["elapsed"] * bool(stops and system.dim <= LANE_DIMENSIONS),
+        *["pair_fsle"] * (separation is not None),
+    ]
+    leading = checked_modes(modes, system.dim)
+    names = _fields(model, usual if fields is None else fields, leading)
     settling = 0.0 if transient is None else span(clock, transient, "transient")
     if settling < 0 or (discrete and settling % 1):
         raise InputError(
@@ -109,13 +117,13 @@ def describe(
         duration=None if duration is None else spans(clock, duration, "duration"),
         dt=1.0 if discrete else step, tol=tolerance if own_steps else None, own_steps=own_steps, automatic=automatic,
         method=method, scheme=scheme, fields=names, data_fingerprint=model.fingerprint,
-        stop=stops, notes=tuple(model.notes), **flags,
+        stop=stops, modes=leading, notes=tuple(model.notes), **flags,
     )  # fmt: skip
     if np.prod([float(len(values)) for values in d.sweep.values()]) * np.size(d.t0) > MOST_CASES:
         raise InputError(f"The sweep and start times make more than {MOST_CASES:,} cases. Split the run.")
     _check_fields_suit(d)
     check_times(system, d)
-    return d
+    return with_kernel_chosen(model, d)
 
 
 def _check_fields_suit(d: Description) -> None:
@@ -234,12 +242,13 @@ def _stops(model: Model, stop: Any) -> tuple[str, ...]:
     return stops
 
 
-def _fields(model: Model, requested: Any) -> tuple[str, ...]:
+def _fields(model: Model, requested: Any, modes: int | None) -> tuple[str, ...]:
     """Across a kink there is no second derivative, so "default" and "all" then stand for the others."""
     requested = requested_names(requested)
     names = field_names(requested)
     for name in (name for name in names if FIELDS[name].instant):
         raise InputError(f"{name} belongs to one instant. Get it from snapshot(flow, points, t), or lagderiv snapshot.")
+    names = fields_that_can_be_had(names, requested, model.dynamics.dim, modes)
     if not model.dynamics.kinks:
         return names
     if refused := [name for name in names if FIELDS[name].derivatives and name in requested]:

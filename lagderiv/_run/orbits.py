@@ -1,0 +1,164 @@
+"""A journey on the kernel that follows one orbit at a time. It gets the same second opinions as any other."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from lagderiv_kernels.spectrum.kernel import OrbitKernel, decomposed, orbit_kernel
+from lagderiv_kernels.spectrum.state import Orbits
+from lagderiv_kernels.status import Status
+
+from .._results.description import Description
+from .._systems.formula import FormulaModel
+from .._systems.model import Model
+from .choices import COARSE, TIGHTEST, pace
+from .integration import FEWEST_STEPS, Progress, step_count
+from .journeys import TRANSIENT_TIGHTENING, Indices, Journey
+from .orbit_fields import reported
+from .passes import Floats, Pass
+from .standards import ON_EQUATIONS
+from .verifying import GROSS_ESTIMATE
+
+MEGNO_TIGHTENING = 100  # its quadrature is of lower order than the steps
+
+
+def kernel_of(model: Model, d: Description, local: float | None = None) -> OrbitKernel:
+    """`local` is the error allowed in a step, if it is not the run's own."""
+    assert isinstance(model, FormulaModel)
+    needs_every_digit = d.own_steps and d.scheme == "verner8" and (local or pace(d)) < COARSE
+    return orbit_kernel(model.dynamics, "dop853" if needs_every_digit else d.scheme, d.own_steps)
+
+
+@dataclass(frozen=True)
+class OrbitJourney(Journey):
+    def first_pass(
+        self, state: Floats | None = None, places: dict[str, Floats] | None = None, on_leg: Progress | None = None
+    ) -> tuple[Pass, Floats | None]:
+        d, times = self.d, self.cases[0].times
+        everyone = np.arange(len(self._owners))
+        orbits = self._begun.take(everyone) if state is None else Orbits.from_rows(state, d.dim, d.tangents)
+        done = self._pass(orbits, everyone, times[0 if state is None else self.known :], pace(d), on_leg=on_leg)
+        return done.at(np.s_[-(len(times) - self.known) :]), orbits.as_rows() if d.keep_state else None
+
+    def again(self, chosen: Indices, last: int, finer: float, *, until_chaos: bool = False) -> Pass:
+        orbits = self._begun.take(chosen)
+        if len(redone := np.flatnonzero(orbits.account["earlier_rise"] > 0)):
+            for part, new in zip(orbits, self._at_t0(chosen[redone], finer)):
+                part[redone] = new
+        times = self.cases[0].times[: self.known + last + 1]
+        return self._pass(orbits, chosen, times, finer, until_chaos=until_chaos).at(np.s_[self.known :])
+
+    def typical_step(self, steps: int) -> float:
+        """The mean of the first point's, over about so many; NaN if it fails at once."""
+        first, case = np.arange(1), self.cases[0]
+        orbits = _fresh(self.points[:1], _frame(self.d.dim, 1))
+        span = (case.times[-1] - case.t0) * 2.0**-30
+        while orbits.account["steps"][0] < steps and abs(span) <= abs(case.times[-1] - case.t0):
+            self._advance(orbits, first, case.t0, case.t0 + span, pace(self.d), goal=abs(case.times[-1] - case.t0))
+            span *= 8
+        return float(orbits.account["proposal"][0]) if orbits.account["status"][0] == 0 else math.nan
+
+    @cached_property
+    def _owners(self) -> Indices:
+        """Each orbit's number among the points of all the cases."""
+        return np.arange(len(self.cases) * len(self.points)) if self.among is None else self.among
+
+    @cached_property
+    def _begun(self) -> Orbits:
+        return self._at_t0(np.arange(len(self._owners)), pace(self.d))
+
+    def _at_t0(self, chosen: Indices, local: float) -> Orbits:
+        """A transient also turns the tangent vectors, where it matters which they are."""
+        d, case, x = self.d, self.cases[0], self.points[self._owners[chosen] % len(self.points)]
+        frame = _frame(d.dim, d.tangents)
+        if not d.transient:
+            return _fresh(x, frame)
+        turns = d.tangents < d.dim or "covariant_vectors" in d.fields
+        before = _fresh(x, frame if turns else _frame(d.dim, 1))
+        first = case.t0 - math.copysign(d.transient, case.times[-1] - case.t0)
+        tighter = max(TIGHTEST, local / TRANSIENT_TIGHTENING) if d.own_steps else local
+        self._advance(before, chosen, first, case.t0, tighter)
+        orbits = _fresh(before.x, decomposed(before, with_vectors=True)[1] if turns else frame)
+        rise = before.account["rise"] + 1e-9
+        orbits.account["status"] = before.account["status"]
+        orbits.account["earlier_rise"] = np.where(rise < math.log(ON_EQUATIONS.unresolvable), rise, 0.0)
+        return orbits
+
+    def _pass(
+        self, orbits: Orbits, chosen: Indices, times: list[float], local: float, on_leg: Any = None, **how: Any
+    ) -> Pass:
+        t0, frames = self.cases[0].t0, []
+        for time in times:
+            self._advance(orbits, chosen, t0, time, local, on_leg=on_leg, megno="megno" in self.d.fields, **how)
+            frames.append(reported(orbits, self.d, abs(time - t0)))
+        values = {name: np.array([frame.values[name] for frame in frames]) for name in frames[0].values}
+        return Pass(np.array([f.status for f in frames]), values, np.array([f.grounds for f in frames]), self.d.dim)
+
+    def _advance(
+        self,
+        orbits: Orbits,
+        chosen: Indices,
+        t0: float,
+        end: float,
+        local: float,
+        *,
+        on_leg: Progress | None = None,
+        megno: bool = False,
+        until_chaos: bool = False,
+        goal: float | None = None,
+    ) -> None:
+        d, account, direction = self.d, orbits.account, math.copysign(1, end - t0)
+        if not (going := account["status"] == 0).any() or end == t0:
+            return
+        local = max(TIGHTEST, local / MEGNO_TIGHTENING) if megno and d.own_steps else local
+        kernel, goal, log_chaos = kernel_of(self.model, d, local), goal or abs(end - t0), math.log(ON_EQUATIONS.chaotic)
+        cases, owners = np.unique(self._owners[chosen] // len(self.points), return_inverse=True)
+        models = [self.model.with_params(self.cases[case].params) for case in cases.tolist()]
+        covered, now = account["clock"].mean(), account["clock"][going].min()
+
+        def report() -> None:
+            nonlocal covered
+            before, covered = covered, account["clock"].mean()
+            if on_leg is not None:
+                on_leg(covered - before)
+
+        for start, stop in pairwise([t0 + direction * now, *models[0].breaks(t0 + direction * now, end), end]):
+            constants = np.array([model.leg(start, stop, lambda: orbits.x).constants for model in models])
+            span = abs(stop - start)
+            kernel.advance(
+                orbits,
+                np.ascontiguousarray(constants[owners]),
+                self.threads,
+                report,
+                t0=t0,
+                direction=direction,
+                end=abs(stop - t0),
+                goal=goal,
+                longest=(goal / FEWEST_STEPS if d.own_steps else span / step_count(span, local)) * (1 + 1e-9),
+                tolerance=local if d.own_steps else 0.0,
+                decay_limit=(local / kernel.tableau.decay_error) ** (1 / (kernel.tableau.order + 1)),
+                gross=GROSS_ESTIMATE * kernel.tableau.doubtful,
+                log_chaos=log_chaos,
+                log_horizon=log_chaos if until_chaos else math.inf,
+                megno=megno,
+            )
+
+
+def _frame(n: int, k: int) -> Floats:
+    """The tangent vectors to begin with. Fewer than all must be in general position, or they could miss a mode."""
+    if k == n:
+        return np.eye(n)
+    return np.asarray(np.linalg.qr(np.random.RandomState(0).normal(size=(k, n)).T)[0].T)  # its stream never changes
+
+
+def _fresh(x: Floats, frame: Floats) -> Orbits:
+    (count, n), k = x.shape, frame.shape[-2]
+    orbits = Orbits.blank(count, n, k)
+    orbits.x[:], orbits.Q[:], orbits.start[:], orbits.T[:], orbits.lead[:] = x, frame, frame, np.eye(k), 1.0
+    orbits.account["status"] = np.where(np.isfinite(x).all(axis=1), 0, Status.INVALID_START)
+    orbits.account["window"], orbits.account["sound"] = 1, k
+    return orbits
