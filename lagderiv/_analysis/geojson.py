@@ -28,7 +28,9 @@ def write_geojson(curves: list[Curve], file: Any) -> None:
         if curve._setting and (projection := projection_for(curve._setting)):
             points, is_lon = projection.wgs84(points), True
         off_the_earth |= not is_lon and bool(curve._setting and curve._setting.space.length_unit)
-        centre = points[-1] - np.eye(points.shape[1])[0] * is_lon * 360 * np.floor((points[-1, 0] + 180) / 360)
+        centre = points[-1].copy()
+        if is_lon and np.isfinite(centre[0]):
+            centre[0] -= 360 * np.floor((centre[0] + 180) / 360)
         features.append(
             {"type": "Feature", "geometry": _geometry(points[:-1], is_lon), "properties": _properties(curve, centre)}
         )

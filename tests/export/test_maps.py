@@ -11,7 +11,7 @@ from model_files import CASES, LAMBERT, degrees
 from support import quiet
 
 import lagderiv as ld
-from lagderiv._export.projection import _in_metres
+from lagderiv._export.projection import _in_metres_and_degrees
 
 pytestmark = quiet
 DESCRIBED = ["polar stereographic", "Lambert conformal", "equal area"]
@@ -64,7 +64,7 @@ def test_every_node_has_its_true_place(tmp_path, name):
 
 def test_a_projection_in_kilometres_is_restated_in_metres():
     text = "+proj=lcc +lat_1=33 +lat_2=45 +lon_0=-97 +x_0=400000 +R=6371000"
-    crs = _in_metres(pyproj.CRS(f"{text} +units=km"))
+    crs = _in_metres_and_degrees(pyproj.CRS(f"{text} +units=km"))
     assert crs.to_cf()["false_easting"] == 1e3 * LAMBERT["false_easting"]
     np.testing.assert_allclose(pyproj.Proj(crs)(-90, 40), pyproj.Proj(text)(-90, 40))
 

@@ -125,7 +125,7 @@ def _():
 
 @rule("Jumps", "control.events.JUMP", math.inf)
 def _():
-    return status(flow(x="1 + (x > 0)"), [-0.3], 1) == Status.CROSSED_JUMP
+    return error(flow(x="1 + (x > 0)"), [-0.3], 1, np.log(2)) < 1e-4
 
 
 @rule("Effort", "control.effort.LIVELY_EFFORT", 1.0)

@@ -156,11 +156,18 @@ def test_fixed_steps_land_on_a_kink(method):
 @quiet
 @pytest.mark.parametrize("dt", [None, 0.05])
 @pytest.mark.parametrize(
-    "rate", ["where(x < 0, 1, 1.01)", "2 + sign(x)", "1 + mod(x + 5, 5)/9", "where(x < t - 1, 1, 0.2)"]
+    ("rate", "ftle"),
+    [
+        ("where(x < 0, 1, 1.01)", math.log(1.01)),
+        ("2 + sign(x)", math.log(3)),
+        ("1 + mod(x + 5, 5)/9", 1 / 9 - math.log(14 / 9)),
+        ("where(x < t - 1, 1, 0.2)", math.nan),  # the point goes along with the jump
+    ],
 )
-def test_a_jump_in_the_velocity_flags_the_points_that_cross_it(rate, dt):
+def test_a_jump_in_the_velocity_is_crossed_exactly_or_flagged(rate, ftle, dt):
     r = ld.compute(flow(x=rate), [[-0.5], [3]], 1, dt=dt)
-    assert r.status.tolist() == [Status.CROSSED_JUMP, 0] and np.isnan(r.ftle[0])
+    assert r.status.tolist() == [Status.CROSSED_JUMP * math.isnan(ftle), 0]
+    assert r.ftle[0] == pytest.approx(ftle, abs=1e-5, nan_ok=True)
 
 
 @pytest.mark.parametrize("x", [-40, -40.000000000002, -39.999, -30])

@@ -119,7 +119,7 @@ def test_bad_expressions(text, message, tmp_path, monkeypatch):
         ({"t": "1"}, {}, "is time"),
         ({"x": "x"}, {"x": 1}, "twice"),
         ({"a b": "1"}, {}, "cannot name"),
-        ({}, {}, "1 to 12"),
+        ({}, {}, "1 to 2000"),
         (["y", "x"], {}, "dict"),
         ({"x": "a"}, {"a": np.nan}, "finite"),
     ],
@@ -212,7 +212,7 @@ def wrapped_by_a_loop(t, x):
         (wrapped_by_a_loop, "np.mod"),
         (lambda t, x: [x[0]], "must return 2"),
         (lambda t, x: [x[2], 0], "Check dim"),
-        (lambda x: x, r"f\(t, x\)"),
+        (lambda: 0, r"f\(t, x\)"),
         (lambda t, x: None, "must return"),
     ],
 )

@@ -172,7 +172,7 @@ def _holds_code(thing: Any, depth: int = DEEPEST) -> bool:
     """Whether a Numba function or a sparse matrix can be reached from it. Neither takes symbols as it is."""
     if isinstance(thing, np.ndarray | str | Number | types.FunctionType) or thing is None:
         return False
-    if is_sparse(thing) or (type(thing).__module__.startswith("numba") and hasattr(thing, "py_func")):
+    if is_sparse(thing) or (str(type(thing).__module__).startswith("numba") and hasattr(thing, "py_func")):
         return True
     if isinstance(thing, types.ModuleType):
         parts = list(vars(thing).values()) if depth == 1 else []
