@@ -10,7 +10,7 @@ from itertools import count
 
 from . import bessel, interpret
 from .graph import Node
-from .patches import Orders, PatchWriter
+from .patches import Orders, PatchWriter, write_call
 from .routine import Call, Pointer, Routine
 from .schedule import Schedule
 
@@ -263,7 +263,7 @@ class _SegmentWriter:
             self.names[index] = self.names[node.operands[2]]
         elif node.operation == "libm":
             self.names[index] = self._libm(node)
-        elif node.operation == "patch":
+        elif node.operation in ("patch", "call"):
             self.names[index] = [self._patch(index, vector) for vector in self.vectors]
         elif index in self.fused:
             self.names[index] = [self._fused_sum(node, self.fused[index], vector) for vector in self.vectors]
@@ -334,6 +334,9 @@ class _SegmentWriter:
 
     def _patch(self, index: int, vector: int) -> str:
         node, name = self.nodes[index], self.out.name()
+        if node.operation == "call":
+            self.sums[name] = write_call(self.out, node.detail, *(self.names[i][vector] for i in node.operands))
+            return name
         wanted = {self.nodes[i].detail[0] for i in self.order if self.nodes[i].operands == (index,)}
         self.sums[name] = PatchWriter(self.out, node.detail, [self.names[i][vector] for i in node.operands]).write(
             wanted

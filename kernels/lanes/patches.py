@@ -47,6 +47,24 @@ def gather(address: Value, index: Value, count: int, *, singles: bool = False) -
     return sums(patch(Shape(1, 0, 0, count, singles), index, [address], [], [1.0], []), ())
 
 
+def called(function: Value, header: Value, given: Sequence[Value], count: int) -> list[Value]:
+    """The rows that a function leaves, when it is called with the header, rows that begin as given, and their width."""
+    call = function.graph.add("call", function, header, *given, detail=count)
+    return [call.graph.add("sum", call, detail=((), row)) for row in range(count)]
+
+
+def write_call(out: "Writer", count: int, function: str, header: str, *given: str) -> dict[tuple[Orders, int], str]:
+    rows = out.stack(out.doubles, count)
+    places = [out.assign(f"getelementptr {out.doubles}, ptr {rows}, i32 {row}") for row in range(count)]
+    out.lines += [f"store {out.doubles} {value}, ptr {place}" for value, place in zip(given, places)]
+    target, address = (
+        out.assign(f"inttoptr i64 {out.first_bits(function)} to ptr"),
+        out.assign(f"ptrtoint ptr {rows} to i64"),
+    )
+    out.lines.append(f"call void {target}(i64 {out.first_bits(header)}, i64 {address}, i64 {out.width})")
+    return {((), row): out.assign(f"load {out.doubles}, ptr {place}") for row, place in enumerate(places)}
+
+
 class PatchWriter:
     def __init__(self, out: "Writer", shape: Shape, operands: Sequence[str]) -> None:
         self.out, self.shape, self.element = out, shape, "float" if shape.singles else "double"

@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import get_cython_function_address
 
 from ..stepping.block import STOPPED
-from ..stepping.calling import compiled
+from ..stepping.calling import aligned, compiled
 from ..stepping.kernel import fill
 from ..stepping.native import Linker, lane_width
 from ..stepping.tableaux import SCHEMES
@@ -87,12 +87,12 @@ def _work(n: int, k: int, scheme: Scheme, lanes: int, spare: int, constants: int
         constants=np.zeros(1 + constants),
         table=table,
         stages=table[1:].reshape(stages + 1, outputs),
-        tangents=_aligned(2, -(-k // lanes), n, lanes),
-        rows=_aligned(rows, lanes),
+        tangents=aligned(2, -(-k // lanes), n, lanes),
+        rows=aligned(rows, lanes),
         squares=np.zeros((sums, lanes)),
-        Z=_aligned(k, n),
+        Z=aligned(k, n),
         R=np.zeros((k, k)),
-        T=_aligned(k, k),
+        T=aligned(k, k),
         numbers=np.zeros((4, n)),
         order=np.zeros(k, np.int64),
         integers=np.array([n, k, LAPACK_BLOCK * k, 0, *np.frombuffer(b"RRRRLLLLNNNN", np.int32)], np.int32),
@@ -106,12 +106,6 @@ def _argument_types() -> tuple[Any, ...]:
     scheme = Scheme(np.zeros((2, 2)), np.zeros((2, 2)), np.zeros(2))
     examples = np.zeros(1, LEG), scheme, Orbits.blank(2, 2, 2), np.zeros((2, 2)), np.zeros(2, np.int64)
     return tuple(map(numba.typeof, (*examples, _work(2, 2, scheme, 2, 2, 2, 2, 2))))
-
-
-def _aligned(*shape: int) -> Any:
-    """To a line of the cache, which a vector then never straddles."""
-    memory = np.zeros(int(np.prod(shape)) + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8].reshape(shape)
 
 
 def _padded(rows: Any, width: int) -> Any:

@@ -1,7 +1,7 @@
 """What the Numba loops share: calling routines by address, and the compile cache."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numba
@@ -72,7 +72,7 @@ def _pointer_to(kind: Any) -> Any:
     return at
 
 
-doubles_at, integers_at, bytes_at = map(_pointer_to, (numba.float64, numba.int64, numba.uint8))
+doubles_at, integers_at, counts_at, bytes_at = map(_pointer_to, (numba.float64, numba.int64, numba.int32, numba.uint8))
 
 
 @intrinsic
@@ -101,14 +101,28 @@ def is_disabled() -> bool:
 
 @cache
 def compiled(loop: Callable[..., Any], arguments: tuple[Any, ...] = LOOP_ARGUMENTS, *, parallel: bool = False) -> Any:
-    options = {"nogil": True, "error_model": "numpy", "parallel": parallel}
+    return _cached(loop, partial(numba.njit, [arguments], nogil=True, error_model="numpy", parallel=parallel))
+
+
+def compiled_callback(function: Callable[..., Any], signature: Any) -> Any:
+    """For machine code to call, by its `address`."""
+    return _cached(function, partial(numba.cfunc, signature, error_model="numpy"))
+
+
+def _cached(function: Callable[..., Any], decorator: Callable[..., Any]) -> Any:
     folder = disk.folder() / f"numba-{platform_key()}"
     with caching_in(folder):
         for _ in range(2):
             try:
-                return numba.njit([arguments], cache=True, **options)(loop)
+                return decorator(cache=True)(function)
             except numba.TypingError:
                 raise
             except Exception:  # a cache that is damaged, or has nowhere to go, fails in many ways
-                forget(loop.__name__, folder)
-        return numba.njit([arguments], **options)(loop)
+                forget(function.__name__, folder)
+        return decorator()(function)
+
+
+def aligned(*shape: int) -> Any:
+    """To a line of the cache, which a vector then never straddles."""
+    memory = np.zeros(int(np.prod(shape)) + 8)
+    return memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8].reshape(shape)
