@@ -48,6 +48,7 @@ class SplineField:
     singles: bool = False  # whether the frames are held in single precision
     discrete = False
     kinks = False
+    graded = False
     watched = None
     carried = 0
 
@@ -81,7 +82,7 @@ class SplineField:
     def chart(self) -> PolarChart | SurfaceChart | None:
         if self.surface is not None:
             return SurfaceChart(self.surface, self._table)
-        return PolarChart(self.caps, self._table) if self.caps else None
+        return PolarChart(self.caps, lambda numbers: self._table(numbers).knots[0].origin) if self.caps else None
 
     def _table(self, numbers: Sequence[Number]) -> Table:
         """From the shared numbers, or from the constants, which begin alike."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..lanes.graph import Number
 from ..lanes.primitives import copysign, where
-from .gridded_table import Table
 from .matrices import Array, any_of, array, identity
 from .sphere import east_of, local_axes, lon_lat, sin_cos
 from .states import Decomposition, Jet
@@ -36,10 +35,20 @@ def turned(lon: Number, lat: Number, side: Number) -> tuple[Number, Number, list
     return *new, [[sum(a * b for a, b in zip(axis, old)) for old in (east, north)] for axis in local_axes(*new)[:2]]
 
 
+def placed(points: Array, sides: Sequence[int]) -> Array:
+    """Longitudes and latitudes, each in the chart that it starts in."""
+    for side in sides:
+        if (near := side * points[:, 1] > ENTRY_LATITUDE).any():
+            lon, lat, _ = turned(points[near, 0], points[near, 1].clip(-TOP, TOP), side)
+            points = points.copy()
+            points[near] = np.column_stack([lon, lat + side * OFFSET])
+    return points
+
+
 @dataclass(frozen=True)
 class PolarChart:
     sides: tuple[int, ...]
-    table: Callable[[Sequence[Number]], Table]  # from the constants
+    west: Callable[[Sequence[Number]], Number]  # the least longitude, from the constants
     changes = True
 
     def entering(self, x: Sequence[Number], constants: Sequence[Number]) -> Jet | None:
@@ -91,4 +100,4 @@ class PolarChart:
         return array([[kept, 0.0, -side], [0.0, 1.0, 0.0], [side, 0.0, kept]])
 
     def _in_range(self, lon: Number, constants: Sequence[Number]) -> Number:
-        return east_of(self.table(constants).knots[0].origin, lon)
+        return east_of(self.west(constants), lon)

@@ -25,6 +25,7 @@ class Jet(NamedTuple):
     X: Array  # [i, j, l] = d2v_i/dx_j dx_l
     status: Number = 0.0
     region: Number = 0.0  # changes at a kink, and is 1 where flow slides
+    cell: tuple[Number, ...] = ()  # on a mesh, the size of its cell along each axis
 
 
 @dataclass

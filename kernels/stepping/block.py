@@ -79,6 +79,10 @@ class Dynamics(Protocol):
         """Whether it is turned along a shore, where its jet's region is 1."""
 
     @property
+    def graded(self) -> bool:
+        """Whether its cells differ in size, so that each jet gives its own."""
+
+    @property
     def watched(self) -> Watched | None: ...
     @property
     def carried(self) -> int:

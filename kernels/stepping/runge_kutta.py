@@ -71,6 +71,12 @@ class Stepper:
         with np.errstate(all="ignore"):
             return dynamics.jet(point, dynamics.shared(t, code.read(constants, dynamics.constants)))
 
+    def units(self, code: Routine, block: Pointer, table: Pointer) -> Sequence[Number]:
+        """Of each coordinate: on data the size of a cell, which on a mesh is the one in which the step began."""
+        if self.dynamics.graded:
+            return code.read(self.slopes(block)[0] + (self.jets.watched + self.watch.cell), self.dynamics.dim)
+        return code.read(table + len(Terms._fields), self.dynamics.dim)
+
     def slopes(self, block: Pointer) -> list[Pointer]:
         """Each stage's jet, which begins with the velocity."""
         return [block + (self.rows.jets + stage * self.jets.size) for stage in range(self.stages)]
@@ -106,7 +112,7 @@ class Stepper:
             if self.options.estimate:
                 self._record_error(code, block, x, slopes, h, range(n), True)
             if self.options.own_steps:
-                sizes = self._position_sizes(code.read(x, n), code.read(table + len(Terms._fields), n))
+                sizes = self._position_sizes(code.read(x, n), self.units(code, block, table))
                 code.store(block + rows.error, self._squared_error(code, slopes, h, sizes))
             self._combine(code, x, x, slopes, self.tableau.b, h, range(n))
             if self.options.own_steps:
@@ -130,7 +136,9 @@ class Stepper:
             code.commit()
             return
         if self.options.own_steps:
-            error = self._squared_error(code, slopes, h, self._position_sizes(code.read(x, n), code.read(units, n)))
+            error = self._squared_error(
+                code, slopes, h, self._position_sizes(code.read(x, n), self.units(code, block, table))
+            )
             code.store(block + rows.error, maximum(code.load(block + rows.error), error))
         self._combine(code, x, x, slopes, self.tableau.b, h, range(n))
 

@@ -23,6 +23,8 @@ class Watch:
         self.constants = self._dynamics.constants + self._stop_constants + spin_constants(options)
         self._has_regions = self._dynamics.kinks or self._dynamics.slides
         n, self.size = self._dynamics.dim, int(self._has_regions)
+        self.cell = self.size  # the first row of its size
+        self.size += n * self._dynamics.graded
         self.integrands: dict[str, slice] = {}
         for name, size in (("arc_length", n), ("lavd", n * (n - 1) // 2)):
             if name in options.tallies:
@@ -30,9 +32,9 @@ class Watch:
                 self.size += size
 
     def values(self, x: Numbers, t: Number, constants: Numbers, jet: Jet) -> list[Number]:
-        """To be kept for each stage: the region if there are several, and the integrands."""
+        """To be kept for each stage: the region if there are several, the cell, and the integrands."""
         vectors = integrands(self._options, x, t, jet, constants).values()
-        return [*[jet.region] * self._has_regions, *chain(*vectors)]
+        return [*[jet.region] * self._has_regions, *jet.cell, *chain(*vectors)]
 
     def kink(self, stages: Sequence[Numbers], end: Jet) -> Number:
         """Whether a step has left its region."""

@@ -38,6 +38,7 @@ class Equations:
     swept: tuple[str, ...] = ()
     careful: bool = False  # whether to get round overflow and 0/0, at some cost
     spherical = False
+    graded = False
     chart = None
 
     @property

@@ -22,8 +22,7 @@ class Step:
         self.code, self.block, self.rows = code, block, method.stepper.rows
         self.n = method.n
         self.terms = read_terms(code, table)
-        self.units_at = table + len(self.terms)
-        self.constants_at = self.units_at + self.n
+        self._table, self.constants_at = table, table + (len(self.terms) + self.n)
         self.before = Control(*code.read(block + self.rows.control.clock, len(Control._fields)))
         self.h = abs(self.load(self.rows.length))
         self.start = code.read(block + (POSITION + self.rows.backup), self.n)
@@ -60,7 +59,7 @@ class Step:
         moves = [abs(a - b) for a, b in zip(self.end, self.start)]
         if not self.options.rough:
             return moves
-        return [move * (1 / unit) for move, unit in zip(moves, self.code.read(self.units_at, self.n))]
+        return [move * (1 / unit) for move, unit in zip(moves, self.stepper.units(self.code, self.block, self._table))]
 
     def velocity(self, stage: int) -> Sequence[Number]:
         return self.code.read(self.stepper.slopes(self.block)[stage], self.n)

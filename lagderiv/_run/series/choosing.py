@@ -34,7 +34,7 @@ def can_compose(d: Description) -> bool:
 
 
 def composing_pays(model: Model, d: Description, points: Points) -> bool:
-    if d.point_count < FEWEST_POINTS:
+    if d.point_count < FEWEST_POINTS or model.dynamics.graded:
         return False
     d = replace(d, composed=True)
     windows = [whole_legs(model, t0, times[-1]) for t0, times in d.windows]
