@@ -56,7 +56,8 @@ _MESSAGES = {
     Status.ON_LAND: "The point starts on land, where the data has no velocity. If that is not meant, start elsewhere.",
     Status.BEACHED: (
         'The trajectory ran aground. Open the data with coast="slide" (--coast slide) to let it slide along the shore, '
-        'or with missing="fill" if the gaps are not land; stop="exit" (--stop exit) keeps its values until then.'
+        'or with missing="fill" if the gaps in a grid are not land; stop="exit" (--stop exit) keeps its values until '
+        "then."
     ),
     Status.NEAR_POLE: (
         "The trajectory came within 5 degrees of a pole that the data does not go all round. "
