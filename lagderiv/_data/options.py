@@ -36,6 +36,7 @@ class Options:
     height: str | None = None
     directions: str | None = None
     mask: Any = None  # text, or an array, which a job cannot hold
+    spacing: float | None = None
 
     @classmethod
     def parse(cls, **given: Any) -> "Options":
@@ -71,9 +72,11 @@ class Options:
                 "The mask is empty, as in a job whose mask was an array. Give a variable's name or a condition; "
                 "to go on with a saved result, open it with system= and a flow that has that array."
             )
+        if (spacing := given.get("spacing")) is not None and not (spacing := plain_number(spacing) or 0) > 0:
+            raise InputError(f"spacing (--spacing) must be a positive length, not {given['spacing']!r}.")
         return cls(
             velocity, axes, select, units, periodic, times, spherical, plain_number(fill), bool(flags), height,
-            directions, mask,
+            directions, mask, spacing,
         )  # fmt: skip
 
     def recipe(self) -> dict[str, Any]:

@@ -232,7 +232,7 @@ class Samples:
             f"velocity: {names}" + (f", used in {unit}" if unit else ", without units"),
             *self._describe_geometry(),
             *(axis.describe() for axis in self.axes),
-            f"times: {self._describe_times()}",
+            f"times: {described_times(self.times, self.clock)}",
         ]
         try:
             frame = self.centred(0)
@@ -265,12 +265,13 @@ class Samples:
             f"lon {lon.min():.6g} to {lon.max():.6g}, lat {place.lat.min():.6g} to {place.lat.max():.6g}",
         ]
 
-    def _describe_times(self) -> str:
-        if self.times is None:
-            return "steady"
-        steps, unit = np.diff(self.times), self.clock.unit
-        even = np.allclose(steps, steps[0], rtol=1e-4, atol=0)
-        spacing = f"step {steps.mean():.6g}" if even else f"uneven steps of {steps.min():.6g} to {steps.max():.6g}"
-        calendar = f", {self.clock.calendar} calendar" if self.clock.calendar != "standard" else ""
-        extent = f"{self.clock.text(self.times[0])} to {self.clock.text(self.times[-1])}"
-        return f"{extent}, {len(self.times)} frames, {spacing} {unit}".strip() + calendar
+
+def described_times(times: np.ndarray | None, clock: Clock) -> str:
+    if times is None:
+        return "steady"
+    steps, unit = np.diff(times), clock.unit
+    even = np.allclose(steps, steps[0], rtol=1e-4, atol=0)
+    spacing = f"step {steps.mean():.6g}" if even else f"uneven steps of {steps.min():.6g} to {steps.max():.6g}"
+    calendar = f", {clock.calendar} calendar" if clock.calendar != "standard" else ""
+    extent = f"{clock.text(times[0])} to {clock.text(times[-1])}"
+    return f"{extent}, {len(times)} frames, {spacing} {unit}".strip() + calendar

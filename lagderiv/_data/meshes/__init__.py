@@ -1,0 +1,1 @@
+"""From stores to the samples of an unstructured mesh."""

@@ -1,0 +1,184 @@
+"""From stores that hold a mesh to `MeshSamples`."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lagderiv._data.conventions.catalogue import Catalogue
+from lagderiv._data.conventions.coordinates import Coordinate, find_coordinates
+from lagderiv._data.conventions.layout import Layout
+from lagderiv._data.conventions.models.model import Model
+from lagderiv._data.conventions.scaling import Scaling
+from lagderiv._data.conventions.timeline import order_frames
+from lagderiv._data.formats.stores import Slab, Variable
+from lagderiv._data.meshes.fluid import WET_VARIABLES, fluid_cells
+from lagderiv._data.meshes.layers import MEAN, Component, Levels, choose_levels, find_components, is_time, site_dim
+from lagderiv._data.meshes.samples import MeshSamples, Wetness
+from lagderiv._data.meshes.topology import Topology
+from lagderiv._data.meshes.triangles import centres_of, triangulated
+from lagderiv._data.options import Needs, Options, role_named
+from lagderiv._errors import InputError, unknown_name
+
+FESOM_POLE = (-40.0, 75.0)  # from the Euler angles 50, 15 and -90 degrees
+_IN_METRES_A_SECOND = ("SCHISM", "MPAS", "FESOM", "ICON", "ADCIRC", "FVCOM")  # whether or not their files say so
+
+
+def assemble_mesh(
+    catalogue: Catalogue, mesh: Topology, options: Options, label: str, recipe: dict[str, Any] | None
+) -> MeshSamples:
+    _refuse_what_is_for_grids(options, mesh)
+    needs, spherical = Needs(), mesh.space[0].role == "lon"
+    components, more = find_components(catalogue, mesh, options, label, needs)
+    notes = [f"the mesh is laid out as {mesh.model}'s"] * (mesh.model not in ("", "UGRID")) + [*mesh.notes, *more]
+    layouts = [_layouts(catalogue, component, mesh, options, notes) for component in components]
+    first = layouts[0][0]
+    dim, at_nodes = site_dim(first.variable, mesh) or ("", True)
+    taken = (dim, first.time_dim, *components[0].within)
+    levels = choose_levels(
+        {d: n for d, n in zip(first.variable.dims, first.variable.shape) if d not in taken}, catalogue, options
+    )
+    for key, value in options.select.items():
+        if key not in levels.used and role_named(key) != "time" and value != MEAN:
+            raise unknown_name("name in select (--select)", key, [*levels.index, "time"])
+
+    scaling = Scaling(mesh.space, [str(each.role) for each in mesh.space], options, needs)
+    wet = next(((name, *rule) for name, rule in WET_VARIABLES.items() if _is_timed(catalogue, name, mesh)), None)
+    layouts += [_layouts(catalogue, Component(wet[0], {}), mesh, options, [])] if wet and first.time_dim else []
+    clock, times, frames = order_frames(layouts, scaling.natural_time(first.variable), options, needs)
+    slabs = [[_slab(layout, i, mesh, levels) for layout, i in frame] for frame in frames]
+    factors = [scaling.speed_factor(layouts[c][0].variable, c, clock, spherical) for c in range(2)]
+    needs.check(label)
+    notes += [*levels.notes, *first.notes, *first.store.notes, *scaling.notes]
+    notes += [f"the velocity is stored in {text}"] if (text := scaling.speed_text(first.variable, 0)) else []
+    if len(times) == 1 and first.time:
+        notes.append(f"the one frame, at {clock.text(times[0])}, is used as a steady flow")
+
+    nodes = mesh.nodes * np.array(scaling.axis_factors)
+    middles = centres_of(nodes, mesh.cells, spherical)
+    fluid = fluid_cells(catalogue, mesh, middles, options.mask, levels)
+    triangles = triangulated(nodes, mesh.cells, spherical, fluid, notes)
+    centres = middles if mesh.centres is None else mesh.centres * np.array(scaling.axis_factors)
+    samples = MeshSamples(
+        mesh=triangles,
+        centres=None if at_nodes else centres,
+        open_nodes=np.isin(triangles.stored_nodes, mesh.open_nodes),
+        unit="" if spherical else scaling.text,
+        times=times if len(times) > 1 else None,
+        clock=clock,
+        recipe=recipe,
+        slabs=[[replace(slab, scale=factor) for slab, factor in zip(frame, factors)] for frame in slabs],
+        thicknesses=levels.thicknesses,
+        fill_value=options.fill_value,
+    )
+    if wet and len(layouts) == 3:
+        _, on_nodes = site_dim(layouts[2][0].variable, mesh) or ("", True)
+        samples.wetness = Wetness([frame[2] for frame in slabs], on_nodes, *wet[1:])
+        notes.append(f"{wet[0]} tells which cells are dry")
+    if mesh.model and not len(mesh.open_nodes) and len(triangles.rim):
+        notes.append('no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it')
+    if mesh.model == "FESOM":
+        _as_fesom_has_it(samples, catalogue, options, notes)
+    samples.notes = list(dict.fromkeys(notes))
+    return samples
+
+
+def _refuse_what_is_for_grids(options: Options, mesh: Topology) -> None:
+    flat_angles = options.spherical is False and mesh.space[0].role == "lon"
+    given = {"height": options.height, "periodic": options.periodic, "spherical=False": flat_angles}
+    for name in (name for name, value in given.items() if value):
+        raise InputError(f"{name} is for structured grids, and this data is on a mesh. Leave it out.")
+
+
+def _is_timed(catalogue: Catalogue, name: str, mesh: Topology) -> bool:
+    variable = catalogue.variables.get(name)
+    return bool(variable and len(variable.dims) == 2 and site_dim(variable, mesh))
+
+
+def _layouts(
+    catalogue: Catalogue, component: Component, mesh: Topology, options: Options, notes: list[str]
+) -> list[Layout]:
+    """One for each store that holds it. Where runs of several kinds lie together, the commonest kind is taken."""
+    kinds: dict[frozenset[str], list[Layout]] = {}
+    for store in catalogue.stores:
+        with store.opened() as (variables, read):
+            if (variable := variables.get(component.name)) is None:
+                continue
+            along = site_dim(variable, mesh)
+            if along is None or variable.shape[variable.dims.index(along[0])] != len(
+                mesh.nodes if along[1] else mesh.cells
+            ):
+                raise InputError(f"{variable.name} in {store.label} is not on the same mesh as the rest. Leave it out.")
+            stated = {name: role for role, name in options.axes.items() if role == "time"}
+            lines = {name: v for name, v in variables.items() if along[0] not in v.dims}
+            found = find_coordinates(variable, lines, read, stated, placed=True).values()
+            time = next((each for each in found if each.role == "time"), None) or _mpas_time(variables, read)
+        time_dim = time.dim if time else next(filter(is_time, variable.dims), None)
+        layout = Layout(
+            store, _with_defaults(variable, mesh), Model(), time=time, time_dim=time_dim, index=component.within
+        )
+        kinds.setdefault(frozenset(variables), []).append(layout)
+    groups = sorted(kinds.values(), key=len)
+    if len(groups) > 1 and _share_a_time(groups[-1], [each for group in groups[:-1] for each in group]):
+        notes.append(f"{groups[0][0].store.label} is left out: it is of another kind, and covers the same times")
+        return groups[-1]
+    return sorted((each for group in groups for each in group), key=lambda each: catalogue.stores.index(each.store))
+
+
+def _share_a_time(some: Sequence[Layout], others: Sequence[Layout]) -> bool:
+    def stamps(layouts: Sequence[Layout]) -> set[Any]:
+        return {
+            (each.time.variable.units, value) for each in layouts if each.time for value in each.time.values.tolist()
+        }
+
+    return not stamps(some).isdisjoint(stamps(others))
+
+
+def _mpas_time(variables: dict[str, Variable], read: Any) -> Any:
+    if (variable := variables.get("xtime")) is None:
+        return None
+    rows = read(variable, (slice(None),) * len(variable.dims))
+    texts = [np.asarray(row).tobytes().decode("latin-1").strip("\0 ").replace("_", "T") for row in rows]
+    return Coordinate("time", variable, variable.dims[0], np.array(texts, object))
+
+
+def _with_defaults(variable: Variable, mesh: Topology) -> Variable:
+    attrs = dict(variable.attrs)
+    if mesh.model in _IN_METRES_A_SECOND and not variable.units:
+        attrs["units"] = "m/s"
+    if "dry_value" in attrs:  # ADCIRC's
+        attrs["missing_value"] = attrs["dry_value"]
+    return replace(variable, attrs=attrs)
+
+
+def _slab(layout: Layout, frame: int, mesh: Topology, levels: Levels) -> Slab:
+    variable = layout.variable
+    index = {**levels.index, **layout.index, **({layout.time_dim: frame} if layout.time_dim else {})}
+    dims = [dim for dim in ((site_dim(variable, mesh) or ("",))[0], levels.mean_along) if dim in variable.dims]
+    return Slab(
+        layout.store, variable, {dim: i for dim, i in index.items() if dim in variable.dims}, tuple(map(str, dims))
+    )
+
+
+def _as_fesom_has_it(samples: MeshSamples, catalogue: Catalogue, options: Options, notes: list[str]) -> None:
+    """Below the sea floor it writes zeros. It computes about a pole in Greenland, and by default writes vectors so."""
+    samples.fill_value = 0.0 if options.fill_value is None and samples.thicknesses is not None else options.fill_value
+    said = next((str(value) for key, value in catalogue.attrs.items() if re.search("autorotate", key)), "0")
+    is_global = samples.spherical and samples.mesh.nodes[:, 1].max() > 80
+    if options.directions == "grid" or (options.directions is None and is_global and said in ("0", "F", "false")):
+        lon, lat = np.radians(samples.mesh.nodes if samples.centres is None else samples.centres).T
+        samples.turn = _turn_from(np.radians(FESOM_POLE), lon, lat)
+        notes.append(
+            f"the components are taken along FESOM's usual rotated grid, whose pole is at {FESOM_POLE}; if they were "
+            'turned back already, give directions="east-north" (--directions east-north)'
+        )
+
+
+def _turn_from(pole: Any, lon: Any, lat: Any) -> Any:
+    """From the east and north about another pole to the true ones."""
+    towards = np.cos(pole[1]) * np.sin(pole[0] - lon) + 1j * (
+        np.cos(lat) * np.sin(pole[1]) - np.sin(lat) * np.cos(pole[1]) * np.cos(pole[0] - lon)
+    )
+    return np.exp(1j * np.angle(towards)) * -1j
