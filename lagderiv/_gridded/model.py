@@ -3,7 +3,6 @@
 import copy
 import json
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -29,17 +28,17 @@ from lagderiv_kernels.formulas.splines import as_bits, strides_of
 from .._data.grids.geostrophy import Heights
 from .._data.grids.mesh import unit_vectors
 from .._data.samples import Samples
-from .._errors import AccuracyWarning, InputError, unknown_name
+from .._errors import InputError, unknown_name
 from .._systems.model import Leg, Space
 from .fitting import Fitter
 from .frames import FrameWindow
 from .gaps import gap_notes
 from .mesh import Mesh
 from .surface import Surface
+from .timeline import Timeline
 
 MISSING = ("land", "gap", "fill")
 COASTS = ("beach", "slide")
-SAME_TIME = 1e-7  # of the interval between frames
 SMALL_FRAME = 2**17  # nodes; reading part of fewer would save less than it costs
 
 
@@ -71,7 +70,8 @@ class GriddedModel:
                 raise InputError(
                     f"Axis {axis.name} has {len(axis.values)} nodes; the splines need {order + 1}. {remedy}."
                 )
-        self._times = np.zeros(1) if samples.times is None else samples.times
+        self._timeline = Timeline(samples.times, samples.clock)
+        self._times = self._timeline.times
         self.first_time = float(self._times[0])
         geostrophic = isinstance(samples, Heights)
         mesh = self._mesh = Mesh(samples, _height_degree(samples, self.order) if geostrophic else self.order)
@@ -141,12 +141,7 @@ class GriddedModel:
         """Users' points in the coordinates that kernels work in."""
         if self.surface is not None:
             return points if self.surface.kind.projected else self.surface.coordinates_of(points)
-        for side in self._mesh.caps:
-            if (near := side * points[:, 1] > poles.ENTRY_LATITUDE).any():
-                lon, lat, _ = poles.turned(points[near, 0], points[near, 1].clip(-poles.TOP, poles.TOP), side)
-                points = points.copy()
-                points[near] = np.column_stack([lon, lat + side * poles.OFFSET])
-        return points
+        return poles.placed(points, tuple(self._mesh.caps))
 
     def embedded(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         if self.surface is not None and self.surface.kind.nominal:
@@ -157,27 +152,13 @@ class GriddedModel:
         return points if self.surface is None else np.hstack([self.surface.places(points[:, :2]), points[:, 2:]])
 
     def check_window(self, start: float, end: float) -> None:
-        times, text = self._times, self.clock.text
-        slack = SAME_TIME * np.diff(times).min(initial=math.inf)
-        for time in (start, end):
-            if not times[0] - slack <= time <= times[-1] + slack:
-                backward = " For backward time, set t0 to a later time." if time < times[0] else ""
-                raise InputError(
-                    f"The time {text(time)} is outside the data, which runs from {text(times[0])} to "
-                    f"{text(times[-1])}. Keep t0 and t within that.{backward}"
-                )
-        window = range(self._interval(start + slack), self._interval(end - slack) + 2) if len(times) > 1 else range(1)
+        self._timeline.check(start, end)
+        window = self._timeline.frames_of(start, end)
         # Large frames are checked when a part of them is first read.
         for i in () if self._regional else window:
             self._check_frame(i, keep=self._window.can_keep(len(window) + 1))
-        steps = np.diff(times)
-        if self.samples.recipe and len(steps) and np.isclose(steps, usual := np.median(steps)).mean() > 0.7:
-            for i in window[:-1]:
-                if steps[i] > 1.9 * usual:
-                    message = (
-                        f"The data has no frame between {text(times[i])} and {text(times[i + 1])}; is a file missing?"
-                    )
-                    warnings.warn(f"{message} Velocities are interpolated across it.", AccuracyWarning, stacklevel=5)
+        if self.samples.recipe:
+            self._timeline.warn_of_gaps(start, end)
 
     def _check_frame(self, i: int, keep: bool = False) -> None:
         if not self._window.is_empty(i, keep):
@@ -192,18 +173,13 @@ class GriddedModel:
         )
 
     def breaks(self, start: float, end: float) -> list[float]:
-        """Where the polynomial in time changes."""
-        if self.samples.times is None:
-            return []
-        slack = SAME_TIME * np.diff(self._times).min()
-        inside = self._times[(self._times > min(start, end) + slack) & (self._times < max(start, end) - slack)]
-        return list(inside.tolist()[:: 1 if end > start else -1])
+        return self._timeline.breaks(start, end)
 
     def rereads(self, start: float, end: float) -> bool:
         return self._regional or not self._window.can_keep(len(self.breaks(start, end)) + self.dynamics.frames)
 
     def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
-        key = self._interval((start + stop) / 2), math.copysign(1, stop - start)
+        key = self._timeline.interval((start + stop) / 2), math.copysign(1, stop - start)
         leg = self._legs.get(key) or self._leg(*key, abs(stop - start), positions)
         if self._is_small:
             self._legs[key] = leg
@@ -243,6 +219,3 @@ class GriddedModel:
     def _fractions(self, axis: int) -> Fractions:
         ends = [wall.end for wall in self.samples.walls if wall.axis == axis]
         return Fractions(0.0 if 0 in ends else -math.inf, 1.0 if -1 in ends else math.inf)
-
-    def _interval(self, time: float) -> int:
-        return max(0, min(int(np.searchsorted(self._times, time, "right")) - 1, len(self._times) - 2))

@@ -14,11 +14,13 @@ MOST_POINTS = 2 * 10**8  # of a curved grid, all of which are in memory
 
 
 def refined_nodes(model: Any, refine: Any) -> dict[str, Any] | Floats:
-    """The axes of a Grid, or else longitudes and latitudes (rows, columns, 2)."""
-    if not isinstance(model, GriddedModel):
+    """The axes of a Grid, or else longitudes and latitudes (rows, columns, 2), or a mesh's nodes."""
+    if not getattr(model, "cell_sizes", None):
         raise InputError("Only a flow from data has nodes of its own. Give a Grid (--grid) with bounds instead.")
     if isinstance(refine, bool) or not isinstance(refine, Integral) or not 1 <= int(refine) <= 1000:
         raise InputError(f"The factor that refines the nodes must be a whole number from 1 to 1000, not {refine!r}.")
+    if not isinstance(model, GriddedModel):
+        return model.own_nodes(int(refine))
     axes, factor = {}, int(refine)
     for axis in model.samples.axes:
         edges = np.append(axis.values, axis.values[0] + axis.period) if axis.period else axis.values

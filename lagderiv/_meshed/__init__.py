@@ -1,0 +1,1 @@
+"""Velocities on an unstructured mesh, as a `Model`."""

@@ -1,0 +1,94 @@
+"""The boxes in which kernels look for a point's triangle."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lagderiv_kernels.meshes.locating import (
+    HINT_COLUMNS,
+    HINT_ROWS,
+    Found,
+    compiled_find,
+    compiled_linking,
+    compiled_sorting,
+)
+
+from .._data.meshes.triangles import Floats, Indices, lists
+
+CROWDED = 24  # triangles in a box, beyond which it is divided
+LEVELS = 3
+BOXES_TO_A_TRIANGLE = 0.3
+MOST_ENTRIES = 24  # for each triangle: dividing boxes does not part long thin ones
+BATCH = 2**17  # points at a time, to save memory
+
+
+class Locator:
+    def __init__(
+        self, shapes: Floats, nodes: Indices, on_rim: Any, fringe: float, beyond: Callable[[Floats], Any] | int
+    ) -> None:
+        """`beyond` is the status outside the mesh, or gives it for some places."""
+        links = np.hstack([nodes, nodes])
+        compiled_linking()(
+            links, *lists(nodes.ravel(), np.arange(len(nodes), dtype=np.int32).repeat(3), nodes.max() + 1)
+        )
+        ends = [shapes[:, :2], shapes[:, :2] + shapes[:, 2:4], shapes[:, :2] + shapes[:, 4:6]]
+        low, high = np.min([x.min(axis=0) for x in ends], axis=0), np.max([x.max(axis=0) for x in ends], axis=0)
+        del ends
+        grids = _grids(low[None], (high - low)[None], np.array([len(shapes)]), 0)
+        starts, members = np.array([0, len(shapes)]), np.arange(len(shapes), dtype=np.int32)
+        all_grids, all_boxes, all_entries = [grids], list[Any](), list[Any]()
+        for level in range(LEVELS):
+            sort, sizes = compiled_sorting(), (grids[:, 4] * grids[:, 5]).astype(int)
+            counts = np.zeros(sizes.sum(), np.int64)
+            sort(grids, starts, members, shapes, on_rim, fringe, counts, np.empty(0, np.int32))
+            entries, first = np.empty(counts.sum() + 1, np.int32), np.cumsum(counts) - counts
+            sort(grids, starts, members, shapes, on_rim, fringe, first.copy(), entries)
+            boxes = np.empty((len(counts), 3), np.int32)
+            boxes[:, 0], boxes[:, 1] = first + sum(map(len, all_entries)), counts
+            boxes[:, 2] = beyond(_middles(grids, sizes, np.arange(len(counts)))[0]) if callable(beyond) else beyond
+            all_boxes.append(boxes)
+            all_entries.append(entries)
+            crowded = np.flatnonzero(counts > CROWDED)
+            if level + 1 == LEVELS or not len(crowded) or counts[crowded].sum() > MOST_ENTRIES * len(shapes):
+                break
+            middles, extents = _middles(grids, sizes, crowded)
+            boxes[crowded, 1] = -(sum(map(len, all_grids)) + np.arange(len(crowded)))
+            grids = _grids(middles - extents / 2, extents, counts[crowded], sum(map(len, all_boxes)))
+            starts, members = (
+                np.append(0, np.cumsum(counts[crowded])),
+                entries[:-1][np.repeat(counts > CROWDED, counts)],
+            )
+            all_grids.append(grids)
+        self._tables = [np.concatenate(parts) for parts in (all_grids, all_boxes, all_entries)]
+        self._tables += [shapes, links, np.zeros((HINT_ROWS, HINT_COLUMNS), np.int32)]
+        self.header = np.array([each.ctypes.data for each in self._tables], np.int64)
+
+    def find(self, places: Floats) -> tuple[Any, Floats]:
+        """For each stored place, the row of its triangle and its least barycentric coordinate there."""
+        triangles, margins = np.empty(len(places), np.int32), np.empty(len(places))
+        for start in range(0, len(places), BATCH):
+            some = places[start : start + BATCH]
+            rows = np.empty((len(Found._fields), len(some)))
+            rows[:2] = some.T
+            compiled_find().ctypes(self.header.ctypes.data, rows.ctypes.data, len(some))
+            triangles[start : start + BATCH], margins[start : start + BATCH] = (
+                Found(*rows).triangle,
+                Found(*rows).margin,
+            )
+        return triangles, margins
+
+
+def _grids(origins: Floats, extents: Floats, members: Any, first_box: int) -> Floats:
+    """With square boxes, about as many as each grid has members."""
+    side = np.sqrt(extents.prod(axis=1) / (BOXES_TO_A_TRIANGLE * members))
+    numbers = np.ceil(extents / side[:, None]).clip(1, members[:, None])
+    sizes = numbers.prod(axis=1)
+    return np.column_stack([origins, numbers / extents, numbers, first_box + np.cumsum(sizes) - sizes])
+
+
+def _middles(grids: Floats, sizes: Any, boxes: Any) -> tuple[Floats, Floats]:
+    """Of some boxes of one level, and their extents."""
+    own = grids[np.searchsorted(np.cumsum(sizes), boxes, "right")]
+    places = np.column_stack(np.divmod(boxes - (own[:, 6] - grids[0, 6]), own[:, 5])) + 0.5
+    return own[:, :2] + places / own[:, 2:4], 1 / own[:, 2:4]

@@ -1,0 +1,172 @@
+"""Velocities on a mesh as a system: Bell's elements in space, local cubics in time, and a few frames in memory."""
+
+import json
+import math
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lagderiv_kernels.formulas import poles
+from lagderiv_kernels.formulas.bell import JET
+from lagderiv_kernels.formulas.gridded_table import flattened
+from lagderiv_kernels.formulas.meshed import FRINGE, SLIDING_FRINGE, MeshConstants, MeshField, MeshTable, stored_place
+from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
+from lagderiv_kernels.formulas.splines import as_bits
+from lagderiv_kernels.meshes.locating import compiled_find
+from lagderiv_kernels.status import Status
+
+from .._data.grids.mesh import unit_vectors
+from .._data.meshes.samples import MeshSamples
+from .._data.meshes.triangles import Floats, Indices, overlap_at
+from .._errors import InputError
+from .._gridded.timeline import Timeline
+from .._systems.model import Leg, Space
+from .atlas import Atlas
+from .locator import Locator
+from .nodes import refined, refined_count
+from .shore import shore_jets, status_beyond
+from .slopes import Slopes
+
+FRAMES = 4  # of the polynomial in time
+KEPT_BYTES = 2**28  # of frames; those of one leg are kept whatever their size
+
+
+class MeshModel:
+    in_singles = None
+    ranges = ((-math.inf, math.inf, 0.0),) * 2
+
+    def __init__(self, samples: MeshSamples, order: int = 3, missing: str | None = None, coast: str = "beach") -> None:
+        if order != 3 or missing == "fill":
+            raise InputError(
+                'order and missing="fill" are for structured grids, and this data is on a mesh. Leave them out.'
+            )
+        self.samples, self.clock, self.coast, self.missing = samples, samples.clock, coast, missing or "land"
+        self.params: Mapping[str, float] = {}
+        self.notes, self._timeline = samples.notes, Timeline(samples.times, samples.clock)
+        self.first_time, mesh = float(self._timeline.times[0]), samples.mesh
+        names, units = (
+            (("lon", "lat"), ("degrees_east", "degrees_north")) if mesh.spherical else (("x", "y"), (samples.unit,) * 2)
+        )
+        self.space = Space(names, units, samples.length_unit, mesh.spherical)
+
+        atlas = self._atlas = Atlas(mesh)
+        self.dynamics = MeshField(min(FRAMES, len(self._timeline.times)), mesh.spherical, atlas.caps, coast == "slide")
+        self._is_open = samples.open_nodes[mesh.rim].all(axis=1) | (missing == "gap")
+        self._on_rim = np.isin(atlas.sources, mesh.rim).astype(np.uint8)
+        shapes, rows = atlas.shapes()
+        self._originals, corners = atlas.originals[rows], atlas.corners[rows]
+        self._areas = 0.5 / shapes[:, 6]
+        self.cell_sizes = (math.sqrt(2 * np.median(self._areas)),) * 2  # of a typical cell
+        self.length_scale = self.cell_sizes[0] * (EARTH_RADIUS / RADIAN if mesh.spherical else 1.0)
+        fringe = SLIDING_FRINGE if self.dynamics.slides else FRINGE
+        self._locator = Locator(
+            shapes, corners, self._on_rim[corners].max(axis=1), fringe, status_beyond(atlas, self._is_open)
+        )
+        self._refuse_overlaps(shapes[: len(atlas.corners)])
+        self._frames: OrderedDict[int, tuple[Floats, Any]] = OrderedDict()
+        self._room = max(FRAMES, KEPT_BYTES // (16 * JET * len(atlas.nodes) + len(shapes)))
+        self._lock = threading.Lock()
+
+    def _refuse_overlaps(self, shapes: Floats) -> None:
+        middles = shapes[:, :2] + (shapes[:, 2:4] + shapes[:, 4:6]) / 3
+        found, margins = self._locator.find(middles)
+        if (
+            others := np.flatnonzero((self._originals[found] != self._originals[: len(found)]) & (margins > 0.05))
+        ).size:
+            raise overlap_at(self.samples.mesh.nodes[self.samples.mesh.corners[self._originals[others[0]], 0]])
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return MeshModel, (self.samples, 3, self.missing, self.coast)
+
+    @property
+    def fingerprint(self) -> str:
+        return self.samples.fingerprint
+
+    def job(self) -> dict[str, Any]:
+        recipe = json.loads(json.dumps(self.samples.recipe or {"source": ""}))
+        return {"data": recipe.pop("source"), **recipe, "missing": self.missing, "coast": self.coast}
+
+    def with_params(self, values: Mapping[str, float]) -> "MeshModel":
+        return self
+
+    def carefully(self) -> None:
+        return None
+
+    def place(self, points: Floats) -> Floats:
+        return poles.placed(points, self._atlas.caps)
+
+    def embedded(self, points: Floats) -> Floats:
+        return EARTH_RADIUS * unit_vectors(points[:, 0], points[:, 1]) if self.space.spherical else points
+
+    def own_nodes(self, factor: int) -> Floats:
+        return refined(self.samples.mesh, factor)[0]
+
+    def triangles_of(self, count: int, points: Callable[[], Floats]) -> Indices | None:
+        """If the points are what `own_nodes` gives."""
+        mesh = self.samples.mesh
+        near = math.isqrt(2 * count // len(mesh.corners))
+        for factor in (factor for factor in range(1, near + 2) if refined_count(mesh, factor) == count):
+            nodes, triangles = refined(mesh, factor)
+            return triangles if np.array_equal(nodes, points()) else None
+        return None
+
+    def areas_at(self, points: Floats) -> Floats:
+        """Of the triangles that hold these points, in the coordinates that are integrated."""
+        places = np.column_stack(stored_place(list(self.place(points).T), self._atlas.west, self.dynamics))
+        return np.asarray(self._areas[self._locator.find(places)[0]])
+
+    def check_window(self, start: float, end: float) -> None:
+        self._timeline.check(start, end)
+        if self.samples.recipe:
+            self._timeline.warn_of_gaps(start, end)
+
+    def breaks(self, start: float, end: float) -> list[float]:
+        return self._timeline.breaks(start, end)
+
+    def rereads(self, start: float, end: float) -> bool:
+        return len(self._timeline.times) > self._room < len(self.breaks(start, end)) + FRAMES
+
+    def leg(self, start: float, stop: float, positions: Callable[[], Floats]) -> Leg:
+        times, interval = self._timeline.times, self._timeline.interval((start + stop) / 2)
+        first = min(max(interval - 1, 0), len(times) - self.dynamics.frames)
+        frames = self._fitted(range(first, first + self.dynamics.frames))
+        ends, own = (interval, min(interval + 1, len(times) - 1)), times[list(frames)].tolist()
+        dry, middle = np.concatenate([frames[i][1] for i in ends]), float(times[list(ends)].mean())
+        table = MeshTable(
+            search=as_bits(compiled_find().address),
+            header=as_bits(self._locator.header.ctypes.data),
+            shore=as_bits(self._shore.ctypes.data) if self.dynamics.slides else 0.0,
+            dry=as_bits(dry.ctypes.data),
+            triangles=len(self._originals),
+            west=self._atlas.west,
+            direction=math.copysign(1, stop - start),
+            from_middle=start - middle,
+            frames=tuple(as_bits(jets.ctypes.data) for jets, _ in frames.values()),
+            weights=tuple(1 / math.prod(time - other for other in own if other != time) for time in own),
+        )
+        return Leg(np.array(flattened(MeshConstants(table, middle, tuple(own))), float), (frames, dry))
+
+    def _fitted(self, indices: range) -> dict[int, tuple[Floats, Any]]:
+        """Each frame's jets at the nodes, and its status for each triangle. Those unused for longest make room."""
+        lost = np.uint8(Status.LEFT_DATA if self.missing == "gap" else Status.BEACHED)
+        with self._lock:
+            for i in (i for i in indices if i in self._frames):
+                self._frames.move_to_end(i)
+            for i in (i for i in indices if i not in self._frames):
+                while len(self._frames) >= self._room:
+                    self._frames.popitem(last=False)
+                velocity, dry = self.samples.frame(i)
+                self._frames[i] = self._slopes.jets(velocity), dry[self._originals] * lost
+            return {i: self._frames[i] for i in indices}
+
+    @cached_property
+    def _slopes(self) -> Slopes:
+        return Slopes(self.samples, self._atlas, self._on_rim)
+
+    @cached_property
+    def _shore(self) -> Floats:
+        return shore_jets(self._atlas, self.samples.mesh.rim[~self._is_open])
