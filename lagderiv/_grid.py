@@ -42,7 +42,8 @@ class Grid:
         """Starting points at the nodes of a flow's data, with each cell divided into `refine` along each axis.
 
         The nodes of a curvilinear or rotated grid are no Grid of longitude and latitude. They come as an array
-        (rows, columns, 2), which `compute`, ridges and plots take likewise.
+        (rows, columns, 2), which `compute`, ridges and plots take likewise. Those of a mesh come as an array (m, 2),
+        and a result that starts from it is drawn and exported on its triangles.
         """
         from ._gridded.nodes import refined_nodes
 

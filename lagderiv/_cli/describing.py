@@ -38,13 +38,15 @@ def info(arguments: argparse.Namespace) -> None:
         print("\n".join(map(_described, results)), end="")
         return
     from .._data.opening import open_samples
+    from .._data.samples import Samples
     from .._gridded.model import GriddedModel
+    from .._meshed.model import MeshModel
 
     given = {key: value for key, value in vars(arguments).items() if key in _READING}
     given |= {key: given[key][0] for key in ("times", "velocity") if len(given.get(key, ())) == 1}
     samples = open_samples(arguments.files if len(arguments.files) > 1 else arguments.files[0], **given)
     try:
-        notes = GriddedModel(samples, 3, None).notes
+        notes = (GriddedModel(samples, 3, None) if isinstance(samples, Samples) else MeshModel(samples)).notes
     except InputError as error:  # data that cannot be run is still described
         notes = [*samples.notes, str(error)]
     print(samples.describe(notes))

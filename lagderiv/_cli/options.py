@@ -36,6 +36,7 @@ DATA = {
     "fill_value": Option("one", "VALUE", "a value that stands for missing data"),
     "flags": Option("switch", "", "--no-flags keeps vectors that fail their quality flags"),
     "mask": Option("one", "NAME|CONDITION", "a variable or a condition that is nonzero where there is fluid"),
+    "spacing": Option("one", "LENGTH", "of the regular grid on which a 3D mesh is sampled"),
     "order": Option("integer", "3|5", "of the splines (3)"),
     "missing": Option("one", "land|gap|fill", "what missing values are"),
     "coast": Option("one", "beach|slide", "what flow that runs ashore does (beach)"),

@@ -3,18 +3,26 @@
 import os
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.names import role_of
 from lagderiv._data.formats.choosing import open_stores
+from lagderiv._data.formats.meshes import MeshArrays, array, as_ugrid
 from lagderiv._data.formats.netcdf import DatasetStore
 from lagderiv._data.formats.sources import expand, kind_of, natural_key
-from lagderiv._data.formats.stores import ArrayStore, Variable
+from lagderiv._data.formats.stores import ArrayStore, Store, Variable
+from lagderiv._data.formats.vtk import SAMPLED
 from lagderiv._data.grids.assembly import assemble
+from lagderiv._data.meshes.assembly import assemble_mesh
+from lagderiv._data.meshes.samples import MeshSamples
+from lagderiv._data.meshes.topology import find_topology
+from lagderiv._data.meshes.triangles import checked_cells
 from lagderiv._data.options import Options
 from lagderiv._data.samples import Samples
 from lagderiv._errors import AccuracyWarning, InputError, unknown_name
@@ -35,7 +43,8 @@ def open_samples(
     height: str | None = None,
     directions: str | None = None,
     mask: Any = None,
-) -> Samples:
+    spacing: Any = None,
+) -> Samples | MeshSamples:
     """Recognise the velocity in a path, pattern, folder, list of those, or xarray.Dataset, without reading it."""
     options = Options.parse(
         velocity=velocity,
@@ -50,11 +59,12 @@ def open_samples(
         height=height,
         directions=directions,
         mask=mask,
+        spacing=spacing,
     )
     single = isinstance(source, str | os.PathLike) or hasattr(source, "dims") or not np.iterable(source)
     items = [source] if single else list(source)
     if items and all(hasattr(item, "data_vars") for item in items):
-        return assemble([DatasetStore(item) for item in items], options, "the Dataset", None)
+        return _assembled([DatasetStore(item) for item in items], options, "the Dataset", None)
     if not items or not all(isinstance(item, str | os.PathLike) for item in items):
         got = f"a {type(source).__name__}" if items else "an empty list"
         raise InputError(
@@ -79,7 +89,18 @@ def open_samples(
     if options.times is not None and not isinstance(options.times, list) and "mds" not in kinds:
         _warn_of_skipped_numbers(paths)
     stores, options = open_stores(next(iter(kinds)), paths, options)
-    return assemble(stores, options, label, recipe)
+    return _assembled(stores, options, label, recipe)
+
+
+def _assembled(
+    stores: Sequence[Store], options: Options, label: str, recipe: dict[str, Any] | None
+) -> Samples | MeshSamples:
+    catalogue = Catalogue(stores)
+    if options.spacing and not any(SAMPLED in note for note in stores[0].notes):
+        raise InputError(f"spacing (--spacing) is for a 3D mesh, which {label} does not hold. Leave it out.")
+    if mesh := find_topology(catalogue, options):
+        return assemble_mesh(catalogue, mesh, options, label, recipe)
+    return assemble(catalogue, options, label, recipe)
 
 
 def _warn_of_skipped_numbers(paths: list[Path]) -> None:
@@ -144,4 +165,40 @@ def samples_from_arrays(
     options = Options.parse(
         velocity=list("uvw"[: len(fields)]), units=units, periodic=periodic, spherical=spherical, mask=mask
     )
-    return assemble([ArrayStore(arrays)], options, "the arrays", None)
+    return assemble(Catalogue([ArrayStore(arrays)]), options, "the arrays", None)
+
+
+def samples_from_mesh(
+    nodes: Any, cells: Any, velocity: Any, *, times: Any, spherical: Any, mask: Any, units: Any
+) -> MeshSamples:
+    """The velocity is not copied."""
+    try:
+        nodes, velocity = np.ma.filled(np.ma.asarray(nodes, float), np.nan), np.asanyarray(velocity)
+        if not hasattr(cells, "shape"):  # a list may have rows of several lengths
+            cells = np.array([[*row, *[-1] * (max(map(len, cells)) - len(row))] for row in cells], float)
+    except (TypeError, ValueError):
+        raise InputError("nodes, cells and velocity must be arrays of numbers.") from None
+    if nodes.ndim != 2 or nodes.shape[1] != 2:
+        raise InputError(f"nodes must have the shape (m, 2), not {nodes.shape}. Use np.column_stack([x, y]).")
+    cells = checked_cells(cells, len(nodes))
+    along = {len(cells): "cell", len(nodes): "node"}.get(velocity.shape[-2]) if velocity.ndim in (2, 3) else None
+    if along is None or velocity.shape[-1] != 2 or velocity.dtype.kind not in "iuf":
+        raise InputError(
+            f"velocity must be real numbers of shape ([time,] {len(nodes)} or {len(cells)}, 2), for the nodes or the "
+            f"cells, not {velocity.shape}. Use np.stack([u, v], axis=-1)."
+        )
+    options = Options.parse(velocity=["u", "v"], times=times, spherical=spherical, mask=mask, units=units)
+    dated = any(isinstance(each, str) for each in np.ravel(np.array(options.times, object)))
+    has_units = bool(spherical or dated) and not options.units.keys() & {"velocity", "u"}
+    lengths = {"units": "m"} if has_units and not spherical else {}
+    arrays = as_ugrid(nodes, cells, ("lon", "lat") if spherical else ("x", "y"), **lengths)
+    for c, name in enumerate("uv"):
+        arrays |= array(
+            name, ("time", along)[-velocity.ndim + 1 :], velocity[..., c], **{"units": "m/s"} if has_units else {}
+        )
+    if spherical and not dated and times is not None:
+        options.units.setdefault("time", "day")
+    catalogue = Catalogue([MeshArrays(arrays)])
+    mesh = find_topology(catalogue, options)
+    assert mesh is not None
+    return assemble_mesh(catalogue, replace(mesh, model=""), options, "the arrays", None)

@@ -24,6 +24,7 @@ DATA_OPTIONS = (
     "directions",
     "coast",
     "mask",
+    "spacing",
 )
 
 

@@ -147,25 +147,63 @@ class Flow(System):
         directions: str | None = None,
         coast: str = "beach",
         mask: Any = None,
+        spacing: float | None = None,
     ) -> Self:
-        """From gridded velocities: a path, a glob, a list of paths, a Zarr store or an `xarray.Dataset`.
+        """From velocities on a grid or a mesh: a path, a glob, a list of paths, a Zarr store or an `xarray.Dataset`.
 
         Most files need no other argument; an error says which one would settle a doubt. `order` is that of
         the splines, 3 or 5. `missing` says what absent values are: "land", a "gap", or holes to "fill".
         `height` names a sea-surface height, whose geostrophic currents are then the flow.
         With `coast="slide"`, flow that runs ashore slides along the shore, where by default it ends there.
         `mask` is true or nonzero where there is fluid: a variable's name, an array, or a condition.
+        `spacing` is that of the regular grid on which a 3D mesh is sampled.
         """
         from .._data.opening import open_samples
+        from .._data.samples import Samples
         from .._gridded.model import GriddedModel, check_options
+        from .._meshed.model import MeshModel
 
         check_options(order, missing, coast)
         samples = open_samples(
             source, velocity=velocity, axes=axes, select=select, units=units, periodic=periodic, times=times,
             spherical=spherical, fill_value=fill_value, flags=flags, height=height, directions=directions,
-            mask=mask,
+            mask=mask, spacing=spacing,
         )  # fmt: skip
-        return cls(GriddedModel(samples, order, missing, coast))
+        if isinstance(samples, Samples):
+            return cls(GriddedModel(samples, order, missing, coast))
+        return cls(MeshModel(samples, order, missing, coast))
+
+    @classmethod
+    def from_mesh(
+        cls,
+        nodes: Any,
+        cells: Any,
+        velocity: Any,
+        *,
+        times: Any = None,
+        spherical: bool = False,
+        coast: str = "beach",
+        mask: Any = None,
+        units: Mapping[str, str] | None = None,
+    ) -> Self:
+        """From a 2D mesh of triangles or other polygons, whose boundary is the shore.
+
+        Parameters
+        ----------
+        nodes : an array (m, 2) of x and y, or if `spherical` of longitude and latitude.
+        cells : an array (k, corners) of each cell's nodes in order, counted from 0 and padded with -1.
+        velocity : an array ([time,] m or k, 2), at the nodes or at the mean of each cell's corners. It is not copied.
+        times : those of the frames, or the interval between them.
+        coast, mask : as for `from_data`. An array as a mask has a value for each node, or for each cell.
+        units : as for `from_data`. On the sphere the velocity is by default in m/s and times are in days.
+        """
+        from .._data.opening import samples_from_mesh
+        from .._gridded.model import check_options
+        from .._meshed.model import MeshModel
+
+        check_options(3, None, coast)
+        samples = samples_from_mesh(nodes, cells, velocity, times=times, spherical=spherical, mask=mask, units=units)
+        return cls(MeshModel(samples, coast=coast))
 
     @classmethod
     def from_arrays(

@@ -79,11 +79,15 @@ def test_xml_vtk_with_times_and_invalid_points(tmp_path):
     assert samples.times.tolist() == [0.5, 2] and samples.axes[0].values.tolist() == X.tolist()
 
 
-def test_vtk_that_cannot_be_used(legacy, capfd):
+def test_a_bent_vtk_grid_is_read_as_a_mesh(legacy):
     bent = GRIDS["structured"].replace("1.5 2.0 0.0", "1.7 2.0 0.0")
+    samples = open_samples(legacy(bent))
+    assert [1.7, 2.0] in samples.mesh.nodes.astype(float).round(6).tolist() and len(samples.mesh.corners) == 12
+
+
+def test_vtk_that_cannot_be_used(legacy, capfd):
     for arguments, message in (
-        ([bent], "bent or tilted"),
-        (["UNSTRUCTURED_GRID"], "unstructured mesh"),
+        (["UNSTRUCTURED_GRID"], "no points"),
         ([GRIDS["image"], "POINT_DATA 12\nVECTORS U float\n1 2 3"], "Cannot read"),
     ):
         with pytest.raises(InputError, match=message):
@@ -137,7 +141,7 @@ def test_public_davis_file():
 @pytest.mark.parametrize(
     ("name", "content", "called"),
     [
-        ("a.vtu", b'<VTKFile type="UnstructuredGrid">', "unstructured mesh"),
+        ("a.vtu", b'<VTKFile type="UnstructuredGrid">', "VTK"),
         ("a.pvd", b'<VTKFile type="Collection">', "list of VTK files"),
         ("a.im7", b"\0" * 9, "DaVis image"),
         ("a.plt", b"#!TDV112", "binary Tecplot"),

@@ -75,11 +75,6 @@ def test_model_output_runs_at_its_wet_nodes_away_from_the_rim(folder, needs, dur
     assert np.isfinite(r.ftle).mean() > share and np.isfinite(r.ftle_gradient[r.status == 0]).all()
 
 
-def test_fvcom_is_named():
-    with pytest.raises(ld.InputError, match="unstructured mesh, as FVCOM"):
-        ld.Flow.from_data(DATA / "other-formats" / "tri_grid_example-FVCOM.nc")
-
-
 def test_the_storms_missing_frame():
     system = ld.Flow.from_data(str(DATA / "storm1996-winds" / "*.cdf"), units={"velocity": "m/s", "time": "hours"})
     with pytest.raises(ld.InputError, match=r"216 \(index 36\) is wholly missing"):

@@ -39,6 +39,6 @@ def refuse_unstructured(catalogue: Catalogue, velocity: Variable | None, label: 
     if models or _scattered_dims(catalogue) & set(dims):
         kind = f"as {models[0]} writes them" if models else "or a list of points"
         raise InputError(
-            f"{label} holds an unstructured mesh, {kind}. That is not supported. "
-            "Interpolate the velocity to a regular grid first, with xESMF or CDO, for example."
+            f"{label} holds an unstructured mesh, {kind}, but not the table of its cells' corners. Add the file of the "
+            "mesh to the list of files, or give the arrays to Flow.from_mesh."
         )

@@ -10,7 +10,9 @@ from lagderiv._data.formats.hdf5 import Hdf5Store, has_fields_only_in_groups
 from lagderiv._data.formats.matlab import MatlabStore
 from lagderiv._data.formats.mds import mds_stores
 from lagderiv._data.formats.netcdf import NetcdfStore
+from lagderiv._data.formats.openfoam import foam_stores
 from lagderiv._data.formats.piv import table_stores
+from lagderiv._data.formats.selafin import SelafinStore
 from lagderiv._data.formats.stores import Store
 from lagderiv._data.formats.vtk import VtkStore
 from lagderiv._data.options import Options
@@ -30,4 +32,8 @@ def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[lis
         return [MatlabStore(path, options, notes) for path in paths], options
     if kind == "davis":
         return [DavisStore(path, options) for path in paths], options
-    return [{"grib": GribStore, "netcdf": NetcdfStore, "vtk": VtkStore}[kind](path) for path in paths], options
+    if kind == "foam":
+        return foam_stores(paths[0], options.spacing), options
+    if kind == "vtk":
+        return [VtkStore(path, options.spacing) for path in paths], options
+    return [{"grib": GribStore, "netcdf": NetcdfStore, "selafin": SelafinStore}[kind](path) for path in paths], options

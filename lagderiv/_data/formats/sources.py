@@ -3,7 +3,9 @@
 import glob
 import os
 import re
+import zipfile
 from collections import Counter
+from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,25 @@ from lagderiv._errors import InputError
 _GRIDDED = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".zarr")
 _GRIB = (".grib", ".grib1", ".grib2", ".grb", ".grb1", ".grb2")
 _VTK = (".vtk", ".vti", ".vtr", ".vts", ".pvti", ".pvtr", ".pvts", ".vtu", ".vtp", ".pvtu", ".pvtp")
-_OTHERS = (*_GRIB, *_VTK, ".meta", ".vc7", ".mat", ".h5", ".hdf5", ".vec", ".v3d", ".dat", ".csv", ".tsv", ".txt")
+_SELAFIN = (".slf", ".ser", ".res", ".srf")
+_OTHERS = (
+    *_GRIB,
+    *_VTK,
+    *_SELAFIN,
+    ".meta",
+    ".vc7",
+    ".mat",
+    ".h5",
+    ".hdf5",
+    ".vec",
+    ".v3d",
+    ".dat",
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".tec",
+    ".zip",
+)
 _PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".pdf", ".svg")
 _WORKBOOK = "a spreadsheet. Save it as CSV, one file a frame"
 _IMAGE = "an image. Give the vectors that a PIV program finds in such images; open a GeoTIFF with rioxarray"
@@ -26,8 +46,8 @@ _BY_SUFFIX = {
         (".pvd", ".series", ".vtm"), 'a list of VTK files. Name those, as in "*.vti", and give their times'
     ),
     **dict.fromkeys(
-        (".foam", ".cgns", ".xdmf", ".xmf", ".case", ".cas", ".exo", ".vtkhdf"),
-        "in a format for meshes, which is not supported. In ParaView, apply Resample To Image and save that as .vti",
+        (".cgns", ".xdmf", ".xmf", ".case", ".cas", ".exo", ".vtkhdf"),
+        "in a format for meshes that is not read here. Open it in ParaView, and save it as .vtu",
     ),
 }
 _UNSUPPORTED = {
@@ -50,6 +70,18 @@ _UNSUPPORTED = {
 
 def _is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in (".zgroup", "zarr.json", ".zmetadata"))
+
+
+def foam_case(path: Path) -> Path | None:
+    """The OpenFOAM case that this is, or is the .foam file of."""
+    case = path.parent if path.suffix.lower() in (".foam", ".openfoam") else path
+    return case if (case / "system" / "controlDict").is_file() else None
+
+
+def _is_zip_of_a_case(path: Path) -> bool:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        return any(name.endswith("system/controlDict") for name in archive.namelist())
+    return False
 
 
 def natural_key(path: Path) -> list[Any]:
@@ -84,7 +116,7 @@ def expand(source: str | os.PathLike[str]) -> tuple[list[Path], str]:
     if os.path.exists(text):
         text = os.path.abspath(text)
         path = Path(text)
-        paths = _in_folder(path) if path.is_dir() and not _is_zarr(path) else [path]
+        paths = _in_folder(path) if path.is_dir() and not (_is_zarr(path) or foam_case(path)) else [path]
     else:
         matches = [Path(os.path.abspath(match)) for match in glob.glob(text, recursive=True)]
         paths = [path for path in matches if path.is_file() or _is_zarr(path)]
@@ -98,7 +130,9 @@ def expand(source: str | os.PathLike[str]) -> tuple[list[Path], str]:
 
 
 def kind_of(path: Path) -> str:
-    """One of "netcdf" (Zarr too), "grib", "vtk", "davis", "matlab", "mds" (MITgcm's) and "table", by the content."""
+    """One of "netcdf" (Zarr too), "grib", "vtk", "davis", "matlab", "mds" (MITgcm's), "foam", "selafin" and "table"."""
+    if foam_case(path):
+        return "foam"
     if path.is_dir():
         return "netcdf"
     try:
@@ -109,6 +143,10 @@ def kind_of(path: Path) -> str:
     suffix = path.suffix.lower()
     if suffix in (".data", ".meta") and path.with_suffix(".meta").is_file():
         return "mds"
+    if head.startswith(b"PK") and _is_zip_of_a_case(path):
+        return "foam"
+    if suffix in _SELAFIN or head[:4] == head[84:88] in (b"\0\0\0P", b"P\0\0\0"):  # its title is a record of 80 bytes
+        return "selafin"
     if suffix in _BY_SUFFIX and not head.startswith(b"CDF"):
         raise InputError(f"{path} is {_BY_SUFFIX[suffix]}.")
     for start, what in _UNSUPPORTED.items():
@@ -129,4 +167,9 @@ def kind_of(path: Path) -> str:
             f"{path} is in a binary format that is not known here. Convert it to NetCDF, or load its arrays and use "
             "Flow.from_arrays."
         )
-    return "table"
+    return "vtk" if is_tecplot_mesh(path) else "table"
+
+
+def is_tecplot_mesh(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(re.search(rb"(?i)\b(ZONETYPE|F)\s*=\s*FE[A-Z]", file.read(4096)))

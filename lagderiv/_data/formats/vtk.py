@@ -1,55 +1,44 @@
-"""Structured VTK files, legacy and XML, one file a frame, through VTK's own readers."""
+"""VTK files, legacy and XML, and Tecplot's meshes, one file a frame, through VTK's own readers."""
 
-import importlib
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
+from lagderiv._data.formats.meshes import Arrays, array, contents
+from lagderiv._data.formats.sources import is_tecplot_mesh
 from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
-from lagderiv._errors import InputError, MissingExtraError, require
+from lagderiv._data.formats.vtk_meshes import leaves, merged, numbers, polygons, sampled, thin_axis, vtk
+from lagderiv._errors import MissingExtraError, require
 
 _LIBRARY_LOCK = threading.RLock()  # VTK has one channel for its errors
-_RESAMPLE = "In ParaView, apply Resample To Image and save the result as .vti"
-_MESHES = re.compile(rb'DATASET\s+(UNSTRUCTURED_GRID|POLYDATA)|type="P?(UnstructuredGrid|PolyData)"', re.I)
+SAMPLED = "the 3D mesh is sampled on a regular grid"
 _VELOCITY = re.compile(r"u|v|vel|.*velocity.*|wind|u_?mean", re.I)
 _HIDDEN = {"points": 2, "cells": 32}  # the bits of vtkGhostType that mark blanking
 
-Arrays = dict[str, tuple[Variable, np.ndarray]]
 
-
-def _vtk(module: str) -> Any:
-    return importlib.import_module(f"vtkmodules.{module}")
-
-
-def _dataset(path: Path) -> Any:
-    with path.open("rb") as file:
-        head = file.read(1024)
-    if _MESHES.search(head):
-        raise InputError(f"{path} is a VTK file of an unstructured mesh, which is not supported. {_RESAMPLE}.")
+def require_vtk(path: Path) -> None:
     try:
         require("vtkmodules", "vtk")
     except MissingExtraError as error:
-        raise MissingExtraError(f"{path} is a VTK file. {error}") from error
-    if head.startswith(b"# vtk"):
-        reader = _vtk("vtkIOLegacy").vtkDataSetReader()
-        reader.ReadAllVectorsOn()
-        reader.ReadAllScalarsOn()
-    else:
-        reader = _vtk("vtkIOXML").vtkXMLGenericDataObjectReader()
-    reader.SetFileName(str(path))
+        raise MissingExtraError(f"{path} is read by VTK. {error}") from error
+
+
+def read_with(reader: Any, path: Path, update: Callable[[], Any]) -> Any:
     # A reader that fails raises nothing: it prints, and returns what it has.
-    core = _vtk("vtkCommonCore")
+    core = vtk("vtkCommonCore")
     before, log = core.vtkOutputWindow.GetInstance(), core.vtkStringOutputWindow()
     core.vtkOutputWindow.SetInstance(log)
     core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_OFF)
     try:
-        reader.Update()
+        update()
     finally:
         core.vtkOutputWindow.SetInstance(before)
         core.vtkLogger.SetStderrVerbosity(core.vtkLogger.VERBOSITY_INFO)
@@ -58,38 +47,32 @@ def _dataset(path: Path) -> Any:
         r"(?im)^(?!ERROR: In|.*Warning: In)(?:\w+ \(\w+\): )?(.*(error|cannot|unrecog).*)", log.GetOutput()
     ):
         raise unreadable(f"{path} as VTK", ValueError(fault[1]))
-    if not hasattr(dataset, "GetExtent") or not dataset.GetNumberOfPoints():
-        raise InputError(f"{path} is a VTK file, but not of one structured grid. {_RESAMPLE}.")
     return dataset
 
 
-def _numbers(array: Any) -> np.ndarray:
-    return np.array(_vtk("util.numpy_support").vtk_to_numpy(array))
-
-
-def _axes(dataset: Any, path: Path) -> list[tuple[str, np.ndarray]]:
-    """For each dimension, slowest first: which of x, y and z varies along it, and how."""
+def _axes(dataset: Any) -> list[tuple[str, np.ndarray]] | None:
+    """For each dimension, slowest first: which of x, y and z varies along it, and how. None unless it is straight."""
+    if not hasattr(dataset, "GetExtent"):
+        return None
     sizes = np.diff(np.reshape(dataset.GetExtent(), (3, 2))).ravel() + 1
     strides = np.cumprod([1, *sizes[:2]])
     edges = [np.array([dataset.GetPoint(int(i * step)) for i in range(n)]) for n, step in zip(sizes, strides)]
     along = [int(np.ptp(edge, axis=0).argmax()) if len(edge) > 1 else None for edge in edges]
     spare = [axis for axis in range(3) if axis not in along]
     places = [spare.pop(0) if axis is None else axis for axis in along]
-    points = _numbers(dataset.GetPoints().GetData()).reshape(*sizes[::-1], 3) if dataset.IsA("vtkPointSet") else None
+    points = numbers(dataset.GetPoints().GetData()).reshape(*sizes[::-1], 3) if dataset.IsA("vtkPointSet") else None
     slack = 1e-3 * min(np.abs(np.diff(edge[:, axis])).min(initial=np.inf) for edge, axis in zip(edges, places))
     straight = len(set(places)) == 3
     for dim, (edge, axis) in enumerate(zip(edges, places)):
         straight &= np.ptp(np.delete(edge, axis, axis=1), axis=0).max() <= slack
         if points is not None:
             straight &= np.abs(np.moveaxis(points[..., axis], 2 - dim, -1) - edge[:, axis]).max() <= slack
-    if not straight:
-        raise InputError(f"{path} is a VTK grid whose lines are bent or tilted, which is not supported. {_RESAMPLE}.")
-    return [("xyz"[axis], edge[:, axis]) for edge, axis in zip(edges, places)][::-1]
+    return [("xyz"[axis], edge[:, axis]) for edge, axis in zip(edges, places)][::-1] if straight else None
 
 
 def _named(data: Any) -> dict[str, Any]:
     arrays = (data.GetArray(i) for i in range(data.GetNumberOfArrays()))
-    return {array.GetName(): array for array in arrays if array is not None and array.GetName()}
+    return {each.GetName(): each for each in arrays if each is not None and each.GetName()}
 
 
 def _velocities(data: Any) -> list[str]:
@@ -99,17 +82,15 @@ def _velocities(data: Any) -> list[str]:
     return [name for name in vectors if _VELOCITY.fullmatch(name)] or active or vectors
 
 
-@lru_cache(maxsize=2)  # a file can only be read whole
-def _load(path: Path, stamp: str) -> tuple[Arrays, list[str]]:
-    dataset = _dataset(path)
-    axes, data, where, notes = _axes(dataset, path), dataset.GetPointData(), "points", []
+def _of_a_grid(dataset: Any, axes: list[tuple[str, np.ndarray]], path: Path) -> tuple[Arrays, list[str]]:
+    data, where, notes = dataset.GetPointData(), "points", []
     if not _velocities(data) and (_velocities(dataset.GetCellData()) or not _named(data)):
         axes = [(name, (edges[1:] + edges[:-1]) / 2 if len(edges) > 1 else edges) for name, edges in axes]
         data, where = dataset.GetCellData(), "cells"
         notes.append("the velocity belongs to cells, and is placed at their centres")
     dims, shape = tuple(name for name, _ in axes), tuple(len(values) for _, values in axes)
     arrays = {name: (Variable(name, (name,), values.shape), values) for name, values in axes}
-    fields = {name: _numbers(array) for name, array in _named(data).items()}
+    fields = {name: numbers(array) for name, array in _named(data).items()}
     if any(len(values) != np.prod(shape) for values in fields.values()):
         raise unreadable(f"{path} as VTK", ValueError("an array does not fill the grid"))
     hidden = (fields.pop("vtkGhostType", 0) & _HIDDEN[where] != 0) | (fields.pop("vtkValidPointMask", 1) == 0)
@@ -123,19 +104,87 @@ def _load(path: Path, stamp: str) -> tuple[Arrays, list[str]]:
         for key, part in parts.items():
             if key not in arrays and values.size <= 3 * len(values):
                 arrays[key] = Variable(key, dims, shape, attrs), np.where(hidden, np.nan, part).reshape(shape)
-    for name, array in _named(dataset.GetFieldData()).items():
-        if name.lower() in ("time", "timevalue") and array.GetNumberOfValues() == 1:
-            arrays["time"] = Variable("time", (), ()), _numbers(array).astype(np.float64).reshape(())
+    return arrays, notes
+
+
+def _of_a_plane(mesh: Any, axis: int, open_places: np.ndarray) -> tuple[Arrays, list[str]]:
+    (arrays, kept), names = polygons(mesh, axis), np.delete(list("xyz"), axis)
+    notes = [f"the mesh lies in the plane of {' and '.join(names)}, which are called x and y"] * (axis != 2)
+    if np.ptp(mesh.GetBounds()[2 * axis : 2 * axis + 2]) > 0:
+        notes.append("the mesh is one cell thick, and is taken as 2D")
+    on_cells = not _velocities(mesh.GetPointData()) and _velocities(mesh.GetCellData())
+    for data, dim, own in (mesh.GetCellData(), "cell", kept), (mesh.GetPointData(), "node", slice(None)):
+        for name, values in ((name, numbers(each)[own]) for name, each in _named(data).items()):
+            if values.ndim == 1 and name not in arrays:
+                arrays |= array(name, (dim,), values)
+            elif values.ndim == 2 and values.shape[1] <= 3 and (dim == "cell") == bool(on_cells):
+                attrs = {"long_name": "velocity"} if name in _velocities(data) else {}
+                for c, part in zip("xy", (np.delete(values, axis, 1) if values.shape[1] == 3 else values).T):
+                    arrays |= array(f"{name}_{c}", (dim,), part, **attrs)
+    if len(open_places):
+        nodes, ends = (np.delete(x, axis, 1) @ [1, 1j] for x in (numbers(mesh.GetPoints().GetData()), open_places))
+        arrays |= array("open_boundary_nodes", ("open_node",), 1 + np.flatnonzero(np.isin(nodes, ends)))
+    return arrays, notes
+
+
+@lru_cache(maxsize=2)  # a file can only be read whole
+def _load(store: "VtkStore") -> tuple[Arrays, list[str]]:
+    whole = store.dataset()
+    if not sum(part.GetNumberOfPoints() for part in leaves(whole)):
+        raise unreadable(f"{store.path} as VTK", ValueError("it has no points"))
+    dataset = whole if (axes := _axes(whole)) else merged(whole)
+    if axes:
+        arrays, notes = _of_a_grid(dataset, axes, store.path)
+    elif (axis := thin_axis(numbers(dataset.GetPoints().GetData()))) is not None:
+        arrays, notes = _of_a_plane(dataset, axis, store.open_places)
+    else:
+        image = sampled(dataset, store.spacing, store.label)
+        arrays, _ = _of_a_grid(image, _axes(image) or [], store.path)
+        notes = [f"{SAMPLED} with a spacing of {store.spacing:g}, and what lies outside it is a wall"]
+    fields = _named(whole.GetFieldData()).items()
+    times = [
+        numbers(each)
+        for name, each in fields
+        if name.lower() in ("time", "timevalue") and each.GetNumberOfValues() == 1
+    ]
+    for time in [store.time] if store.time is not None else times:
+        arrays |= array("time", (), np.array(time, float).reshape(()))
+    for name, (variable, values) in arrays.items():
+        kind = "speed" if variable.text("long_name") == "velocity" else "length" if name in ("x", "y", "z") else name
+        if kind in store.units:
+            arrays[name] = replace(variable, attrs={**variable.attrs, "units": store.units[kind]}), values
     return arrays, notes
 
 
 class VtkStore(Store):
-    def __init__(self, path: Path) -> None:
-        self.path, self.label, self.stamp = path, str(path), file_stamp(path)
+    units: Mapping[str, str] = MappingProxyType({})  # of length, speed and time, where the format fixes them
+    own_notes: Sequence[str] = ()
+    time: float | None = None  # if it is not in the data set
+    open_places = np.empty((0, 3))  # the nodes of inlets and outlets; known once it has been read
+
+    def __init__(self, path: Path, spacing: float | None = None) -> None:
+        self.path, self.label, self.stamp, self.spacing = path, str(path), file_stamp(path), spacing
+
+    def dataset(self) -> Any:
+        require_vtk(self.path)
+        with self.path.open("rb") as file:
+            head = file.read(4096)
+        if head.startswith(b"# vtk"):
+            reader = vtk("vtkIOLegacy").vtkDataSetReader()
+            reader.ReadAllVectorsOn()
+            reader.ReadAllScalarsOn()
+        elif is_tecplot_mesh(self.path):
+            reader = vtk("vtkIOGeometry").vtkTecplotReader()
+            stated = re.search(rb"(?i)SOLUTIONTIME\s*=\s*([-+.\dE]+)", head)
+            self.time = float(stated[1]) if stated else None
+        else:
+            reader = vtk("vtkIOXML").vtkXMLGenericDataObjectReader()
+        reader.SetFileName(str(self.path))
+        return read_with(reader, self.path, reader.Update)
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
         with _LIBRARY_LOCK:
-            arrays, self.notes = _load(self.path, self.stamp)
-        variables = {name: variable for name, (variable, _) in arrays.items()}
-        yield variables, lambda variable, key: np.asarray(arrays[variable.name][1][key])
+            arrays, notes = _load(self)
+        self.notes = [*self.own_notes, *notes]
+        yield contents(arrays)

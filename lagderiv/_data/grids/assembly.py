@@ -19,7 +19,7 @@ from lagderiv._data.conventions.scaling import Scaling
 from lagderiv._data.conventions.timeline import order_frames
 from lagderiv._data.conventions.unstructured import refuse_unstructured
 from lagderiv._data.conventions.vertical import vertical_sign
-from lagderiv._data.formats.stores import ArrayStore, Slab, Store, Variable
+from lagderiv._data.formats.stores import ArrayStore, Slab, Variable
 from lagderiv._data.grids.components import Components
 from lagderiv._data.grids.geostrophy import Heights, as_speed
 from lagderiv._data.grids.land import unused_masks, why_gaps, with_land
@@ -100,8 +100,8 @@ def _ask_about_zeros(slabs: Sequence[Slab], needs: Needs) -> None:
 class _Assembly:
     """One pass through the conventions and the grid. Every guess on the way goes to `notes`."""
 
-    def __init__(self, stores: Sequence[Store], options: Options, label: str) -> None:
-        self.label, self.needs, self.catalogue = label, Needs(), Catalogue(stores)
+    def __init__(self, catalogue: Catalogue, options: Options, label: str) -> None:
+        self.label, self.needs, self.catalogue = label, Needs(), catalogue
         self.model = model = recognise(self.catalogue)
         found, self.notes = _velocity(self.catalogue, model, options, label, self.needs)
         self.options = options = _without_single_levels(self.catalogue, options)
@@ -219,5 +219,5 @@ class _Assembly:
         return Heights.of(samples) if self.options.height else with_walls(samples)
 
 
-def assemble(stores: Sequence[Store], options: Options, label: str, recipe: dict[str, Any] | None) -> Samples:
-    return _Assembly(stores, options, label).samples(recipe)
+def assemble(catalogue: Catalogue, options: Options, label: str, recipe: dict[str, Any] | None) -> Samples:
+    return _Assembly(catalogue, options, label).samples(recipe)

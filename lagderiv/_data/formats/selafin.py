@@ -1,0 +1,43 @@
+"""TELEMAC's Selafin files, through xarray-selafin."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from lagderiv._data.formats.meshes import array, as_ugrid, contents
+from lagderiv._data.formats.netcdf import LIBRARY_LOCK
+from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._errors import require
+
+_NAMES = {"H": "water_depth"}
+_NO_DATE = (1900, 1, 1)  # what TELEMAC writes for a run that has none
+
+
+class SelafinStore(Store):
+    def __init__(self, path: Path) -> None:
+        self.path, self.label, self.stamp = path, str(path), file_stamp(path)
+
+    @contextmanager
+    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+        require("xarray_selafin", "telemac")
+        with LIBRARY_LOCK:
+            try:
+                dataset = require("xarray", "data").open_dataset(self.path, engine="selafin")
+            except Exception as error:  # its parser has errors of its own
+                raise unreadable(f"{self.label} as Selafin", error) from error
+            with dataset:
+                nodes = np.column_stack([dataset.x, dataset.y]).astype(float)
+                arrays = as_ugrid(nodes, np.asarray(dataset.attrs["ikle2"]) - 1, units="m")
+                times = dataset.time.values
+                if tuple(dataset.attrs.get("date_start") or _NO_DATE)[:3] == _NO_DATE:
+                    arrays |= array(
+                        "time", ("time",), (times - np.datetime64("1900-01-01")) / np.timedelta64(1, "s"), units="s"
+                    )
+                else:
+                    arrays |= array("time", ("time",), times)
+                for name, values in dataset.data_vars.items():
+                    units = {"units": "m/s"} if name in ("U", "V") else {}
+                    arrays |= array(_NAMES.get(name, name), values.dims, values.variable, **units)
+                yield contents(arrays)

@@ -1,0 +1,217 @@
+"""One flow, written as each model and program writes its mesh."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from made_meshes import quadrilaterals, square
+from numpy.testing import assert_allclose
+from support import quiet, random_points
+
+import lagderiv as ld
+from lagderiv import Status
+
+NODES, CELLS = square(6, 0.2)
+CENTRES = NODES[CELLS].mean(axis=1)
+POINTS = 0.05 + random_points(20, 0.9, 0.9)
+SECONDS = {"units": "seconds since 2020-01-01"}
+SPEED, METRES = {"units": "m s-1"}, {"units": "m"}
+
+
+def velocity(places):
+    x, y = places.T[:2]
+    return np.column_stack([1 + x * y, x - y * y])
+
+
+def frames(places, component, levels=()):
+    values = np.tile(velocity(places)[:, component], (2, 1))
+    return values[:, None] * np.array(levels)[:, None] if levels else values
+
+
+def pair(names, dims, places, attrs=SPEED, levels=()):
+    return {name: (dims, frames(places, c, levels), attrs) for c, name in enumerate(names.split())}
+
+
+def placed(names, dim, attrs=METRES, factor=1.0):
+    return {name: (dim, values * factor, attrs) for name, values in zip(names.split(), NODES.T)}
+
+
+def ugrid(start=0, transposed=False):
+    topology = {"cf_role": "mesh_topology", "node_coordinates": "ny nx", "face_node_connectivity": "faces"}
+    table = (("face", "three"), CELLS + start, {"start_index": start})
+    return {
+        "Mesh2": ((), 0, topology | {"face_dimension": "face"}),
+        "faces": (table[0][::-1], table[1].T, table[2]) if transposed else table,
+        "nx": ("n", NODES[:, 0], METRES | {"standard_name": "projection_x_coordinate"}),
+        "ny": ("n", NODES[:, 1], METRES | {"standard_name": "projection_y_coordinate"}),
+    }
+
+
+def named(dim, places):
+    return {
+        name: (("time", dim), frames(places, c), SPEED | {"standard_name": f"sea_water_{axis}_velocity"})
+        for c, (name, axis) in enumerate(zip("ab", "xy"))
+    }
+
+
+TIME = {"time": ("time", [0.0, 10], SECONDS)}
+FVCOM = {"nv": (("three", "nele"), CELLS.T[::-1] + 1), **placed("x y", "node"), **placed("lon lat", "node", {}, 0)}
+SIGMA = {"siglay": (("siglay", "node"), np.tile([[-0.125], [-0.625]], len(NODES)))}
+SIGMA |= {"siglev": (("siglev", "node"), np.tile([[0], [-0.25], [-1]], len(NODES)))}
+ADCIRC = {"element": (("nele", "nvertex"), CELLS + 1), **placed("x y", "node"), **TIME}
+ADCIRC |= pair("u-vel v-vel", ("time", "node"), NODES)
+SCHISM_NODES = "nSCHISM_hgrid_node"
+SCHISM = {
+    "SCHISM_hgrid_face_nodes": (
+        ("nSCHISM_hgrid_face", "four"),
+        np.column_stack([CELLS + 1, -np.ones(len(CELLS), int)]),
+    ),
+    **placed("SCHISM_hgrid_node_x SCHISM_hgrid_node_y", SCHISM_NODES),
+}
+MPAS = {
+    "verticesOnCell": (("nCells", "maxEdges"), np.column_stack([CELLS + 1, np.full(len(CELLS), 7)])),
+    "nEdgesOnCell": ("nCells", np.full(len(CELLS), 3)),
+    "xtime": ("Time", np.array([b"2020-01-01_00:00:00", b"2020-01-01_00:00:10"])),
+    **placed("xVertex yVertex", "nVertices"),
+    **placed("lonVertex latVertex", "nVertices", {}, 0),
+}
+BOUNDS = {
+    **{name: ("cell", CENTRES[:, c], METRES | {"bounds": f"{name}_bnds"}) for c, name in enumerate("xy")},
+    **{f"{name}_bnds": (("cell", "nv"), NODES[CELLS, c]) for c, name in enumerate("xy")},
+}
+LAYOUTS = {
+    "UGRID at nodes": ([ugrid() | named("n", NODES) | TIME], {}),
+    "UGRID from 1, transposed": ([ugrid(1, True) | named("face", CENTRES) | TIME], {}),
+    "UGRID in two files": ([named("ncells", CENTRES) | TIME, ugrid()], {}),
+    "FVCOM": ([FVCOM | SIGMA | TIME | pair("u v", ("time", "siglay", "nele"), CENTRES, levels=(1, 5))], {}),
+    "FVCOM's mean": (
+        [FVCOM | SIGMA | TIME | pair("u v", ("time", "siglay", "nele"), CENTRES, levels=(2.5, 0.5))],
+        {"select": {"siglay": "mean"}},
+    ),
+    "FVCOM's second level": (
+        [FVCOM | SIGMA | TIME | pair("u v", ("time", "siglay", "nele"), CENTRES, levels=(5, 1))],
+        {"select": {"siglay": 1}},
+    ),
+    "ADCIRC": ([ADCIRC], {}),
+    "SCHISM, a file for each variable": (
+        [
+            SCHISM | TIME,
+            *(
+                {name: values} | TIME
+                for name, values in pair(
+                    "horizontalVelX horizontalVelY", ("time", "nSCHISM_vgrid_layers", SCHISM_NODES), NODES, {}, (7, 1)
+                ).items()
+            ),
+        ],
+        {},
+    ),
+    "MPAS": ([MPAS | pair("uReconstructX uReconstructY", ("Time", "nCells"), CENTRES)], {}),
+    "CF's bounds": ([BOUNDS | TIME | pair("u v", ("time", "cell"), CENTRES)], {}),
+}
+
+
+def written(folder, files):
+    for i, variables in enumerate(files):
+        xr.Dataset(variables).to_netcdf(folder / f"part_{'abc'[i]}.nc")
+    return str(folder / "*.nc")
+
+
+@pytest.mark.parametrize("name", LAYOUTS)
+def test_each_layout_from_its_glob(name, tmp_path):
+    files, options = LAYOUTS[name]
+    data = ld.Flow.from_data(written(tmp_path, files), **options)
+    assert_allclose(ld.snapshot(data, POINTS).velocity, 86400 * velocity(POINTS), atol=1e-3)
+
+
+def test_icon_in_radians(tmp_path):
+    mesh = {"vertex_of_cell": (("nv", "cell"), CELLS.T + 1), **placed("vlon vlat", "vertex", {}, np.pi / 180)}
+    data = ld.Flow.from_data(written(tmp_path, [mesh, TIME | pair("u v", ("time", "ncells"), CENTRES)]))
+    assert_allclose(ld.snapshot(data, POINTS).velocity, 86.4 * velocity(POINTS), atol=1e-2)
+
+
+@quiet
+@pytest.mark.parametrize("coast", ["beach", "slide"])
+def test_an_open_boundary_is_no_shore(coast, tmp_path):
+    east = {"nbdv": ("neta", 1 + np.flatnonzero(NODES[:, 0] == 1))}
+    data = ld.Flow.from_data(written(tmp_path, [ADCIRC | east]), coast=coast)
+    assert ld.compute(data, [0.8, 0.5], duration="1s").status == Status.LEFT_DATA
+    west = ld.compute(data, [0.1, 0.3], t0="2020-01-01T00:00:05", duration="-0.3s", fields="ftle").status
+    assert west == (Status.BEACHED if coast == "beach" else Status.OK)
+
+
+@quiet
+def test_a_boundary_that_is_not_marked_is_noted_and_can_be_opened(tmp_path, cli):
+    assert "--missing gap" in cli(f"info {(files := written(tmp_path, [ADCIRC]))}")
+    assert ld.compute(ld.Flow.from_data(files, missing="gap"), [0.8, 0.5], duration="1s").status == Status.LEFT_DATA
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "message"),
+    [
+        ([{k: v for k, v in ADCIRC.items() if k != "element"}], {}, "Add the file of the mesh"),
+        ([ADCIRC], {"order": 5}, "structured grids"),
+        ([ADCIRC], {"spacing": 0.1}, "3D mesh"),
+        ([ADCIRC], {"select": {"layer": 2}}, "select"),
+        ([ADCIRC], {"velocity": ("a", "b")}, "u-vel"),
+        (LAYOUTS["FVCOM"][0], {"select": {"depth": 10}}, "follow the terrain"),
+    ],
+)
+def test_refusals(files, options, message, tmp_path):
+    with pytest.raises(ld.InputError, match=message):
+        ld.Flow.from_data(written(tmp_path, files), **options)
+
+
+def legacy_vtk(path, points, cells, kind, vectors, where):
+    rows = [
+        *("# vtk DataFile Version 3.0", "a mesh", "ASCII", "DATASET UNSTRUCTURED_GRID"),
+        *(f"POINTS {len(points)} double", *points),
+        *(f"CELLS {len(cells)} {cells.size + len(cells)}", *np.insert(cells, 0, cells.shape[1], axis=1)),
+        *(f"CELL_TYPES {len(cells)}", *[[kind]] * len(cells)),
+        *(f"{where}_DATA {len(vectors)}", "VECTORS U double", *vectors),
+    ]
+    path.write_text("\n".join(row if isinstance(row, str) else " ".join(map(str, row)) for row in rows) + "\n")
+    return path
+
+
+def lifted(pairs, z=0.0):
+    return np.column_stack([pairs, np.full(len(pairs), z)])
+
+
+@pytest.mark.parametrize("kind", ["triangles", "wedges", "hexahedra in x and z"])
+def test_vtk_meshes_that_are_flat_or_one_cell_thick(kind, tmp_path):
+    pytest.importorskip("vtkmodules")
+    if kind == "triangles":
+        path = legacy_vtk(tmp_path / "a.vtk", lifted(NODES), CELLS, 5, lifted(velocity(NODES)), "POINT")
+    else:
+        faces, order = (CELLS, [0, 1, 2]) if kind == "wedges" else (quadrilaterals(6), [0, 2, 1])
+        points = np.vstack([lifted(NODES), lifted(NODES, 0.1)])[:, order]
+        vectors = lifted(velocity(NODES[faces].mean(axis=1)))[:, order]
+        cells = np.hstack([faces, faces + len(NODES)])
+        path = legacy_vtk(tmp_path / "a.vtk", points, cells, 13 if kind == "wedges" else 12, vectors, "CELL")
+    assert_allclose(ld.snapshot(ld.Flow.from_data(path), POINTS).velocity, velocity(POINTS), atol=1e-8)
+
+
+@pytest.mark.parametrize("packing", ["POINT", "BLOCK"])
+def test_tecplot_meshes(packing, tmp_path):
+    pytest.importorskip("vtkmodules")
+    table = np.hstack([NODES, velocity(NODES)])
+    head = f'VARIABLES = "X", "Y", "U", "V"\nZONE T="a", N=49, E=72, DATAPACKING={packing}, ZONETYPE=FETRIANGLE\n'
+    rows = [*(table if packing == "POINT" else table.T), *(CELLS + 1)]
+    (tmp_path / "a.dat").write_text(head + "\n".join(" ".join(map(str, row)) for row in rows) + "\n")
+    assert_allclose(ld.snapshot(ld.Flow.from_data(tmp_path / "a.dat"), POINTS).velocity, velocity(POINTS), atol=1e-5)
+
+
+@quiet
+def test_a_volume_is_sampled_with_its_walls_as_a_mask(tmp_path, cli):
+    pytest.importorskip("vtkmodules")
+    from scipy.spatial import Delaunay
+
+    points = np.random.default_rng(0).normal(size=(400, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True) / np.where(np.arange(400) < 200, 1, 0.5)[:, None]
+    turning = np.cross([0, 0, 1], points)
+    path = legacy_vtk(tmp_path / "ball.vtk", points, Delaunay(points).simplices, 10, turning, "POINT")
+    with pytest.raises(ld.InputError, match="spacing="):
+        ld.Flow.from_data(path)
+    assert "sampled on a regular grid" in cli(f"info {path} --spacing 0.05")
+    result = ld.compute(ld.Flow.from_data(path, spacing=0.05), [[0.3, 0, 0], [0.8, 0.8, 0.8]], 1, fields="position")
+    assert result.status.tolist() == [0, Status.ON_LAND]
+    assert_allclose(result.position[0], [0.3 * np.cos(1), 0.3 * np.sin(1), 0], atol=1e-3)
