@@ -59,11 +59,12 @@ def census(curves: Iterable[Curve], merits: Sequence[float], rejected: list[tupl
 def surveyed(result: Result, fields: Sequence[str]) -> Probe:
     """On data, the result's region again on a lattice that the data fixes, so that any grid gives the same vortices.
 
-    A curved grid is kept. So is a large one that is coarser than the data, since the lattice would cost far more.
+    A curved grid is kept, as is any grid over a mesh. So is a large one that is coarser than the data, since the
+    lattice would cost far more.
     """
     probe = Probe(result)
     nodes, model, grid = probe.nodes(), probe.run.model, probe.result.grid
-    if not probe.description.sampled or grid is None:
+    if not probe.description.sampled or grid is None or model.dynamics.graded:
         return probe
     low, high = nodes.min(axis=(0, 1)), nodes.max(axis=(0, 1))
     cells = np.array(model.cell_sizes)

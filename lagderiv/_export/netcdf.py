@@ -168,6 +168,29 @@ class _Writer:
                 variable[tile] = _filled(values)
         if auxiliary:
             self.shared["coordinates"] = " ".join(auxiliary)
+        if source.triangles is not None:
+            self._mesh(source.triangles, auxiliary[:2])
+
+    def _mesh(self, triangles: Any, coordinates: Sequence[str]) -> None:
+        """As UGRID describes one."""
+        dims = [self._dimension(name, size) for name, size in zip(("face", "corner"), triangles.shape)]
+        labels = {
+            "cf_role": "face_node_connectivity",
+            "long_name": "the corners of each triangle",
+            "start_index": np.int32(0),
+        }
+        topology = {
+            "cf_role": "mesh_topology",
+            "long_name": "the mesh of the starting points",
+            "topology_dimension": np.int32(2),
+            "node_coordinates": " ".join(coordinates),
+            "face_node_connectivity": self._variable(self.names.new("face_nodes"), dims, triangles, labels),
+            "face_dimension": dims[0],
+        }
+        self.shared |= {"mesh": self._variable(self.names.new("mesh"), [], np.int32(0), topology), "location": "node"}
+        _label(self.file, {"Conventions": "CF-1.8 UGRID-1.0"})
+        for name, axis in zip(coordinates if not self.d.space.spherical else (), "xy"):
+            _label(self.file[name], {"standard_name": f"projection_{axis}_coordinate"})
 
     def _tiled(
         self, name: str, outer: Sequence[str], axes: Sequence[Axis], dtype: Any, labels: Any, fill: bool = True

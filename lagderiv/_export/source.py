@@ -52,7 +52,7 @@ class Axis(NamedTuple):
 class Source:
     def __init__(self, result: Result, fields: Sequence[str]) -> None:
         d = self.description = Run(result).description
-        self.result = result
+        self.result, self.triangles = result, Run(result).triangles
         self.variables = {name: v for name, v in variables(d).items() if name in (*fields, "status")}
         self.labels = coordinates(d)
         self.series = {

@@ -16,7 +16,7 @@ from .source import TILE_POINTS, Tile
 
 _XML_TYPES = {"f8": "Float64", "f4": "Float32", "u1": "UInt8", "i8": "Int64"}
 _LEGACY_TYPES = {"f8": "double", "f4": "float", "u1": "unsigned_char"}
-_VERTEX = 1  # VTK's number for a cell of one point
+_VERTEX, _TRIANGLE = 1, 5  # VTK's numbers for those cells
 
 
 class Ramp(NamedTuple):
@@ -27,7 +27,7 @@ class Ramp(NamedTuple):
     step: tuple[int, ...]
 
 
-Block = Array | Ramp | NDArray[np.float64]
+Block = Array | Ramp | NDArray[Any]
 
 
 def _code(block: Block) -> str:
@@ -108,8 +108,16 @@ def write_xml(scene: Scene, arrays: Sequence[Array], path: Path) -> None:
         lines += listed("Coordinates", {name: axis.values for name, axis in zip("xyz", xyz)})
     else:
         lines += listed("Points", {"Points": scene.points})
-    cells = {"connectivity": Ramp(np.dtype("i8"), (0,), (1,)), "offsets": Ramp(np.dtype("i8"), (1,), (1,))}
-    if kind == "UnstructuredGrid":
+    cells: dict[str, Any] = {
+        "connectivity": Ramp(np.dtype("i8"), (0,), (1,)),
+        "offsets": Ramp(np.dtype("i8"), (1,), (1,)),
+    }
+    if (triangles := scene.source.triangles) is not None and kind in ("UnstructuredGrid", "PolyData"):
+        tag, faces = "Polys" if kind == "PolyData" else "Cells", len(triangles)
+        cells = {"connectivity": triangles.ravel().astype("i8"), "offsets": 3 * np.arange(1, faces + 1, dtype="i8")}
+        whole, piece = "", f'NumberOfPoints="{count}" NumberOf{tag}="{faces}"'
+        lines += listed(tag, cells | ({"types": np.full(faces, _TRIANGLE, "u1")} if tag == "Cells" else {}))
+    elif kind == "UnstructuredGrid":
         whole, piece = "", f'NumberOfPoints="{count}" NumberOfCells="{count}"'
         lines += listed("Cells", {**cells, "types": Ramp(np.dtype("u1"), (_VERTEX,), (0,))})
     elif kind == "PolyData":
@@ -137,6 +145,9 @@ def write_legacy(scene: Scene, arrays: Sequence[Array], path: Path) -> None:
             parts += [f"{name}_COORDINATES {axis.size} double", axis.values]
     elif scene.kind == "StructuredGrid":
         parts += ["DATASET STRUCTURED_GRID", sizes, *points]
+    elif (triangles := scene.source.triangles) is not None:
+        parts += ["DATASET POLYDATA", *points, f"POLYGONS {len(triangles)} {4 * len(triangles)}"]
+        parts.append(np.insert(triangles, 0, 3, axis=1).astype("i4"))
     else:
         if 2 * count >= 2**31:
             raise InputError("A .vtk file cannot number so many points. Export this result as .vtu.")

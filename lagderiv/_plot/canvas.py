@@ -123,12 +123,14 @@ def _plain(ax: Any, view: View) -> Canvas:
 
     for i, axis in zip(view.components, (ax.xaxis, ax.yaxis)):
         if space.spherical:
+            bins = 3 if axis is ax.xaxis and np.ptp(view.positions[0]) < 3 else "auto"  # decimals need room
             axis.set_label_text(("longitude", "latitude")[i])
             axis.set_major_formatter(lambda value, _, i=i: (as_longitude, as_latitude)[i](value))
-            axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator("auto", steps=[1, 2, 3, 5, 6, 10]))
+            axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(bins, steps=[1, 2, 3, 5, 6, 10]))
         else:
             axis.set_label_text(as_text(space.coordinates[i] + f" ({space.units[i]})" * bool(space.units[i])))
-    canvas = Canvas(west=_west_of(view.positions[0])) if space.spherical and view.lattice else Canvas()
+    is_bent = view.lattice or view.triangles is not None
+    canvas = Canvas(west=_west_of(view.positions[0])) if space.spherical and is_bent else Canvas()
     if is_map:
         width, height = (np.nanmax(values) - np.nanmin(values) for values in canvas(*view.positions))
         if width and 1 / 8 < height / width < 8:

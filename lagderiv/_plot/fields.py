@@ -17,6 +17,7 @@ from .cells import cell_ftle, has_cells
 from .colours import LAND, about_zero, clipped_ends, colour_scale, interior, shown, status_colours
 from .graticule import draw_graticule
 from .mesh import Layer, Mesh
+from .triangles import draw_triangles
 from .view import Diagram, View, as_text, check_field, narrowed, new_axes, view_of
 
 SCALES = ("linear", "signed", "symlog", "log")
@@ -165,8 +166,8 @@ def _usual_style(
         return style
     if isinstance(view, Diagram):
         return style if "vmax" in style else about_zero(values) | style
-    # Where sliding gathers water the FTLE is far below 0, which would take half of the scale from the ridges.
-    gathers = Run(view.result).description.sliding and name != "exponents"
+    # Where a shore gathers water the FTLE is far below 0, which would take half of the scale from the ridges.
+    gathers = (Run(view.result).description.sliding or view.triangles is not None) and name != "exponents"
     return {"vmin": 0.0} | style if gathers and (values < 0).any() and (values > 0).any() else style
 
 
@@ -174,6 +175,11 @@ def _draw(
     ax: Any, view: View, name: str, values: NDArray[Any], colours: dict[str, Any], canvas: Canvas
 ) -> tuple[Any, Callable[[NDArray[Any]], None]]:
     """What a colour bar describes, and a function that shows other values in its place."""
+    if view.triangles is not None:
+        drawn, redraw = draw_triangles(
+            ax, view, shown(values, colours), dict(colours), canvas, as_codes=name == "status"
+        )
+        return drawn, lambda values: redraw(shown(values, colours))
     if not view.is_mesh:
         size = float(np.clip(4e4 / values.size, 0.5, 30))
         style = {"s": size, "lw": 0, "plotnonfinite": True, **colours}

@@ -68,6 +68,7 @@ class View:
     positions: list[NDArray[np.float64]]  # a grid's axes, or the scattered points' coordinates
     caption: str
     lattice: tuple[int, ...] = ()  # the shape of points that are no Grid, but form a curved one
+    triangles: NDArray[np.int32] | None = None  # between the points, if they are all the nodes of a mesh
 
     @property
     def is_mesh(self) -> bool:
@@ -114,6 +115,13 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
     values = [np.array(values) for values in d.sweep.values()]
     if d.grid is None and shown:
         return Diagram(result, (*[slice(None)] * len(shown), *[0] * len(d.point_shape)), [], values, ", ".join(notes))
+    if (triangles := Run(result).triangles) is not None:
+        nodes = np.asarray(result.points)
+        if most == MOST_PIXELS:
+            return View(result, (slice(None),), [0, 1], list(nodes.T), ", ".join(notes), triangles=triangles)
+        boxes = np.floor((nodes - nodes.min(axis=0)) * (most / np.ptp(nodes, axis=0).max())) @ [1, 1j]
+        chosen = np.sort(np.unique(boxes, return_index=True)[1])
+        return View(result, (chosen,), [0, 1], list(nodes[chosen].T), ", ".join(notes))
     if d.grid is None:
         per_axis = (MOST_MARKERS * (most / MOST_PIXELS) ** 1.5) ** (1 / max(1, len(d.point_shape)))
         if len(d.point_shape) == 2:

@@ -12,6 +12,7 @@ from .description import Description
 from .fields import FIELDS, dim_size
 
 FORMAT_VERSION = 3
+TRIANGLES = "mesh/triangles"  # between the starting points, if they are the nodes of a mesh
 
 _STATUS_LABELS = {
     "long_name": "why values are NaN",

@@ -15,7 +15,7 @@ from lagderiv_kernels.status import Status
 from .._errors import InputError
 from .description import Description
 from .handles import Handle
-from .layout import FORMAT_VERSION
+from .layout import FORMAT_VERSION, TRIANGLES
 
 
 def is_result(path: Path) -> bool:
@@ -47,6 +47,7 @@ class ResultFile:
             self.chunk_points, self.compressed = int(file.attrs["chunk_points"]), bool(file.attrs["compressed"])
             self.version = str(file.attrs["lagderiv_version"])
             self.done: NDArray[np.bool_] = file["done"][:] == 1
+            self.triangle_count = len(file[TRIANGLES]) if TRIANGLES in file else 0
 
     @contextmanager
     def opened(self) -> Iterator[h5py.File]:

@@ -21,7 +21,7 @@ from .._systems.jobs import system_from_job
 from .._systems.system import System
 from .description import DIFFERENCED_HEIGHT, Description
 from .fields import FIELDS
-from .layout import coordinates, variables
+from .layout import TRIANGLES, coordinates, variables
 from .reading import LazyArray, ResultFile
 from .times import series_value
 
@@ -176,7 +176,7 @@ class Result:
             t0=narrowed(d.t, "time") if d.instant and "time" in chosen else narrowed(d.t0, "t0"),
             t=narrowed(d.t, "time"), duration=narrowed(d.duration, "time", "duration"),
         )  # fmt: skip
-        arrays = {name: array for name, array in self._arrays.items() if name == "points"}
+        arrays = {name: array for name, array in self._arrays.items() if name in ("points", TRIANGLES)}
         for name in (*d.fields, "status"):
             array = self._arrays[name]
             arrays[name] = array.picked(picks) if isinstance(array, LazyArray) else array[(*picks, ...)]
@@ -294,4 +294,6 @@ def open_result(path: str | os.PathLike[str], system: System | None = None) -> R
     arrays = {name: LazyArray(file, name, v.shape, v.dtype) for name, v in variables(d).items()}
     if d.grid is None:
         arrays["points"] = LazyArray(file, "points", (*d.point_shape, d.dim), np.float64)
+    if file.triangle_count:
+        arrays[TRIANGLES] = LazyArray(file, TRIANGLES, (file.triangle_count, 3), np.int32)
     return Result(d, arrays, system, file)

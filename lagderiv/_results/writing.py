@@ -23,7 +23,7 @@ from .._errors import InputError
 from .._version import __version__
 from .description import Description
 from .hdf5_drafts import drafting
-from .layout import FORMAT_VERSION, Chunk, bytes_per_point, chunk_count, coordinates, variables
+from .layout import FORMAT_VERSION, TRIANGLES, Chunk, bytes_per_point, chunk_count, coordinates, variables
 from .safe_files import put_in_place, replacing, sync
 
 SLAB_BYTES = 2**23  # copied at a time
@@ -41,7 +41,12 @@ def check_disk(path: Path, d: Description) -> None:
 
 
 def lay_out(
-    path: Path, d: Description, chunk_points: int, points: Iterable[NDArray[np.float64]], blank: Path | None = None
+    path: Path,
+    d: Description,
+    chunk_points: int,
+    points: Iterable[NDArray[np.float64]],
+    blank: Path | None = None,
+    triangles: Any = None,
 ) -> None:
     """`points` are the starting points in pieces, unless they are a grid. `blank` is from `write_blank`."""
     with replacing(path) as draft:
@@ -49,6 +54,9 @@ def lay_out(
             write_blank(draft, d, chunk_points)
         else:
             put_in_place(blank, draft)
+        if triangles is not None:
+            with drafting(draft, new=False) as (file, _):
+                file[TRIANGLES] = triangles
         if d.grid is None:
             with draft.open("rb+") as raw:
                 with h5py.File(raw, "r") as file:
@@ -83,6 +91,8 @@ def compress(path: Path, d: Description) -> None:
         drafting(draft, new=True) as (new, check),
     ):
         _describe(new, d, int(old.attrs["chunk_points"]), compress=True)
+        if TRIANGLES in old:
+            new.create_dataset(TRIANGLES, data=old[TRIANGLES], compression="gzip")
         for name in (*variables(d), "done", *["points"] * (d.grid is None)):
             source, target = old[name], new[name]
             for piece in target.iter_chunks() if target.chunks else [()] * bool(target.size):

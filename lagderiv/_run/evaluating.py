@@ -15,7 +15,7 @@ from .._errors import InputError
 from .._results.description import Description
 from .._results.fields import FIELDS, field_names
 from .._results.instant import Instant
-from .._results.layout import Chunk
+from .._results.layout import TRIANGLES, Chunk
 from .._results.reading import ResultFile
 from .._results.result import Result
 from .._systems.model import Leg, Model
@@ -56,6 +56,11 @@ class Run:
     def model(self) -> Model:
         """For a file, this makes the system again, and may open its data."""
         return model_of(self.result.system)
+
+    @property
+    def triangles(self) -> NDArray[np.int32] | None:
+        """Between the starting points, if they are the nodes of a mesh."""
+        return np.asarray(self.result._arrays[TRIANGLES]) if TRIANGLES in self.result._arrays else None
 
     @property
     def has_model(self) -> bool:
@@ -155,7 +160,7 @@ class Evaluator:
         done = make_pass(ensemble, d, d.cases[0].times, route=self._route if len(points) < MOST_ON_A_ROUTE else ())
         values: dict[str, NDArray[Any]] = {"status": done.status[..., None], **done.values}
         # Beyond the direct method's range, or perhaps only the plain formula's.
-        if (lost := (done.evidence.doubt[0] == np.inf) | (done.status[0] == Status.BLOW_UP)).any():
+        if not d.discrete and (lost := (done.evidence.doubt[0] == np.inf) | (done.status[0] == Status.BLOW_UP)).any():
             for name, again in self._checked(points[lost]).items():
                 values[name][:, lost] = again[0]
         return values

@@ -12,7 +12,7 @@ import numpy as np
 from .._errors import InputError
 from .._results import writing
 from .._results.description import Description
-from .._results.layout import Chunk, chunk_at, chunk_count
+from .._results.layout import TRIANGLES, Chunk, chunk_at, chunk_count
 from .._results.memory import MemoryStore, check_memory
 from .._results.reading import ResultFile
 from .._results.result import Result, open_result
@@ -44,6 +44,11 @@ class Execution:
     earlier: Result | None = None  # a run of the first times, with its state
     _spin: tuple[int, Spin] | None = None  # of the latest case
 
+    def __post_init__(self) -> None:
+        model, points = self.system._model, self.points
+        if len(points.shape) == 1 and points.grid is None and hasattr(model, "triangles_of"):
+            points.triangles = model.triangles_of(points.count, lambda: points.read(0, points.count))
+
     def in_memory(self, d: Description) -> Result:
         check_memory(d)
         d = self._prepared(d)
@@ -51,6 +56,8 @@ class Execution:
         self._work(d, size, np.zeros(chunk_count(d, size), bool), store)
         if d.grid is None:
             store.arrays["points"] = self.points.read(0, d.point_count).reshape(*d.point_shape, d.dim)
+        if self.points.triangles is not None:
+            store.arrays[TRIANGLES] = self.points.triangles
         return Result(d, store.arrays, self.system)
 
     def to_file(self, d: Description, path: Path, *, resume: bool, overwrite: bool) -> Result:
@@ -65,7 +72,7 @@ class Execution:
                 d = self._prepared(d)
                 size = self._chunk_size(d)
                 blank = self.cluster.call(partial(blank_file, share, d), size) if self.cluster and share else None
-                writing.lay_out(path, d, size, self.points.pieces(), blank)
+                writing.lay_out(path, d, size, self.points.pieces(), blank, self.points.triangles)
             file = self._filled(path, d, share)
             if (
                 share

@@ -22,6 +22,7 @@ _NPY_MAGIC = b"\x93NUMPY"
 
 class Points:
     grid: Grid | None = None
+    triangles: NDArray[np.int32] | None = None  # between them, if they are the nodes of the flow's mesh
     shape: tuple[int, ...]
 
     @property

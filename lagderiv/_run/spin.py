@@ -27,6 +27,8 @@ def mean_spin(model: Model, d: Description, case: Case, points: Points, threads:
     model, sample = model.with_params(case.params), points.sample(MOST_POINTS)
     starts = starts_for(model, d, d.cases, sample)  # once, since cases with LAVD share no lanes
     kernel, weights = instant_kernel(model.dynamics, area_and_vorticity), _cells(d, sample)
+    if points.triangles is not None:
+        weights = model.areas_at(sample)  # type: ignore[attr-defined]
     starts, weights = (values[np.isfinite(starts).all(axis=1)] for values in (starts, weights))
     # Between two frames the vorticity of data is a polynomial already.
     terms = getattr(model.dynamics, "frames", SPIN_TERMS)
