@@ -19,6 +19,7 @@ import lagderiv as ld
 ROOT = Path(__file__).parents[1]
 FIRST, SECOND = "51af560", "9f92fda"
 NODES = 96
+ON_A_MESH = {"FTLE": ["ftle"], "FTLE and its gradient": ["ftle", "ftle_gradient"]}
 PAPER = [f"{flow}, {scheme}" for flow in ("Double gyre", "ABC") for scheme in ("rk4", "rk45")]
 
 
@@ -35,7 +36,29 @@ def ridges(settings: Any) -> str:
     return _compared(SECOND, ["Ridges"], min(3, settings.rounds))
 
 
+def mesh(settings: Any) -> str:
+    return _compared(SECOND, list(ON_A_MESH), settings.rounds)
+
+
+def _on_a_mesh_or_else_a_grid() -> ld.Flow:
+    """The same flow on as many nodes. The release has only grids."""
+    q, t = np.linspace(0, 1, 300), np.linspace(0, 2, 5)
+    nodes = np.stack(np.meshgrid(q, q), -1).reshape(-1, 2)
+    if has_meshes := hasattr(ld.Flow, "from_mesh"):
+        nodes += np.random.default_rng(0).uniform(-1e-3, 1e-3, nodes.shape) * (nodes % 1 > 0)
+    x, y = 4 * np.pi * (nodes + 0.1 * np.sin(t)[:, None, None] * nodes * (1 - nodes)).transpose(2, 0, 1)
+    velocity = 0.05 * np.array([-np.sin(x) * np.cos(y), np.cos(x) * np.sin(y)])
+    if not has_meshes:
+        return ld.Flow.from_arrays(velocity.reshape(2, 5, 300, 300), {"t": t, "y": q, "x": q})
+    from scipy.spatial import Delaunay
+
+    return ld.Flow.from_mesh(nodes, Delaunay(nodes).simplices, np.moveaxis(velocity, 0, -1), times=t)
+
+
 def _job(name: str) -> Callable[[], Any]:
+    if name in ON_A_MESH:
+        grid, how = ld.Grid(x=(0.05, 0.95, 200), y=(0.05, 0.95, 200)), {"dt": 0.025, "scheme": "rk4", "threads": 1}
+        return partial(ld.compute, _on_a_mesh_or_else_a_grid(), grid, 2, fields=ON_A_MESH[name], **how)
     if name == "Ridges":
         currents, sea = ld.Flow.from_data(os.environ["GLOBCURRENT"]), ld.Grid(lon=(15, 33, 200), lat=(-40, -33, 100))
         return partial(ld.ridges, ld.compute(currents, sea, t0=3.0, duration=10.0))
