@@ -222,6 +222,11 @@ class Samples:
                 digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()[:32]
 
+    @property
+    def lines(self) -> list[np.ndarray]:
+        """The values of the coordinates at which `geography` is given."""
+        return [axis.values for axis in self.axes]
+
     def describe(self, notes: Sequence[str] | None = None) -> str:
         """What was recognised, for people, with `notes` in place of its own. Reads the first frame."""
         names = ", ".join(dict.fromkeys(slab.variable.name for slab in self.slabs[0]))

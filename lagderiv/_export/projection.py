@@ -23,7 +23,7 @@ _PLAIN_UNITS = {"LinearUnit": ("metre", 1.0), "AngularUnit": ("degree", math.rad
 class Projection:
     def __init__(self, samples: Samples) -> None:
         assert samples.geography is not None
-        self._axes, self._geography = [axis.values for axis in samples.axes], samples.geography
+        self._axes, self._geography = samples.lines, samples.geography
         unit = parse_unit(samples.length_unit)
         assert unit is not None
         self.metres = unit.size

@@ -1,9 +1,12 @@
 """One flow, written as each model and program writes its mesh."""
 
+import json
+
 import numpy as np
+import pyproj
 import pytest
 import xarray as xr
-from made_meshes import quadrilaterals, square
+from made_meshes import globe, quadrilaterals, square, unit_vectors
 from numpy.testing import assert_allclose
 from support import quiet, random_points
 
@@ -126,6 +129,84 @@ def test_icon_in_radians(tmp_path):
     mesh = {"vertex_of_cell": (("nv", "cell"), CELLS.T + 1), **placed("vlon vlat", "vertex", {}, np.pi / 180)}
     data = ld.Flow.from_data(written(tmp_path, [mesh, TIME | pair("u v", ("time", "ncells"), CENTRES)]))
     assert_allclose(ld.snapshot(data, POINTS).velocity, 86.4 * velocity(POINTS), atol=1e-2)
+
+
+def test_hexagons_round_the_globe(tmp_path):
+    from scipy.spatial import SphericalVoronoi
+
+    centres = np.vstack([globe(3000)[0][1:-1], [[0, 90], [0, -90]]])
+    tiling = SphericalVoronoi(unit_vectors(centres))
+    tiling.sort_vertices_of_regions()
+    x, y, z = tiling.vertices.T
+    lon, lat = np.radians(centres).T
+    mesh = {
+        "verticesOnCell": (
+            ("nCells", "maxEdges"),
+            [[*row, *[-1] * (9 - len(row))] for row in tiling.regions] + np.ones(1, int),
+        ),
+        "lonVertex": ("nVertices", np.arctan2(y, x) % (2 * np.pi)),
+        "latVertex": ("nVertices", np.arcsin(z)),
+        "lonCell": ("nCells", lon),
+        "latCell": ("nCells", lat),
+        "xtime": ("Time", np.array([b"0001-01-01_00:00:00", b"0001-03-01_00:00:00"])),
+        "uReconstructZonal": (("Time", "nCells"), [10 * np.sin(lat) * np.cos(lon)] * 2),
+        "uReconstructMeridional": (("Time", "nCells"), [-10 * np.sin(lon)] * 2),
+    }
+    data, turn = ld.Flow.from_data(written(tmp_path, [mesh])), 2 * np.pi * 6371 / 864
+    points = ld.Grid.from_data(data)[::20]
+    result = ld.compute(data, points, duration=turn / 2, fields="position,ftle")
+    assert_allclose(unit_vectors(result.position), unit_vectors(points) * [1, -1, -1], atol=3e-3)
+
+
+def test_fvcom_on_a_map_has_its_components_along_that_map(tmp_path):
+    x, y = (NODES * 1e5 + [7e5, 6.5e6]).T
+    onto_earth = pyproj.Proj("EPSG:32632")
+    lon, lat = onto_earth(x, y, inverse=True)
+    mesh = {"nv": FVCOM["nv"], "x": ("node", x), "y": ("node", y), "lon": ("node", lon), "lat": ("node", lat)}
+    mesh |= {name: (("time", "nele"), np.full((2, 72), speed), SPEED) for name, speed in (("ua", 1.0), ("va", 0.0))}
+    mesh["time"] = "time", np.float32([60000, 60001]), {"units": "days since 1858-11-17 00:00:00"}
+    xr.Dataset(mesh, attrs={"CoordinateSystem": "Cartesian"}).to_netcdf(tmp_path / "a.nc")
+    start = onto_earth(7.2e5, 6.55e6, inverse=True)
+    end = ld.compute(ld.Flow.from_data(tmp_path / "a.nc"), start, duration=5e4 / 86400, fields="position").position
+    assert_allclose(onto_earth(*end), [7.7e5, 6.55e6], rtol=0, atol=250)  # the sphere is not quite the ellipsoid
+
+
+def test_a_projected_mesh_keeps_its_place_in_exports(tmp_path):
+    mesh = ugrid() | named("n", NODES) | TIME | {"crs": ((), 0, {"grid_mapping_name": "Unknown", "epsg": 28992})}
+    data = ld.Flow.from_data(written(tmp_path, [mesh]))
+    now = ld.snapshot(data, ld.Grid.from_data(data))
+    exported = xr.load_dataset(now.export(tmp_path / "now.nc"))
+    assert pyproj.CRS(exported.crs.crs_wkt).to_epsg() == 28992 and exported.mesh.node_coordinates == "x y"
+    result = ld.compute(data, POINTS[0] / 2, duration="0.001s")
+    ld.save_curves(ld.advect(result, [[[0.5, 0.5], [0.6, 0.5]]]), tmp_path / "a.geojson")
+    place = json.loads((tmp_path / "a.geojson").read_text())["features"][0]["geometry"]["coordinates"][0]
+    assert_allclose(place, pyproj.Transformer.from_crs(28992, 4326, always_xy=True).transform(0.5, 0.5), atol=1e-5)
+
+
+@quiet
+def test_adcirc_as_it_writes_fort_64(tmp_path):
+    import netCDF4
+
+    dry = NODES[:, 0] > 0.9
+    with netCDF4.Dataset(tmp_path / "fort.64.nc", "w") as file:
+        for name, size in {"time": None, "node": 49, "nele": 72, "nvertex": 3, "neta": 7, "mesh": 1}.items():
+            file.createDimension(name, size)
+
+        def add(name, dims, values, fill=None, **attrs):
+            variable = file.createVariable(name, np.asarray(values).dtype, dims, fill_value=fill)
+            variable.setncatts(attrs)
+            variable[:] = values
+
+        add("time", ["time"], [0.0, 3600], units="seconds since 2008-09-01 00:00:00        ! NCDATE")
+        add("adcirc_mesh", ["mesh"], [0], node_coordinates="x y", face_node_connectivity="element")
+        add("element", ["nele", "nvertex"], CELLS + 1, start_index=1, units="nondimensional")
+        add("nbdv", ["neta"], 1 + np.arange(7))
+        for c, (axis, way) in enumerate(zip("xy", ("east", "north"))):
+            add(axis, ["node"], NODES[:, c], units=f"degrees_{way}")
+            add("uv"[c] + "-vel", ["time", "node"], np.where(dry, -99999.0, frames(NODES, c)), -99999.0, units="m s-1")
+    now = ld.snapshot(ld.Flow.from_data(tmp_path), [[0.2, 0.3], [0.95, 0.5]], "2008-09-01T00:30")
+    assert now.status.tolist() == [0, Status.ON_LAND]
+    assert_allclose(now.velocity[0], 86.4 * velocity(np.array([[0.2, 0.3]]))[0], rtol=1e-6)
 
 
 @quiet

@@ -34,7 +34,7 @@ def _zone_minutes(zone: str) -> int:
 
 def parse_origin(text: str) -> Origin:
     """Raises ValueError unless all of `text` is understood: cftime would pass over a zone that it cannot read."""
-    text = " ".join(text.split())
+    text = " ".join(text.partition("!")[0].split())  # ADCIRC keeps the comment from its input file
     if (ferret := re.match(r"(\d\d?)-([a-z]{3})-(\d{4})", text, re.I)) and ferret[2].lower() in _MONTHS:
         text = f"{ferret[3]}-{_MONTHS.index(ferret[2].lower()) + 1}-{ferret[1]}{text[ferret.end() :]}"
     if not (match := _ORIGIN.fullmatch(text)):

@@ -1,6 +1,5 @@
 """From stores that hold a mesh to `MeshSamples`."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,9 +10,12 @@ from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import Coordinate, find_coordinates
 from lagderiv._data.conventions.layout import Layout
 from lagderiv._data.conventions.models.model import Model
+from lagderiv._data.conventions.projections import find_mapping, project
 from lagderiv._data.conventions.scaling import Scaling
 from lagderiv._data.conventions.timeline import order_frames
+from lagderiv._data.conventions.units import parse_unit
 from lagderiv._data.formats.stores import Slab, Variable
+from lagderiv._data.meshes.directions import turn_east
 from lagderiv._data.meshes.fluid import WET_VARIABLES, fluid_cells
 from lagderiv._data.meshes.layers import MEAN, Component, Levels, choose_levels, find_components, is_time, site_dim
 from lagderiv._data.meshes.samples import MeshSamples, Wetness
@@ -22,7 +24,6 @@ from lagderiv._data.meshes.triangles import centres_of, triangulated
 from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._errors import InputError, unknown_name
 
-FESOM_POLE = (-40.0, 75.0)  # from the Euler angles 50, 15 and -90 degrees
 _IN_METRES_A_SECOND = ("SCHISM", "MPAS", "FESOM", "ICON", "ADCIRC", "FVCOM")  # whether or not their files say so
 
 
@@ -79,9 +80,13 @@ def assemble_mesh(
         notes.append(f"{wet[0]} tells which cells are dry")
     if mesh.model and not len(mesh.open_nodes) and len(triangles.rim):
         notes.append('no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it')
-    if mesh.model == "FESOM":
-        _as_fesom_has_it(samples, catalogue, options, notes)
-    samples.notes = list(dict.fromkeys(notes))
+    if mesh.model == "FESOM" and levels.mean_along and options.fill_value is None:
+        samples.fill_value = 0.0  # as it writes below the sea floor
+    if (unit := parse_unit(samples.unit)) and (mapping := find_mapping(catalogue, first.variable)):
+        samples.geography = next(project(mapping, samples.lines[0], samples.lines[1], unit.size), None)
+        notes += [f"the map {mapping.name} is taken as flat, as models take it"] * (samples.geography is not None)
+    samples.turn, more = turn_east(samples, mesh.model, catalogue, options.directions)
+    samples.notes = list(dict.fromkeys(notes + more))
     return samples
 
 
@@ -160,25 +165,3 @@ def _slab(layout: Layout, frame: int, mesh: Topology, levels: Levels) -> Slab:
     return Slab(
         layout.store, variable, {dim: i for dim, i in index.items() if dim in variable.dims}, tuple(map(str, dims))
     )
-
-
-def _as_fesom_has_it(samples: MeshSamples, catalogue: Catalogue, options: Options, notes: list[str]) -> None:
-    """Below the sea floor it writes zeros. It computes about a pole in Greenland, and by default writes vectors so."""
-    samples.fill_value = 0.0 if options.fill_value is None and samples.thicknesses is not None else options.fill_value
-    said = next((str(value) for key, value in catalogue.attrs.items() if re.search("autorotate", key)), "0")
-    is_global = samples.spherical and samples.mesh.nodes[:, 1].max() > 80
-    if options.directions == "grid" or (options.directions is None and is_global and said in ("0", "F", "false")):
-        lon, lat = np.radians(samples.mesh.nodes if samples.centres is None else samples.centres).T
-        samples.turn = _turn_from(np.radians(FESOM_POLE), lon, lat)
-        notes.append(
-            f"the components are taken along FESOM's usual rotated grid, whose pole is at {FESOM_POLE}; if they were "
-            'turned back already, give directions="east-north" (--directions east-north)'
-        )
-
-
-def _turn_from(pole: Any, lon: Any, lat: Any) -> Any:
-    """From the east and north about another pole to the true ones."""
-    towards = np.cos(pole[1]) * np.sin(pole[0] - lon) + 1j * (
-        np.cos(lat) * np.sin(pole[1]) - np.sin(lat) * np.cos(pole[1]) * np.cos(pole[0] - lon)
-    )
-    return np.exp(1j * np.angle(towards)) * -1j

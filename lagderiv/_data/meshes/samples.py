@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from lagderiv._clock import Clock
 from lagderiv._data.formats.stores import Slab
+from lagderiv._data.grids.mesh import Mesh as Geography
 from lagderiv._data.meshes.triangles import Floats, Triangles
 from lagderiv._data.samples import described_times
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
@@ -42,7 +43,12 @@ class MeshSamples:
     turn: Any = field(default=None, repr=False)  # unit complex numbers that turn each site's components east and north
     fill_value: float | None = None
     notes: list[str] = field(default_factory=list, repr=False)
-    geography = None
+    geography: Geography | None = field(default=None, repr=False)  # only for exports: a map is taken as flat
+
+    @property
+    def lines(self) -> list[Floats]:
+        """The values of the coordinates at which `geography` is given."""
+        return [np.linspace(values.min(), values.max(), 4) for values in self.mesh.nodes.T]
 
     @property
     def spherical(self) -> bool:
@@ -68,7 +74,7 @@ class MeshSamples:
         if wet := self.wetness:
             is_shallow = ~(wet.sign * self._values(wet.slabs[i]) > wet.threshold)
             dry |= self._of_triangles(is_shallow, wet.at_nodes, np.logical_and)
-        return velocity if self.turn is None else velocity * self.turn, dry
+        return velocity if self.turn is None else velocity[: len(self.turn)] * self.turn, dry
 
     def _of_triangles(self, flags: Any, at_nodes: bool, joined: Any) -> Any:
         if not at_nodes:
