@@ -14,6 +14,7 @@ from numba.extending import register_jitable
 from ..stepping.calling import compiled
 
 TERMS, OUTPUTS = 10, 6  # of a cubic; and those up to the second order
+ROWS_AT_CENTRES, ROWS_AT_NODES = 45, 35  # numbers in the rows that `prepare` keeps
 FEWEST_SITES, MOST_SITES = 15, 64
 MOST_RINGS = 4
 # The share of a term that the lower ones must leave unexplained, for its order, or the term is left out of the fit.
@@ -64,11 +65,12 @@ def _terms(dx: float, dy: float, shape: Any, at_nodes: bool) -> tuple[float, Any
 def prepare(
     nodes: Any, places: Any, period: float, starts: Any, stencils: Any, on_rim: Any, shapes: Any, rows: Any
 ) -> None:
-    """Fills each node's stretching, and the rows of its inverse normal matrix. A node on the rim gets a quadratic.
+    """Fills each node's stretching, and the first rows of its inverse normal matrix, each from the diagonal on.
 
+    A node on the rim gets a quadratic.
     `rows` lacks the constant's row and column if the sites are the nodes, whose own values are then kept.
     """
-    skipped = TERMS - rows.shape[2]
+    skipped = int(rows.shape[1] == ROWS_AT_NODES)
     L, scales, column = np.empty((TERMS, TERMS)), np.empty(TERMS), np.empty(TERMS)
     for node in range(len(nodes)):
         own, xx, xy, yy = stencils[starts[node] : starts[node + 1]], 0.0, 0.0, 0.0
@@ -98,25 +100,27 @@ def prepare(
                 for k in range(j):
                     L[i, j] -= L[i, k] * L[j, k]
                 L[i, j] *= scales[j]
+        at = 0
         for row in range(skipped, OUTPUTS):
             for i in range(TERMS):
                 column[i] = 1.0 if i == row else 0.0
                 for k in range(i):
                     column[i] -= L[i, k] * column[k]
                 column[i] *= scales[i]
-            for i in range(TERMS - 1, skipped - 1, -1):
+            for i in range(TERMS - 1, row - 1, -1):
                 for k in range(i + 1, TERMS):
                     column[i] -= L[k, i] * column[k]
                 column[i] *= scales[i]
-                rows[node, row - skipped, i - skipped] = column[i]
+                rows[node, at + i - row] = column[i]
+            at += TERMS - row
 
 
 def fit(
     nodes: Any, places: Any, period: float, starts: Any, stencils: Any, shapes: Any, rows: Any, values: Any, jets: Any
 ) -> None:
     """From `values` (site, 2) to `jets` (node, 2, 6): f, f_x, f_y, f_xx, f_xy and f_yy."""
-    skipped = TERMS - rows.shape[2]
-    sums, c = np.empty((2, TERMS)), np.zeros(OUTPUTS)
+    skipped = int(rows.shape[1] == ROWS_AT_NODES)
+    sums, c = np.empty((2, TERMS)), np.zeros(TERMS)
     for node in range(len(nodes)):
         sums[:], first = 0.0, stencils[starts[node]]  # among nodes, that is the node itself
         for site in stencils[starts[node] : starts[node + 1]]:
@@ -128,11 +132,13 @@ def fit(
                 sums[1, i] += v * terms[i]
         a, b, d = shapes[node]
         for component in range(2):
+            c[:], at = 0.0, 0
             for row in range(skipped, OUTPUTS):
-                total = 0.0
-                for i in range(skipped, TERMS):
-                    total += rows[node, row - skipped, i - skipped] * sums[component, i]
-                c[row] = total
+                total = c[row]
+                for i in range(row, TERMS):
+                    total += rows[node, at + i - row] * sums[component, i]
+                    c[i] += rows[node, at + i - row] * sums[component, row]
+                c[row], at = total, at + TERMS - row
             jet = jets[node, component]
             jet[0], jet[1], jet[2] = values[first, component] + c[0], a * c[1] + b * c[2], d * c[2]
             jet[3] = 2 * (a * a * c[3] + a * b * c[4] + b * b * c[5])
@@ -147,8 +153,8 @@ def compiled_gathering() -> Any:
 
 
 def compiled_preparation() -> Any:
-    return compiled(prepare, (_PAIRS, _PAIRS, float64, _STARTS, _SITES, uint8[::1], _PAIRS, _BLOCKS))
+    return compiled(prepare, (_PAIRS, _PAIRS, float64, _STARTS, _SITES, uint8[::1], _PAIRS, _PAIRS))
 
 
 def compiled_fit() -> Any:
-    return compiled(fit, (_PAIRS, _PAIRS, float64, _STARTS, _SITES, _PAIRS, _BLOCKS, _PAIRS, _BLOCKS))
+    return compiled(fit, (_PAIRS, _PAIRS, float64, _STARTS, _SITES, _PAIRS, _PAIRS, _PAIRS, _BLOCKS))

@@ -37,11 +37,11 @@ class Atlas:
         cells = ((self.nodes - self.nodes.min(axis=0)) * (65535 / np.ptp(self.nodes, axis=0).max())).astype(np.uint32)
         for shift, kept in (8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555):
             cells = (cells | cells << shift) & kept
-        order = np.argsort(cells[:, 0] | cells[:, 1] << 1, kind="stable")
+        order = _order_of(cells[:, 0] | cells[:, 1] << 1)
         self.nodes, self.sources, self.sides = self.nodes[order], self.sources[order], self.sides[order]
         numbers = np.empty(len(order), np.int32)
         numbers[order] = np.arange(len(order))
-        order = np.argsort(numbers[self.corners[:, 0]], kind="stable")
+        order = _order_of(numbers[self.corners[:, 0]])
         self.corners, self.originals = numbers[self.corners[order]], self.originals[order]
 
     def _on_the_sphere(self) -> None:
@@ -102,3 +102,12 @@ class Atlas:
         return np.vstack([shapes, *(rows for rows, _ in copies)]), np.concatenate(
             [numbers, *(each for _, each in copies)]
         )
+
+
+def _order_of(keys: Any) -> Indices:
+    """As a stable argsort of 32-bit keys, but by NumPy's far quicker plain sort."""
+    packed = keys.astype(np.uint64)
+    packed <<= 32
+    packed |= np.arange(len(keys), dtype=np.uint32)
+    packed.sort()
+    return np.asarray(packed.astype(np.int32))

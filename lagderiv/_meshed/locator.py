@@ -20,7 +20,6 @@ CROWDED = 24  # triangles in a box, beyond which it is divided
 LEVELS = 3
 BOXES_TO_A_TRIANGLE = 0.3
 MOST_ENTRIES = 24  # for each triangle: dividing boxes does not part long thin ones
-BATCH = 2**17  # points at a time, to save memory
 
 
 class Locator:
@@ -32,9 +31,9 @@ class Locator:
         compiled_linking()(
             links, *lists(nodes.ravel(), np.arange(len(nodes), dtype=np.int32).repeat(3), nodes.max() + 1)
         )
-        ends = [shapes[:, :2], shapes[:, :2] + shapes[:, 2:4], shapes[:, :2] + shapes[:, 4:6]]
-        low, high = np.min([x.min(axis=0) for x in ends], axis=0), np.max([x.max(axis=0) for x in ends], axis=0)
-        del ends
+        x, y = ((shapes[:, k], shapes[:, k] + shapes[:, k + 2], shapes[:, k] + shapes[:, k + 4]) for k in (0, 1))
+        low, high = (np.array([end(list(map(end, axis))) for axis in (x, y)]) for end in (np.min, np.max))
+        del x, y
         grids = _grids(low[None], (high - low)[None], np.array([len(shapes)]), 0)
         starts, members = np.array([0, len(shapes)]), np.arange(len(shapes), dtype=np.int32)
         all_grids, all_boxes, all_entries = [grids], list[Any](), list[Any]()
@@ -66,17 +65,10 @@ class Locator:
 
     def find(self, places: Floats) -> tuple[Any, Floats]:
         """For each stored place, the row of its triangle and its least barycentric coordinate there."""
-        triangles, margins = np.empty(len(places), np.int32), np.empty(len(places))
-        for start in range(0, len(places), BATCH):
-            some = places[start : start + BATCH]
-            rows = np.empty((len(Found._fields), len(some)))
-            rows[:2] = some.T
-            compiled_find().ctypes(self.header.ctypes.data, rows.ctypes.data, len(some))
-            triangles[start : start + BATCH], margins[start : start + BATCH] = (
-                Found(*rows).triangle,
-                Found(*rows).margin,
-            )
-        return triangles, margins
+        rows = np.empty((len(Found._fields), len(places)))
+        rows[:2] = places.T
+        compiled_find().ctypes(self.header.ctypes.data, rows.ctypes.data, len(places))
+        return Found(*rows).triangle.astype(np.int32), Found(*rows).margin
 
 
 def _grids(origins: Floats, extents: Floats, members: Any, first_box: int) -> Floats:

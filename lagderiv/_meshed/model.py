@@ -21,7 +21,7 @@ from lagderiv_kernels.status import Status
 
 from .._data.grids.mesh import unit_vectors
 from .._data.meshes.samples import MeshSamples
-from .._data.meshes.triangles import Floats, Indices, overlap_at
+from .._data.meshes.triangles import BATCH, Floats, Indices, overlap_at
 from .._errors import InputError
 from .._gridded.timeline import Timeline
 from .._systems.model import Leg, Space
@@ -72,12 +72,11 @@ class MeshModel:
         self._lock = threading.Lock()
 
     def _refuse_overlaps(self, shapes: Floats) -> None:
-        middles = shapes[:, :2] + (shapes[:, 2:4] + shapes[:, 4:6]) / 3
-        found, margins = self._locator.find(middles)
-        if (
-            others := np.flatnonzero((self._originals[found] != self._originals[: len(found)]) & (margins > 0.05))
-        ).size:
-            raise overlap_at(self.samples.mesh.nodes[self.samples.mesh.corners[self._originals[others[0]], 0]])
+        for start in range(0, len(shapes), BATCH):
+            some, own = shapes[start : start + BATCH], self._originals[: len(shapes)][start : start + BATCH]
+            found, margins = self._locator.find(some[:, :2] + (some[:, 2:4] + some[:, 4:6]) / 3)
+            if len(covered := own[(self._originals[found] != own) & (margins > 0.05)]):
+                raise overlap_at(self.samples.mesh.nodes[self.samples.mesh.corners[covered[0], 0]])
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return MeshModel, (self.samples, 3, self.missing, self.coast)

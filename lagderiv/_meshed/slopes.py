@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 
 from lagderiv_kernels.formulas.bell import JET
-from lagderiv_kernels.meshes.slopes import OUTPUTS, TERMS, compiled_fit, compiled_gathering, compiled_preparation
+from lagderiv_kernels.meshes.slopes import (
+    ROWS_AT_CENTRES,
+    ROWS_AT_NODES,
+    compiled_fit,
+    compiled_gathering,
+    compiled_preparation,
+)
 from lagderiv_kernels.stepping.calling import aligned
 
 from .._data.meshes.samples import MeshSamples
@@ -41,7 +47,7 @@ class Slopes:
             compiled_gathering()(*neighbours, *sites, np.full(len(self._places), -1, np.int32), starts, stencils)
         del neighbours, sites
         self._mesh = atlas.nodes, np.ascontiguousarray(self._places), atlas.period, starts, stencils
-        self._solved = np.empty((count, 3)), np.empty((count, OUTPUTS - at_nodes, TERMS - at_nodes))
+        self._solved = np.empty((count, 3)), np.empty((count, ROWS_AT_NODES if at_nodes else ROWS_AT_CENTRES))
         compiled_preparation()(*self._mesh, on_rim, *self._solved)
 
     def jets(self, velocity: Any) -> Floats:

@@ -47,5 +47,6 @@ def draw_triangles(
     ax.add_collection(drawn)
     if not as_codes and (dry := (view.read("status")[triangles] == Status.ON_LAND).all(axis=1)).any():
         ax.add_collection(shapes(corners[dry], facecolors=LAND, **style))
+    ax.margins(0)
     ax.autoscale_view()
     return drawn, lambda values: drawn.set_array(of_triangles(values))

@@ -108,7 +108,8 @@ class _Reader:
         first = int(np.ravel(table.attrs.get("start_index", np.nanmax(numbers) == len(nodes) or first))[0])
         if "nEdgesOnCell" in self.variables and model == "MPAS":
             numbers = np.where(np.arange(numbers.shape[1]) < self.values("nEdgesOnCell")[:, None], numbers, np.nan)
-        cells = checked_cells(np.where(numbers >= first, numbers - first, -1), len(nodes))
+        numbers -= first
+        cells = checked_cells(np.fmax(numbers, -1, out=numbers).astype(np.int64), len(nodes))
         found = Topology(model, nodes, cells, space, str(space[0].dim), table.dims[along])
         for name in (name for name in _OPEN_NODES if name in self.variables):
             found.open_nodes = (listed := np.ravel(self.values(name)))[listed > 0].astype(int) - 1

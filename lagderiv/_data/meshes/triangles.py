@@ -13,8 +13,8 @@ from lagderiv_kernels.formulas.sphere import lon_lat
 from lagderiv_kernels.meshes.ears import compiled_clipping
 
 NO_AREA = 1e-9  # twice a triangle's area over its longest side's square
-BATCH = 2**18  # cells at a time, to save memory
-_SCRAMBLERS = np.array([0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 1], np.uint64)
+BATCH = 2**16  # cells at a time, to save memory
+_SCRAMBLERS = np.array([0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 1])
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -33,12 +33,18 @@ class Triangles:
     @cached_property
     def rim(self) -> Indices:
         """The sides (side, 2) that have a triangle only on their left."""
-        first, second = self.corners.ravel(), np.roll(self.corners, -1, axis=1).ravel()
-        keys = (np.minimum(first, second).astype(np.int64) << 32) + 2 * np.maximum(first, second) + (first > second)
+        # Each holds a side's lower node, its higher one, and which way it runs.
+        keys: Any = np.empty(self.corners.shape, np.int64)
+        for start in range(0, len(keys), BATCH):
+            first = self.corners[start : start + BATCH]
+            second = np.roll(first, -1, axis=1)
+            keys[start : start + BATCH] = np.minimum(first, second).astype(np.int64) << 32
+            keys[start : start + BATCH] += 2 * np.maximum(first, second) + (first > second)
+        keys = keys.ravel()
         keys.sort()
         if (twice := np.flatnonzero(keys[1:] == keys[:-1])).size:
             raise overlap_at(self.nodes[keys[twice[0]] >> 32])
-        paired = np.diff(keys >> 1) == 0
+        paired = (keys[1:] ^ keys[:-1]) == 1
         lone = keys[~(np.append(paired, False) | np.append(False, paired))]
         sides = np.column_stack([lone >> 32, (lone & (2**32 - 1)) >> 1])
         return np.where(lone[:, None] & 1, sides[:, ::-1], sides).astype(np.int32)
@@ -53,8 +59,10 @@ def overlap_at(place: Floats) -> InputError:
 
 def checked_cells(cells: Any, node_count: int) -> Indices:
     """(cell, corner), with the padding last."""
-    given = np.ma.filled(np.ma.masked_invalid(cells), -1)
-    if given.ndim != 2 or given.shape[1] < 3 or not len(given) or (given != np.floor(given)).any():
+    given = np.ma.filled(cells, -1)
+    is_float = given.dtype.kind == "f"
+    given = np.nan_to_num(given, nan=-1) if is_float else given
+    if given.ndim != 2 or given.shape[1] < 3 or not len(given) or (is_float and (given % 1).any()):
         raise InputError(
             f"The cells must be whole numbers of shape (cells, corners), with three corners or more, not {given.shape}."
         )
@@ -65,7 +73,7 @@ def checked_cells(cells: Any, node_count: int) -> Indices:
             f"A cell names node {wrong:.0f}, which is out of range: there are {node_count:,} nodes. Count them from 0, "
             f"and pad with -1.{hint}"
         )
-    return _padding_last(given.astype(np.int32))
+    return _padding_last(given.astype(np.int32, copy=False))
 
 
 def _padding_last(cells: Indices) -> Indices:
@@ -77,7 +85,10 @@ def _padding_last(cells: Indices) -> Indices:
 def centres_of(nodes: Floats, cells: Indices, spherical: bool) -> Floats:
     """The mean of each cell's corners."""
     places = unit_vectors(*nodes.T) if spherical else nodes
-    total: Any = sum(np.where(column[:, None] < 0, 0.0, places[column]) for column in cells.T)
+    places = np.vstack([places, np.zeros(places.shape[1])])  # the padding points at the last row
+    total = np.empty((len(cells), places.shape[1]))
+    for start in range(0, len(cells), BATCH):
+        total[start : start + BATCH] = sum(places[column] for column in cells[start : start + BATCH].T)
     return np.column_stack(lon_lat(*total.T)) if spherical else total / np.maximum(1, (cells >= 0).sum(axis=1))[:, None]
 
 
@@ -112,9 +123,10 @@ def _with_twins_merged(nodes: Floats, cells: Indices, used: Any, spherical: bool
     """Files that were written in parts, or cell by cell, repeat nodes. A corner that repeats the last is padding."""
     x, y = nodes[used].T
     x, y = (np.where(np.abs(y) == 90, 0, x.round(9) % 360), y.round(9)) if spherical else (x, y)
-    _, first, same = np.unique(x + 1j * y, return_index=True, return_inverse=True)
-    if len(first) < len(used):
-        notes.append(f"nodes that lie on another are merged with it: {len(used) - len(first):,} of them")
+    if _may_repeat((np.column_stack([x, y]) + 0.0).view(np.int32)):
+        _, first, same = np.unique(x + 1j * y, return_index=True, return_inverse=True)
+        if twins := len(used) - len(first):
+            notes.append(f"nodes that lie on another are merged with it: {twins:,} of them")
         merged = np.full(len(nodes) + 1, -1, np.int32)
         merged[used] = used[first[same]]
         cells = merged[cells]
@@ -153,13 +165,19 @@ def _flattened(nodes: Floats, cells: Indices, spherical: bool) -> Any:
     return np.ascontiguousarray(np.cos(lat) * np.sin(lon) + 1j * north)
 
 
+def _may_repeat(rows: Indices) -> bool:
+    """One number for each row is far quicker to sort than the rows."""
+    keys = np.einsum("ij,j", rows, _SCRAMBLERS[: rows.shape[1]])
+    keys.sort()
+    return bool((keys[1:] == keys[:-1]).any())
+
+
 def _repeats(corners: Indices) -> Any:
     """The triangles that an earlier one has the same corners as."""
-    ordered = np.sort(corners, axis=1).astype(np.uint64)
-    keys = np.sort(ordered @ _SCRAMBLERS)  # quicker to sort than rows
-    if (keys[1:] != keys[:-1]).all():
+    ordered = np.sort(corners, axis=1)
+    if not _may_repeat(ordered):
         return []
-    return np.setdiff1d(np.arange(len(keys)), np.unique(ordered, axis=0, return_index=True)[1])
+    return np.setdiff1d(np.arange(len(ordered)), np.unique(ordered, axis=0, return_index=True)[1])
 
 
 def lists(owners: Any, members: Any, count: int) -> tuple[Any, Indices]:
