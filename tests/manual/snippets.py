@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import Delaunay
 
 ROOT = Path(__file__).parents[2]
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
@@ -33,3 +34,27 @@ def write_altimetry(path):
     adt[:, np.hypot(lon - 5.5, lat - 38.5) > 1.8] = np.nan
     axes = {"time": np.datetime64("2005-04-01", "ns") + days.astype("m8[D]"), "lat": lat[:, 0], "lon": lon}
     xr.Dataset({"adt": (("time", "lat", "lon"), adt, {"units": "m"})}, axes).to_netcdf(path)
+
+
+def write_bay(path):
+    """A small stand-in for ADCIRC's file of Guanabara Bay: one gyre on a few triangles."""
+    x, y = np.indices((7, 7)).reshape(2, -1) / 6
+    speed = {"units": "m/s"}
+    xr.Dataset(
+        {
+            "x": ("node", -43.3 + 0.3 * x, {"units": "degrees_east"}),
+            "y": ("node", -23 + 0.3 * y, {"units": "degrees_north"}),
+            "element": (("nele", "nvertex"), 1 + Delaunay(np.column_stack([x, y])).simplices),
+            "u-vel": (("time", "node"), [-np.sin(np.pi * x) * np.cos(np.pi * y)] * 2, speed),
+            "v-vel": (("time", "node"), [np.cos(np.pi * x) * np.sin(np.pi * y)] * 2, speed),
+            "time": ("time", [0, 30], {"units": "minutes since 2019-09-10"}),
+        }
+    ).to_netcdf(path)
+
+
+# For each name that snippets read: where the public file lies among the data, and what writes its stand-in.
+INPUTS = {
+    "currents": ("globcurrent-daily", write_currents),
+    "altimetry.nc": ("duacs-med-ssh/dt_med_allsat_phy_l4_2005T2.nc", write_altimetry),
+    "bay.nc": ("adcirc/ADCIRC_BG_20190910_1t.nc", write_bay),
+}

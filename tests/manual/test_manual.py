@@ -12,7 +12,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
-from snippets import PAGES, ROOT, SNIPPET, text, write_altimetry, write_currents
+from snippets import INPUTS, PAGES, ROOT, SNIPPET, text
 from support import quiet
 
 import lagderiv as ld
@@ -35,8 +35,8 @@ def submit(script, folder):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if "```" in text(page)])
 def test_snippets(page, cli, tmp_path):
-    write_currents(tmp_path / "currents")
-    write_altimetry(tmp_path / "altimetry.nc")
+    for name, (_, write) in INPUTS.items():
+        write(tmp_path / name)
     warnings.filterwarnings("ignore", ".*turned down")
     if page == "eddies.md":  # it says that it warns
         warnings.simplefilter("ignore", ld.AccuracyWarning)
