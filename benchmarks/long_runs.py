@@ -11,7 +11,7 @@ import numba
 import numpy as np
 
 import lagderiv as ld
-from lagderiv._run import chunks
+from lagderiv._run.dispatch import chunks
 
 from .measuring import Settings, installed, race, seconds, table
 from .ocean import for_numbacs

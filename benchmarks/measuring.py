@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagderiv._run.validation import check_threads
+from lagderiv._run.arguments.validation import check_threads
 
 CORES = check_threads(None)
 

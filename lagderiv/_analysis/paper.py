@@ -12,7 +12,7 @@ from .._errors import require
 from .._results.result import Result
 from .._run.compute import compute
 from .._run.evaluating import Run
-from .._run.integration import Ensemble, kernel_options
+from .._run.integration.ensemble import Ensemble, kernel_options
 from .counts import constraint_counts
 from .probe import Floats
 from .riemann import riemann_terms

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._errors import InputError, unknown_name
 from .._results.result import Result
-from .._run.points import as_points
+from .._run.arguments.points import as_points
 from .._systems.parsing import number
 from .crests import CrestFinder
 from .curve import Curve

@@ -13,8 +13,8 @@ from .._errors import InputError, unknown_name
 from .._grid import Grid
 from .._results.result import Result
 from .._results.times import instants, spans
+from .._run.arguments.validation import MOST_CASES
 from .._run.evaluating import Run
-from .._run.validation import MOST_CASES
 from .._systems.jobs import SOURCES, assignments
 from .._systems.parsing import number
 from .._systems.system import System

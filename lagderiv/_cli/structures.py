@@ -19,8 +19,8 @@ from .._errors import InputError, unknown_name
 from .._export.triangles import check_triangles_target
 from .._plot.view import narrowed
 from .._results.result import Result, open_result
+from .._run.arguments.points import as_points
 from .._run.evaluating import Run
-from .._run.points import as_points
 from .._systems.jobs import assignments
 from .._systems.parsing import number
 from .drawing import add_slice_option

@@ -13,8 +13,8 @@ from .._data.grids.mesh import unit_vectors
 from .._errors import InputError
 from .._results.fields import FIELDS
 from .._results.result import Result
-from .._run.cells import cell_log_stretch, neighbours
 from .._run.evaluating import Run
+from .._run.integration.cells import cell_log_stretch, neighbours
 from .view import Diagram, View, view_of
 
 USUAL_GAP = 1.0  # in log Lambda: differences that are mostly further from the exact value show the grid, not the flow

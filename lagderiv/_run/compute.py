@@ -15,11 +15,11 @@ from .._results.safe_files import put_in_place, sole_writer
 from .._results.times import instants, spans
 from .._results.writing import copy_curves
 from .._systems.system import System
-from . import validation
-from .cluster import Cluster, check_client
-from .execution import Execution
-from .points import as_points
-from .resuming import check_can_go_on
+from .arguments import validation
+from .arguments.points import as_points
+from .arguments.resuming import check_can_go_on
+from .dispatch.cluster import Cluster, check_client
+from .dispatch.execution import Execution
 
 PathLike = str | os.PathLike[str]
 

@@ -21,15 +21,15 @@ from .._results.result import Result
 from .._systems.model import Leg, Model
 from .._systems.system import System
 from .._systems.terms import LANE_DIMENSIONS
-from .batches import model_for, starts_for
-from .choices import method_for, pace
-from .chunks import Task, chunk_size, perform
-from .execution import Execution
-from .instants import flow_at
-from .integration import Ensemble, kernel_options
-from .passes import make_pass
-from .points import as_points
-from .validation import check_threads
+from .arguments.choices import method_for, pace
+from .arguments.points import as_points
+from .arguments.validation import check_threads
+from .dispatch.chunks import Task, chunk_size, perform
+from .dispatch.execution import Execution
+from .integration.batches import model_for, starts_for
+from .integration.ensemble import Ensemble, kernel_options
+from .integration.instants import flow_at
+from .integration.passes import make_pass
 
 Floats = NDArray[np.float64]
 

@@ -11,10 +11,10 @@ from .._results.result import Result
 from .._results.times import instants
 from .._systems.system import System
 from .._systems.terms import LANE_DIMENSIONS
-from . import validation
+from .arguments import validation
+from .arguments.points import as_points
 from .compute import PathLike, output_path
-from .execution import Execution
-from .points import as_points
+from .dispatch.execution import Execution
 
 _ONLY_IN = {"vorticity": (2, 3), "okubo_weiss": (2,)}  # dimensions
 

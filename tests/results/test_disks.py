@@ -46,7 +46,7 @@ def test_the_folder_is_synced_after_a_rename(tmp_path, monkeypatch):
 def test_workers_marks_are_read_after_the_client_has_closed_the_file(tmp_path, monkeypatch):
     """NFS looks for other hosts' writes only when a file is opened that this host does not have open."""
     distributed = pytest.importorskip("distributed")
-    from lagderiv._run import execution
+    from lagderiv._run.dispatch import execution
 
     path, seen, opening = tmp_path / "a.h5", [], execution.ResultFile
 
@@ -109,7 +109,7 @@ def test_workers_write_an_extension_themselves(tmp_path, monkeypatch):
 
 def test_an_extension_goes_through_the_client_if_workers_cannot_read_the_old_file(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    from lagderiv._run import earlier
+    from lagderiv._run.dispatch import earlier
 
     whole = ld.compute(GYRE, GRID, [1, 2], dt=0.1, fields="ftle")
     ld.compute(GYRE, GRID, 1, dt=0.1, fields="ftle", keep_state=True, out=tmp_path / "a.h5").close()

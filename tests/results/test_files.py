@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from support import assert_identical, quiet, random_points
 
 import lagderiv as ld
-from lagderiv._run import chunks
+from lagderiv._run.dispatch import chunks
 
 GYRE, GRID = ld.flows.double_gyre(), ld.Grid(x=(0.1, 1.9, 15), y=(0.1, 0.9, 11))
 RUNS = {

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from support import assert_identical, random_points
 
 import lagderiv as ld
-from lagderiv._run import integration
+from lagderiv._run.integration import ensemble as integration
 from lagderiv._slabs import read_rows
 
 GYRE, GRID = ld.flows.double_gyre(), ld.Grid(x=(0.1, 1.9, 5), y=(0.1, 0.9, 4))

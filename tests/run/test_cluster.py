@@ -18,7 +18,7 @@ from support import assert_identical, quiet, random_points
 import lagderiv as ld
 from lagderiv._results.layout import chunk_at
 from lagderiv._results.writing import FileStore
-from lagderiv._run import chunks, cluster, execution, sharing
+from lagderiv._run.dispatch import chunks, cluster, execution, sharing
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from support import assert_identical, flow, quiet, random_points
 
 import lagderiv as ld
-from lagderiv._run import chunks, integration
+from lagderiv._run.dispatch import chunks
+from lagderiv._run.integration import ensemble as integration
 
 POINTS = random_points(150, 6, 6, 6)
 pytestmark = quiet

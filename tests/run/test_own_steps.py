@@ -7,7 +7,9 @@ from support import assert_identical, flow, quiet, random_points, scipy_ftle
 
 import lagderiv as ld
 from lagderiv import Status
-from lagderiv._run import chunks, integration, journeys
+from lagderiv._run.checking import journeys
+from lagderiv._run.dispatch import chunks
+from lagderiv._run.integration import ensemble as integration
 
 MU = 0.01215
 

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from support import assert_identical, flow, quiet
 
 import lagderiv as ld
-from lagderiv._run import chunks
+from lagderiv._run.dispatch import chunks
 
 SHEAR, Y = flow(x="y^2/2", y="0"), np.linspace(0.1, 3, 12)
 SQUARE = ld.Grid(x=(-2, 2, 21), y=(-2, 2, 21))

@@ -13,7 +13,7 @@ from support import assert_identical, random_points
 
 import lagderiv as ld
 from lagderiv._results import writing
-from lagderiv._run import chunks
+from lagderiv._run.dispatch import chunks
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these use POSIX signals")
 

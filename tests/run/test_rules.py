@@ -12,7 +12,7 @@ from support import flow, quiet, scipy_ftle
 import lagderiv as ld
 from benchmarks.families import grazed_wall
 from lagderiv import Status
-from lagderiv._run import integration
+from lagderiv._run.integration import ensemble as integration
 from lagderiv_kernels.stepping.kernel import kernel_for
 
 pytestmark = quiet
@@ -65,7 +65,7 @@ def _():
     return error(flow(x="x*400*t*cos(200*t^2)"), [1.0], 2, np.sin(800)) < 1e-5
 
 
-@rule("Sixteen steps", "_run.integration.FEWEST_STEPS", 1)
+@rule("Sixteen steps", "_run.integration.ensemble.FEWEST_STEPS", 1)
 def _():
     return error(flow(x="x*sin(t)^10"), [1.0], np.pi, np.pi * 63 / 256) < 3e-9
 
@@ -118,7 +118,7 @@ def _():
     return error(flow(x="1", y="y*sqrt(max(x, 0))*1.5"), [-0.3, 0], 1.3, 1) < 1e-6
 
 
-@rule("Closing in", "_run.integration.KINK_SHARE", math.inf)
+@rule("Closing in", "_run.integration.ensemble.KINK_SHARE", math.inf)
 def _():
     return error(flow(x="1", y="y + y*(x > 0)"), [-0.3, 0], 1.3, 2.3) < 1e-6
 
@@ -138,7 +138,7 @@ def _():
     return status(flow(x="-100*x"), [1.0], 10, dt=0.1) != Status.OK
 
 
-@rule("Doubt", "_run.verifying._refine", lambda *_: None)
+@rule("Doubt", "_run.checking.verifying._refine", lambda *_: None)
 def _():
     return kepler_error(0.9, 30) < 1e-3
 
@@ -169,7 +169,7 @@ def _():
     return kepler_error(0.99, 400) < 5e-3
 
 
-@rule("Confirmed chaos", "_run.verifying.SAME_ONSET", 1.0)
+@rule("Confirmed chaos", "_run.checking.verifying.SAME_ONSET", 1.0)
 def _():
     first, *others = steps_taken(flow(x="-y", y="x", z="z/1000"), [1, 0, 0], 1e6, tol=1e-4, method="windowed")
     return 0 < sum(others) < 0.1 * first
@@ -186,7 +186,7 @@ def _():
     return error(ld.flows.lorenz(), [-12.51, 13.61, 26.51], 2, 2 * scipy_ftle(lorenz, start, 2), transient=20) < 5e-3
 
 
-@rule("Unsettled", "_run.verifying.UNSETTLED", math.inf)
+@rule("Unsettled", "_run.checking.verifying.UNSETTLED", math.inf)
 def _():
     return status(KEPLER, [2, 0, 0, 1e-4], 2 * np.pi) == Status.UNSETTLED
 
@@ -196,13 +196,13 @@ def _():
     return error(flow(x="(t - 25)*x", y="-y"), [0, 1], 52, 52) < 1e-3
 
 
-@rule("Asymmetry", "_run.verifying.ASYMMETRY", math.inf)
+@rule("Asymmetry", "_run.checking.verifying.ASYMMETRY", math.inf)
 def _():
     oscillator = flow(x="y", y="10*(1 - x^2)*y - x")
     return status(oscillator, [2, 0], 10, method="qr", dt=0.001, fields="default") == Status.STEP_TOO_LONG
 
 
-@rule("Half the step", "_run.verifying.GROSS", math.inf)
+@rule("Half the step", "_run.checking.verifying.GROSS", math.inf)
 def _():
     result = ld.compute(VORTEX, ld.Grid(x=(0.08, 0.3, 200), y=0), 3, dt=0.01, scheme="rk4", fields="ftle")
     return np.nanmax(np.abs(3 * result.ftle - np.arcsinh(3 / result.points[:, 0] ** 2))) < 0.3

@@ -8,7 +8,7 @@ from support import quiet
 
 import lagderiv as ld
 from lagderiv._results import writing
-from lagderiv._run import chunks, execution
+from lagderiv._run.dispatch import chunks, execution
 from lagderiv._run.series import lattice, leg_maps
 
 pytestmark = quiet

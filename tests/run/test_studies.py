@@ -7,7 +7,7 @@ from support import assert_identical, quiet
 
 import lagderiv as ld
 from lagderiv import Status
-from lagderiv._run import chunks
+from lagderiv._run.dispatch import chunks
 
 LOGISTIC = ld.Map.from_expressions({"x": "r*x*(1 - x)"}, {"r": 4})
 SWEEP = {"gamma": [0.1, 0.3, 0.5], "omega": np.linspace(0.5, 2, 30)}

@@ -10,9 +10,9 @@ from lagderiv_kernels.stepping.leg_kernel import TILE
 from ..._results.description import Description
 from ..._results.fields import FIELDS
 from ..._systems.model import Model
-from ..choices import pace
-from ..points import Points
-from ..standards import ON_DATA
+from ..arguments.choices import pace
+from ..arguments.points import Points
+from ..arguments.standards import ON_DATA
 from .composing import whole_legs
 from .lattice import Lattice
 from .leg_maps import LegMap

@@ -14,8 +14,8 @@ from lagderiv_kernels.stepping.kernel import Report
 from lagderiv_kernels.stepping.reporting import Evidence
 
 from ..._systems.model import Model
-from ..integration import Ensemble, Progress
-from ..passes import Floats
+from ..integration.ensemble import Ensemble, Progress
+from ..integration.passes import Floats
 from .lattice import Lattice
 from .leg_maps import LegMaps, Span
 from .swarm import Indices, Swarm

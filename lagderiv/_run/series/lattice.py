@@ -14,8 +14,8 @@ from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.leg_kernel import TILE
 
 from ..._systems.model import Model
-from ..integration import Ensemble
-from ..passes import Floats
+from ..integration.ensemble import Ensemble
+from ..integration.passes import Floats
 
 
 class Jets(NamedTuple):

@@ -11,7 +11,7 @@ from lagderiv_kernels.formulas.splines import as_bits
 from lagderiv_kernels.stepping import leg_kernel
 from lagderiv_kernels.stepping.leg_kernel import NO_PATCH, NODE_NUMBERS, TILE, Tiling
 
-from ..passes import Floats
+from ..integration.passes import Floats
 from .lattice import Lattice
 from .swarm import Indices, Swarm
 

@@ -7,7 +7,7 @@ from lagderiv_kernels.formulas.leg_patch import Way
 from lagderiv_kernels.stepping.leg_kernel import DONE, FAILED
 from lagderiv_kernels.stepping.native import lane_width
 
-from ..passes import Floats
+from ..integration.passes import Floats
 
 Indices = NDArray[np.intp]
 

@@ -17,14 +17,15 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._results import writing
-from .._results.description import Description
-from .._systems.model import Model
+from lagderiv._errors import InputError
+from lagderiv._results import writing
+from lagderiv._results.description import Description
+from lagderiv._systems.model import Model
+
+from ..series.leg_maps import LegMaps
 from .chunks import Task, perform
 from .cluster import Cluster
 from .earlier import Earlier, EarlierFile
-from .series.leg_maps import LegMaps
 
 Values = dict[str, NDArray[Any]]
 MOST_CHUNKS = 32  # in one call

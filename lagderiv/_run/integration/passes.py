@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.description import Description
+from lagderiv._results.fields import FIELDS
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.kernel import Report, Stage
 from lagderiv_kernels.stepping.reporting import Evidence
 
-from .._results.description import Description
-from .._results.fields import FIELDS
-from .integration import Ensemble, Progress
+from .ensemble import Ensemble, Progress
 
 Floats = NDArray[np.float64]
 

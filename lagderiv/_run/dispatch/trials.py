@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.cases import Case
+from lagderiv._results.description import Description
+from lagderiv._results.fields import FIELDS
+from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 
-from .._results.cases import Case
-from .._results.description import Description
-from .._results.fields import FIELDS
-from .._systems.model import Model
-from .integration import Ensemble, kernel_options
+from ..integration.ensemble import Ensemble, kernel_options
 
 SHARE = 0.9  # of the sample that counts: a few points near a ridge never would meet tol
 TRUSTED_STRETCH = 1e5  # errors grow as Lambda_1 whatever the step, so beyond this they are discounted by it

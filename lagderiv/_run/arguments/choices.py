@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from .._results.description import Description
+from lagderiv._results.description import Description
 
 AUTO = "auto"
 

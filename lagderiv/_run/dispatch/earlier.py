@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._results.description import Description
-from .._results.layout import Chunk, variables
-from .._results.result import Result, open_result
-from .._slabs import read_rows
+from lagderiv._results.description import Description
+from lagderiv._results.layout import Chunk, variables
+from lagderiv._results.result import Result, open_result
+from lagderiv._slabs import read_rows
+
 from .chunks import Task, keep_settled
 
 

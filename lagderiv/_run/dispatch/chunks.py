@@ -7,24 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.cases import Cases
+from lagderiv._results.description import Description
+from lagderiv._results.fields import FIELDS
+from lagderiv._results.layout import Chunk, bytes_per_point, variables
+from lagderiv._systems.model import Model
 from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.kernel import Kernel
 
-from .._results.cases import Cases
-from .._results.description import Description
-from .._results.fields import FIELDS
-from .._results.layout import Chunk, bytes_per_point, variables
-from .._systems.model import Model
-from .batches import model_for
-from .cells import cell_log_stretch, neighbours
-from .choices import pace
-from .instants import fields_at
-from .integration import Progress, Spin, kernel_options, kernel_to_suit, step_count, step_nanoseconds
-from .journeys import Journey
-from .orbits import OrbitJourney, kernel_of
-from .series.leg_maps import LegMaps
-from .verifying import verify
+from ..arguments.choices import pace
+from ..checking.journeys import Journey
+from ..checking.verifying import verify
+from ..integration.batches import model_for
+from ..integration.cells import cell_log_stretch, neighbours
+from ..integration.ensemble import Progress, Spin, kernel_options, kernel_to_suit, step_count, step_nanoseconds
+from ..integration.instants import fields_at
+from ..orbits.journey import OrbitJourney, kernel_of
+from ..series.leg_maps import LegMaps
 
 CHUNK_NANOSECONDS = 1e9  # about the most work that a kill can lose
 CHUNK_BYTES = 2**24

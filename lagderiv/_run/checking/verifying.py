@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.fields import FIELDS
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
-from .._results.fields import FIELDS
-from .choices import TIGHTEST, pace
+from ..arguments.choices import TIGHTEST, pace
+from ..arguments.standards import ON_DATA, standard_for
+from ..integration.passes import Floats, Pass
 from .journeys import Journey
-from .passes import Floats, Pass
-from .standards import ON_DATA, standard_for
 
 # For own steps; `Standard` has the rest.
 FIRST_TIGHTENING = 15  # most doubts are groundless, so the first second opinion is a cheap one

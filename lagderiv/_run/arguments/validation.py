@@ -9,24 +9,24 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv._errors import InputError, unknown_name
+from lagderiv._resources import usable_cores
+from lagderiv._results.description import Description
+from lagderiv._results.fields import FIELDS, field_names, requested_names
+from lagderiv._results.reading import is_result
+from lagderiv._results.times import instants, one_or_many, span, spans
+from lagderiv._systems.formula import FormulaModel
+from lagderiv._systems.model import Model
+from lagderiv._systems.parsing import number
+from lagderiv._systems.stopping import conditions
+from lagderiv._systems.system import System
+from lagderiv._systems.terms import LANE_DIMENSIONS
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 from lagderiv_kernels.stepping import calling
 from lagderiv_kernels.stepping.methods import METHODS
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 from lagderiv_kernels.stepping.threads import numba_limit
 
-from .._errors import InputError, unknown_name
-from .._resources import usable_cores
-from .._results.description import Description
-from .._results.fields import FIELDS, field_names, requested_names
-from .._results.reading import is_result
-from .._results.times import instants, one_or_many, span, spans
-from .._systems.formula import FormulaModel
-from .._systems.model import Model
-from .._systems.parsing import number
-from .._systems.stopping import conditions
-from .._systems.system import System
-from .._systems.terms import LANE_DIMENSIONS
 from . import choices
 from .choices import AUTO
 from .large import checked_modes, fields_that_can_be_had, with_kernel_chosen
@@ -152,7 +152,7 @@ def check_not_an_input(out: Path, points: Any, system: System) -> None:
     names = [str(points), str(points).rpartition(":")[0]] if isinstance(points, str | os.PathLike) else []
     inputs = [Path(name).expanduser() for name in names if name]
     if data := system._model.job().get("data"):
-        from .._data.formats.sources import expand
+        from lagderiv._data.formats.sources import expand
 
         inputs += [path for item in np.ravel(data).tolist() for path in expand(item)[0]]
     if any(path.exists() and out.samefile(path) for path in inputs):

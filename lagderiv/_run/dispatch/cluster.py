@@ -11,8 +11,8 @@ from contextlib import closing, suppress
 from itertools import islice
 from typing import Any, TypeVar
 
-from .._errors import InputError, require
-from .._version import __version__
+from lagderiv._errors import InputError, require
+from lagderiv._version import __version__
 
 CALLS_PER_THREAD = 2  # in flight: enough to keep workers busy, and a bound on the results that wait to be written
 LOOK_SECONDS, WAKE_SECONDS = 5.0, 1.0  # between counts of the workers; and the longest that Ctrl-C waits on Windows

@@ -8,19 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.cases import Cases
+from lagderiv._results.description import Description
+from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.block import POSITION, STATUS, STOPPED
 
-from .._results.cases import Cases
-from .._results.description import Description
-from .._systems.model import Model
-from .batches import starts_for
-from .choices import TIGHTEST, pace
-from .integration import BUDGET, Ensemble, Progress, Spin, kernel_options
-from .passes import Floats, Pass, make_pass
-from .series.composing import ComposedEnsemble
-from .series.leg_maps import LegMaps
-from .standards import standard_for
+from ..arguments.choices import TIGHTEST, pace
+from ..arguments.standards import standard_for
+from ..integration.batches import starts_for
+from ..integration.ensemble import BUDGET, Ensemble, Progress, Spin, kernel_options
+from ..integration.passes import Floats, Pass, make_pass
+from ..series.composing import ComposedEnsemble
+from ..series.leg_maps import LegMaps
 
 TRANSIENT_TIGHTENING = 100  # on equations: the whole run magnifies its errors, and this spares most second opinions
 

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv._results.description import Description
+from lagderiv._systems.formula import FormulaModel
+from lagderiv._systems.model import Model
 from lagderiv_kernels.spectrum.kernel import OrbitKernel, decomposed, orbit_kernel
 from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status
 
-from .._results.description import Description
-from .._systems.formula import FormulaModel
-from .._systems.model import Model
-from .choices import COARSE, TIGHTEST, pace
-from .integration import FEWEST_STEPS, Progress, step_count
-from .journeys import TRANSIENT_TIGHTENING, Indices, Journey
-from .orbit_fields import reported
-from .passes import Floats, Pass
-from .standards import ON_EQUATIONS
-from .verifying import GROSS_ESTIMATE
+from ..arguments.choices import COARSE, TIGHTEST, pace
+from ..arguments.standards import ON_EQUATIONS
+from ..checking.journeys import TRANSIENT_TIGHTENING, Indices, Journey
+from ..checking.verifying import GROSS_ESTIMATE
+from ..integration.ensemble import FEWEST_STEPS, Progress, step_count
+from ..integration.passes import Floats, Pass
+from .fields import reported
 
 MEGNO_TIGHTENING = 100  # its quadrature is of lower order than the steps
 

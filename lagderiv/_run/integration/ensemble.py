@@ -10,6 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.description import FSLE_RATIO, Description
+from lagderiv._results.fields import FIELDS, kernel_output
+from lagderiv._systems.model import Leg, Model
+from lagderiv._systems.stopping import conditions
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.control.events import FAILURE_PRECISION
 from lagderiv_kernels.stepping.kernel import Kernel, Report, Stage, kernel_for
@@ -17,12 +21,8 @@ from lagderiv_kernels.stepping.native import lane_width
 from lagderiv_kernels.stepping.tallies import spin_constants
 from lagderiv_kernels.stepping.terms import Terms
 
-from .._results.description import FSLE_RATIO, Description
-from .._results.fields import FIELDS, kernel_output
-from .._systems.model import Leg, Model
-from .._systems.stopping import conditions
-from .choices import COARSE
-from .standards import standard_for
+from ..arguments.choices import COARSE
+from ..arguments.standards import standard_for
 
 LEG_NANOSECONDS = 5e8
 LONGEST_LEG = 4096  # steps of one call, which bounds its table

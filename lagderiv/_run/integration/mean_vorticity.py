@@ -5,15 +5,15 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.cases import Case
+from lagderiv._results.description import Description
+from lagderiv._systems.model import Model
 from lagderiv_kernels.stepping.instant import area_and_vorticity, instant_kernel
 from lagderiv_kernels.stepping.tallies import SPIN_TERMS
 
-from .._results.cases import Case
-from .._results.description import Description
-from .._systems.model import Model
+from ..arguments.points import Points
 from .batches import starts_for
-from .integration import Spin
-from .points import Points
+from .ensemble import Spin
 
 MOST_POINTS = 2**16  # a sample stands for more
 ERROR = 1e-5  # of a polynomial, over the mean magnitude of the vorticity

@@ -9,28 +9,29 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._results import writing
-from .._results.description import Description
-from .._results.layout import TRIANGLES, Chunk, chunk_at, chunk_count
-from .._results.memory import MemoryStore, check_memory
-from .._results.reading import ResultFile
-from .._results.result import Result, open_result
-from .._results.safe_files import forget_cached_pages, sole_writer
-from .._systems.system import System
-from .batches import can_bundle
+from lagderiv._errors import InputError
+from lagderiv._results import writing
+from lagderiv._results.description import Description
+from lagderiv._results.layout import TRIANGLES, Chunk, chunk_at, chunk_count
+from lagderiv._results.memory import MemoryStore, check_memory
+from lagderiv._results.reading import ResultFile
+from lagderiv._results.result import Result, open_result
+from lagderiv._results.safe_files import forget_cached_pages, sole_writer
+from lagderiv._systems.system import System
+
+from ..arguments.points import Points
+from ..arguments.resuming import check_same_run
+from ..integration.batches import can_bundle
+from ..integration.ensemble import Spin
+from ..integration.mean_vorticity import mean_spin
+from ..series.choosing import can_compose, composing_pays
+from ..series.leg_maps import LegMaps
 from .chunks import Task, chunk_size, perform, rim_of, state_rows
 from .cluster import Cluster, ClusterError
 from .earlier import Earlier
-from .integration import Spin
 from .pilot import check_step, typical_step
-from .points import Points
 from .progress import announcing_compilation, progress_bar
-from .resuming import check_same_run
-from .series.choosing import can_compose, composing_pays
-from .series.leg_maps import LegMaps
 from .sharing import Share, SharedJob, blank_file, on_workers, sharing
-from .spin import mean_spin
 
 
 @dataclass

@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._results.cases import Case, Cases
-from .._results.description import Description
-from .._systems.formula import FormulaModel
-from .._systems.model import Model
-from .choices import SINGLES_SUFFICE, pace
-from .integration import kernel_options
+from lagderiv._results.cases import Case, Cases
+from lagderiv._results.description import Description
+from lagderiv._systems.formula import FormulaModel
+from lagderiv._systems.model import Model
+
+from ..arguments.choices import SINGLES_SUFFICE, pace
+from .ensemble import kernel_options
 
 MOST_BUNDLED_POINTS = 1024  # more fill the lanes of each case by themselves
 

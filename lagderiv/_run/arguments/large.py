@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._results.description import Description
-from .._results.fields import FIELDS, INDICATORS, MODES, OF_AN_ORBIT, ONLY_OF_AN_ORBIT, field_names
-from .._systems.formula import FormulaModel
-from .._systems.model import Model
-from .._systems.terms import LANE_DIMENSIONS
+from lagderiv._errors import InputError
+from lagderiv._results.description import Description
+from lagderiv._results.fields import FIELDS, INDICATORS, MODES, OF_AN_ORBIT, ONLY_OF_AN_ORBIT, field_names
+from lagderiv._systems.formula import FormulaModel
+from lagderiv._systems.model import Model
+from lagderiv._systems.terms import LANE_DIMENSIONS
 
 FEWEST_DIMENSIONS = 7  # from which the tangent vectors fill the lanes, and one orbit at a time is as fast as many
 

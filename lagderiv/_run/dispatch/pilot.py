@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.description import Description
+from lagderiv._systems.model import Model
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
-from .._results.description import Description
-from .._systems.model import Model
-from .batches import model_for, starts_for
-from .choices import TIGHTEST, pace
-from .integration import Ensemble, kernel_options
-from .orbits import OrbitJourney
-from .points import Points
+from ..arguments.choices import TIGHTEST, pace
+from ..arguments.points import Points
+from ..integration.batches import model_for, starts_for
+from ..integration.ensemble import Ensemble, kernel_options
+from ..orbits.journey import OrbitJourney
 from .trials import Trial
 
 SAMPLE, CHECK_SAMPLE = 16, 24

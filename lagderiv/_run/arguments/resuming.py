@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .._errors import InputError
-from .._results.description import DIFFERENCED_HEIGHT, Description
-from .._results.reading import ResultFile
+from lagderiv._errors import InputError
+from lagderiv._results.description import DIFFERENCED_HEIGHT, Description
+from lagderiv._results.reading import ResultFile
 
 _FORMAT_1_DEFAULTS = {"method": "qr", "scheme": "rk45", "tol": 1e-6}
 

@@ -5,6 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._results.description import Description
+from lagderiv._results.fields import FIELDS
 from lagderiv_kernels.formulas.stretching import EQUAL_GAP
 from lagderiv_kernels.spectrum.kernel import decomposed
 from lagderiv_kernels.spectrum.state import Orbits
@@ -12,9 +14,7 @@ from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.block import STOPPED
 from lagderiv_kernels.stepping.reporting import Evidence
 
-from .._results.description import Description
-from .._results.fields import FIELDS
-from .passes import Floats, Pass
+from ..integration.passes import Floats, Pass
 
 
 def reported(orbits: Orbits, d: Description, elapsed: float) -> Pass:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .._grid import Grid
-from .._slabs import read_rows
-from .._systems.model import Space
+from lagderiv._errors import InputError
+from lagderiv._grid import Grid
+from lagderiv._slabs import read_rows
+from lagderiv._systems.model import Space
 
 PIECE = 2**17  # points read at a time
 _NPY_MAGIC = b"\x93NUMPY"
@@ -143,7 +143,7 @@ def _from_file(path: Path, space: Space) -> Points:
             raise InputError(f"Cannot read {path} ({error}). Save a plain array of numbers with np.save.") from None
         return StoredPoints(lambda: nullcontext(np.load(path, mmap_mode="r")), space)
     if not h5py.is_hdf5(path):
-        from .._text import read_points
+        from lagderiv._text import read_points
 
         return as_points(read_points(path, space.coordinates), space)
 

@@ -1,0 +1,1 @@
+"""Computing doubtful results again, with shorter steps."""

@@ -1,0 +1,1 @@
+"""Taking points through time on a kernel, once."""

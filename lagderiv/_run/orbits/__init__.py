@@ -1,0 +1,1 @@
+"""Runs in many dimensions, which follow one orbit at a time."""
