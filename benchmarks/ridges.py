@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import lagderiv as ld
-from lagderiv._analysis.crests import FIELDS
-from lagderiv._analysis.probe import Probe, dot
+from lagderiv._analysis.probing.probe import Probe, dot
+from lagderiv._analysis.ridges.crests import FIELDS
 
 from . import releases
 from .measuring import Settings, installed, race, table

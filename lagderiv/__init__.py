@@ -4,16 +4,16 @@ from lagderiv_kernels.status import Status
 
 from . import flows, plot
 from ._analysis.advection import advect
-from ._analysis.census import curve_table
-from ._analysis.counts import constraint_counts
-from ._analysis.curve import Curve
-from ._analysis.curve_files import load_curves, save_curves
-from ._analysis.elliptic import elliptic_lcs
-from ._analysis.lavd import lavd_vortices
-from ._analysis.oecs import oecs
-from ._analysis.ridges import ridges
-from ._analysis.surfaces import ridge_surfaces
-from ._analysis.tangents import hyperbolic_lcs, tangent_curves
+from ._analysis.paper.counts import constraint_counts
+from ._analysis.probing.curve import Curve
+from ._analysis.ridges.lines import ridges
+from ._analysis.ridges.surfaces import ridge_surfaces
+from ._analysis.saving.curve_files import load_curves, save_curves
+from ._analysis.tangents.lines import hyperbolic_lcs, tangent_curves
+from ._analysis.tangents.oecs import oecs
+from ._analysis.vortices.census import curve_table
+from ._analysis.vortices.elliptic import elliptic_lcs
+from ._analysis.vortices.lavd import lavd_vortices
 from ._errors import AccuracyWarning, InputError
 from ._grid import Grid
 from ._results.result import Result

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._errors import AccuracyWarning, InputError
 from .._results.result import Result
-from .closing import on_arcs
-from .curve import Curve
-from .geometry import Sphere
-from .probe import Columns, Floats, Probe
+from .probing.curve import Curve
+from .probing.geometry import Sphere
+from .probing.probe import Columns, Floats, Probe
+from .vortices.closing import on_arcs
 
 FIELDS = ("position", "ftle", "log_stretch", "directions")
 SEGMENTS = 200  # a curve's first length over the longest segment of its image

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from .. import flows
-from .._analysis import paper
-from .._analysis.curve_files import load_curves
+from .._analysis.paper import figures as paper
+from .._analysis.saving.curve_files import load_curves
 from .._errors import InputError, require
 from .._results.fields import FIELDS
 from .._results.reading import is_result

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import plot
-from .._analysis.curve_files import load_curves
+from .._analysis.saving.curve_files import load_curves
 from .._errors import InputError, require, unknown_name
 from .._plot.cells import first_field
 from .._plot.fields import SCALES

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from .._analysis.advection import advect
-from .._analysis.curve import Curve
-from .._analysis.curve_files import check_table_target, check_target, load_curves, save_curves, save_table
-from .._analysis.elliptic import elliptic_lcs
-from .._analysis.lavd import lavd_vortices
-from .._analysis.oecs import oecs
-from .._analysis.ridges import ridges
-from .._analysis.surfaces import ridge_surfaces
-from .._analysis.tangents import hyperbolic_lcs, tangent_curves
+from .._analysis.probing.curve import Curve
+from .._analysis.ridges.lines import ridges
+from .._analysis.ridges.surfaces import ridge_surfaces
+from .._analysis.saving.curve_files import check_table_target, check_target, load_curves, save_curves, save_table
+from .._analysis.tangents.lines import hyperbolic_lcs, tangent_curves
+from .._analysis.tangents.oecs import oecs
+from .._analysis.vortices.elliptic import elliptic_lcs
+from .._analysis.vortices.lavd import lavd_vortices
 from .._errors import InputError, unknown_name
 from .._export.triangles import check_triangles_target
 from .._plot.view import narrowed

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.curve import Curve
+from .._analysis.probing.curve import Curve
 from .._errors import InputError, require
 from .._results.result import Result
 from .._run.evaluating import Run

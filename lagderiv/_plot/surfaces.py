@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._analysis.surfaces import Surface
+from .._analysis.ridges.surfaces import Surface
 from .._errors import require
 from .colours import clipped_ends
 from .view import as_text

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import lagderiv as ld
-from lagderiv._analysis.riemann import riemann_terms
+from lagderiv._analysis.paper.riemann import riemann_terms
 
 
 def test_the_two_groups_of_terms_of_the_riemann_tensor_cancel():

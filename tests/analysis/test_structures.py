@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from support import flow, quiet
 
 import lagderiv as ld
-from lagderiv._analysis.probe import Probe
+from lagderiv._analysis.probing.probe import Probe
 
 SHEAR = flow(x="tanh(y - 0.1234)", y="0")
 SADDLE = flow(x="x", y="-y + x^2")  # its stable manifold is x = 0, and its unstable one y = x^2/3

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .geometry import Complexes, Plane, as_complex
-from .probe import Columns, Floats
+from ..probing.geometry import Complexes, Plane, as_complex
+from ..probing.probe import Columns, Floats
 
 FIELDS = ("position", "ftle", "log_stretch", "directions", "final_directions")
 UNIFORM = 1e-3  # the most that a side's stretch differs from the curve's

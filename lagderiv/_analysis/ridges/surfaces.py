@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._export.triangles import export_triangles
-from .._results.result import Result
-from .._systems.parsing import number
+from lagderiv._export.triangles import export_triangles
+from lagderiv._results.result import Result
+from lagderiv._systems.parsing import number
+
+from ..probing.probe import Floats, Probe, dot, unit
 from .crest_search import Searches
 from .crests import CREST_WIDTHS, DATA_ROOT_TOLERANCE, FIELDS, FLAT, ROOT_TOLERANCE
-from .probe import Floats, Probe, dot, unit
 
 Indices = NDArray[np.intp]
 

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import flows
-from .._errors import require
-from .._results.result import Result
-from .._run.compute import compute
-from .._run.evaluating import Run
-from .._run.integration.ensemble import Ensemble, kernel_options
+from lagderiv import flows
+from lagderiv._errors import require
+from lagderiv._results.result import Result
+from lagderiv._run.compute import compute
+from lagderiv._run.evaluating import Run
+from lagderiv._run.integration.ensemble import Ensemble, kernel_options
+
+from ..probing.probe import Floats
 from .counts import constraint_counts
-from .probe import Floats
 from .riemann import riemann_terms
 
 OUTPUTS = ("figure1.png", "figure2.png", "tables.txt", "growth_rates.txt")

@@ -5,19 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lagderiv._data.grids.mesh import unit_vectors
+from lagderiv._errors import InputError
+from lagderiv._results.result import Result
+from lagderiv._systems.parsing import number
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
-from .._data.grids.mesh import unit_vectors
-from .._errors import InputError
-from .._results.result import Result
-from .._systems.parsing import number
+from ..probing.curve import Curve
+from ..probing.geometry import Complexes
+from ..probing.probe import Floats, Probe
+from ..probing.sheets import Sheet, outermost, overlap, sheets
 from .census import Vortices, as_curve, census, least_radius, radius_of, rejection, surveyed, too_small
 from .closing import FIELDS, Carried, Sides
-from .curve import Curve
 from .fans import EXACT_LEVELS, LEVELS, RAYS, compiled_contours
-from .geometry import Complexes
-from .probe import Floats, Probe
-from .sheets import Sheet, outermost, overlap, sheets
 
 FEWEST_CELLS = 12.0  # in a contour that is worth reporting; any that holds fewer nodes is convex
 LONGEST_SIDE = 0.04  # of a contour's length; a longer one has leapt across something that the rays did not see

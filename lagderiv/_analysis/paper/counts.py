@@ -3,7 +3,7 @@
 from math import comb
 from numbers import Integral
 
-from .._errors import InputError
+from lagderiv._errors import InputError
 
 
 def constraint_counts(n: int, m: int) -> tuple[int, int]:

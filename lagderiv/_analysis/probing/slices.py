@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, unknown_name
-from .._results.result import Result
-from .._run.evaluating import Values
-from .._systems.parsing import number
+from lagderiv._errors import InputError, unknown_name
+from lagderiv._results.result import Result
+from lagderiv._run.evaluating import Values
+from lagderiv._systems.parsing import number
+
 from .curve import Curve
 from .probe import Floats, Probe, unit
 

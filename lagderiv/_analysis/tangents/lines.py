@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, unknown_name
-from .._results.result import Result
-from .._run.arguments.points import as_points
-from .._systems.parsing import number
-from .crests import CrestFinder
-from .curve import Curve
-from .probe import Columns, Floats, Probe
+from lagderiv._errors import InputError, unknown_name
+from lagderiv._results.result import Result
+from lagderiv._run.arguments.points import as_points
+from lagderiv._systems.parsing import number
+
+from ..probing.curve import Curve
+from ..probing.probe import Columns, Floats, Probe
+from ..ridges.crests import CrestFinder
 
 FIELDS = ("ftle", "log_stretch", "directions", "direction_derivatives")
 DIRECTION_ERROR = 1e-5  # radians in a step

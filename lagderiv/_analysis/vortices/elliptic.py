@@ -11,17 +11,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lagderiv._errors import InputError
+from lagderiv._results.result import Result
+from lagderiv._systems.parsing import number
 from lagderiv_kernels.status import Status
 
-from .._errors import InputError
-from .._results.result import Result
-from .._systems.parsing import number
+from ..probing.geometry import Complexes, Plane, as_complex, encloses
+from ..probing.probe import Floats, Probe
+from ..probing.sheets import Sheet, holds, outermost, overlap, sheets
 from .census import Vortices, as_curve, census, least_radius, radius_of, rejection, surveyed, too_small
 from .closing import FIELDS, Carried, Loop, closed
-from .geometry import Complexes, Plane, as_complex, encloses
 from .orbits import compiled_search
-from .probe import Floats, Probe
-from .sheets import Sheet, holds, outermost, overlap, sheets
 
 TENSOR = ("log_stretch", "directions")
 TOL = 1e-6  # a side is short, so its ends must be better known than a picture's points

@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._results.reading import ResultFile
-from .._results.safe_files import replacing, sole_writer
-from .._results.writing import editing
-from .._systems.parsing import NAME
-from .census import curve_table
-from .curve import Curve
+from lagderiv._errors import InputError
+from lagderiv._results.reading import ResultFile
+from lagderiv._results.safe_files import replacing, sole_writer
+from lagderiv._results.writing import editing
+from lagderiv._systems.parsing import NAME
+
+from ..probing.curve import Curve
+from ..probing.setting import Setting
+from ..vortices.census import curve_table
 from .geojson import write_geojson
-from .setting import Setting
 
 _ARRAYS = ("points", "distance", "ftle", "log_stretch", "curvature")
 _NUMBERS = ("stretch", "area", "rotation")  # the files of earlier releases may lack them

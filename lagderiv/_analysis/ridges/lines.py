@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._results.result import Result
-from .._systems.parsing import number
+from lagderiv._results.result import Result
+from lagderiv._systems.parsing import number
+
+from ..probing.curve import Curve
+from ..probing.probe import Floats, Probe, dot
+from ..probing.slices import Slice
 from .crests import CrestFinder, Crests
-from .curve import Curve
-from .probe import Floats, Probe, dot
-from .slices import Slice
 
 # In cells.
 SAME_RIDGE = 0.01  # ridges closer than this count as one

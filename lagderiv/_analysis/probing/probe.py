@@ -7,13 +7,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._data.grids.mesh import unit_vectors
+from lagderiv._errors import InputError
+from lagderiv._lattice import is_lattice, unwrapped
+from lagderiv._results.result import Result
+from lagderiv._run.evaluating import Evaluator, Run, Values
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 
-from .._data.grids.mesh import unit_vectors
-from .._errors import InputError
-from .._lattice import is_lattice, unwrapped
-from .._results.result import Result
-from .._run.evaluating import Evaluator, Run, Values
 from .curve import Curve
 from .geometry import Plane, Projection, Sphere
 from .periods import periods_of

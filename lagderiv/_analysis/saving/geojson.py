@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError
-from .curve import Curve
-from .setting import Setting
+from lagderiv._errors import InputError
+
+from ..probing.curve import Curve
+from ..probing.setting import Setting
 
 Floats = NDArray[np.float64]
 Line = list[list[float]]

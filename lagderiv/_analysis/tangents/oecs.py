@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._results.result import Result
-from .._run.evaluating import Run
-from .curve import Curve
-from .geometry import Complexes
-from .periods import continued, laps_of
-from .probe import Floats, Probe
-from .sheets import interpolated
-from .tangents import positive
+from lagderiv._errors import InputError
+from lagderiv._results.result import Result
+from lagderiv._run.evaluating import Run
+
+from ..probing.curve import Curve
+from ..probing.geometry import Complexes
+from ..probing.periods import continued, laps_of
+from ..probing.probe import Floats, Probe
+from ..probing.sheets import interpolated
+from .lines import positive
 
 FADED = 0.3  # of the rate at its core, where a structure ends; the share is that of Serra and others
 FLAT = 1e-9  # a relative change of the rate across a cell that is only round-off

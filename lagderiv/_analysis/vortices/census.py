@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from .._grid import Grid
-from .._results.result import Result
-from .._systems.parsing import number
+from lagderiv._errors import InputError
+from lagderiv._grid import Grid
+from lagderiv._results.result import Result
+from lagderiv._systems.parsing import number
+
+from ..probing.curve import Curve
+from ..probing.probe import Floats, Probe
 from .closing import Sides
-from .curve import Curve
-from .probe import Floats, Probe
 
 # A vortex's least radius by default.
 IN_CELLS = 2.0  # of the result's grid: any contour around only a few nodes is convex

@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from .._clock import Clock
-from .._export.projection import Projection, projection_of
-from .._results.result import Result, open_result
-from .._run.evaluating import Run
-from .._systems.model import Space
+from lagderiv._clock import Clock
+from lagderiv._export.projection import Projection, projection_of
+from lagderiv._results.result import Result, open_result
+from lagderiv._run.evaluating import Run
+from lagderiv._systems.model import Space
 
 
 @dataclass(frozen=True)

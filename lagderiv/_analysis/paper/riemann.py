@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._run.compute import compute
-from .._systems.system import System
-from .probe import Floats
+from lagderiv._run.compute import compute
+from lagderiv._systems.system import System
+
+from ..probing.probe import Floats
 
 SPAN = 1e-5  # of the central differences, at the end time
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .probe import Columns, Floats
+from ..probing.probe import Columns, Floats
 
 POWERS = np.array([1e-3, 0.25, 0.5, 0.75, 1, 1.4, 2, 3, 4])
 WIDENING = 6  # of the look uphill, until there is a bracket

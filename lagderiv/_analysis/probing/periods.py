@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._run.evaluating import Run
+from lagderiv._run.evaluating import Run
 
 Floats = NDArray[np.float64]
 

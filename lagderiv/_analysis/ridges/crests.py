@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._run.evaluating import Values
 from lagderiv_kernels.status import Status
 
-from .._run.evaluating import Values
+from ..probing.node_index import NodeIndex
+from ..probing.periods import continued, laps_of
+from ..probing.probe import Columns, Floats, Probe, dot, unit
 from .crest_search import Searches
-from .node_index import NodeIndex
-from .periods import continued, laps_of
-from .probe import Columns, Floats, Probe, dot, unit
 
 FIELDS = ("ftle", "directions", "ftle_gradient")
 FLAT = 1e-10  # a change of log Lambda across a cell that is only round-off

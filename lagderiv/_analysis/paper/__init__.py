@@ -1,0 +1,1 @@
+"""The figures, tables and identities of Thiffeault (2002)."""

@@ -1,0 +1,1 @@
+"""What every search for structures shares: fresh evaluations of a result, their geometry, and the curve."""

@@ -1,0 +1,1 @@
+"""Ridges of the FTLE, as lines and as surfaces."""

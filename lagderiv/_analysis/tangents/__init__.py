@@ -1,0 +1,1 @@
+"""Curves that follow a direction of stretching or of strain."""
