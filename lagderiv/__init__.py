@@ -15,12 +15,12 @@ from ._analysis.vortices.census import curve_table
 from ._analysis.vortices.elliptic import elliptic_lcs
 from ._analysis.vortices.lavd import lavd_vortices
 from ._errors import AccuracyWarning, InputError
+from ._flow_and_map import Flow, Map
 from ._grid import Grid
-from ._results.result import Result
-from ._results.result import open_result as open
+from ._result import Result
+from ._result import open_result as open
 from ._run.compute import compute, extend
 from ._run.snapshots import snapshot
-from ._systems.system import Flow, Map
 from ._version import __version__
 
 __all__ = [

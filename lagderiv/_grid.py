@@ -15,7 +15,7 @@ from ._errors import InputError
 from ._systems.parsing import NAME, number, parse
 
 if TYPE_CHECKING:
-    from ._systems.system import System
+    from ._flow_and_map import System
 
 LONGEST_AXIS = 10**8
 

@@ -6,7 +6,7 @@ from dataclasses import replace as _replace
 from math import pi as _pi
 from typing import TypeVar as _TypeVar
 
-from ._systems import system as _system
+from . import _flow_and_map as _system
 
 __all__ = [
     "abc",

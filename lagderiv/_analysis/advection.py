@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import AccuracyWarning, InputError
-from .._results.result import Result
+from .._result import Result
 from .probing.curve import Curve
 from .probing.geometry import Sphere
 from .probing.probe import Columns, Floats, Probe

@@ -12,13 +12,13 @@ import numpy as np
 from .. import plot
 from .._analysis.saving.curve_files import load_curves
 from .._errors import InputError, require, unknown_name
+from .._jobs import assignments
 from .._plot.cells import first_field
 from .._plot.fields import SCALES
 from .._plot.view import view_of
-from .._results.result import Result, open_result
+from .._result import Result, open_result
 from .._results.safe_files import replacing
 from .._run.evaluating import Run
-from .._systems.jobs import assignments
 from .._systems.parsing import number
 from .job import listed
 

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 from .._errors import InputError
 from .._export.exporting import export
+from .._jobs import assignments
 from .._plot.view import narrowed
-from .._results.result import open_result
+from .._result import open_result
 from .._run.evaluating import Run
-from .._systems.jobs import assignments
 
 
 def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:

@@ -10,14 +10,14 @@ import numpy as np
 
 from .._clock import Clock
 from .._errors import InputError, unknown_name
+from .._flow_and_map import System
 from .._grid import Grid
-from .._results.result import Result
+from .._jobs import SOURCES, assignments
+from .._result import Result
 from .._results.times import instants, spans
 from .._run.arguments.validation import MOST_CASES
 from .._run.evaluating import Run
-from .._systems.jobs import SOURCES, assignments
 from .._systems.parsing import number
-from .._systems.system import System
 from .._text import read_text
 from .options import RUN
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from .. import plot
 from .._errors import AccuracyWarning, InputError, require
+from .._jobs import assignments, system_from_job
 from .._plot.cells import first_field
-from .._results.result import Result, open_result
+from .._result import Result, open_result
 from .._run.compute import compute, extend
 from .._run.evaluating import Run, model_of
 from .._run.snapshots import snapshot
-from .._systems.jobs import assignments, system_from_job
 from .._systems.parsing import number
 from . import options
 from .drawing import FILMS, PICTURES, check_picture, film, picture

@@ -17,11 +17,11 @@ from .._analysis.vortices.elliptic import elliptic_lcs
 from .._analysis.vortices.lavd import lavd_vortices
 from .._errors import InputError, unknown_name
 from .._export.triangles import check_triangles_target
+from .._jobs import assignments
 from .._plot.view import narrowed
-from .._results.result import Result, open_result
+from .._result import Result, open_result
 from .._run.arguments.points import as_points
 from .._run.evaluating import Run
-from .._systems.jobs import assignments
 from .._systems.parsing import number
 from .drawing import add_slice_option
 from .job import listed

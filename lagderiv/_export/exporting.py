@@ -8,8 +8,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from .._errors import AccuracyWarning, InputError
+from .._result import Result
 from .._results.fields import FIELDS, field_names
-from .._results.result import Result
 from .._results.safe_files import replacing, sole_writer
 from .netcdf import write_netcdf
 from .scene import KINDS, Scene

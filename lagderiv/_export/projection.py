@@ -13,7 +13,7 @@ from .._data.conventions.units import parse_unit
 from .._data.grids.mesh import unit_vectors
 from .._data.samples import Samples
 from .._errors import InputError, require
-from .._results.result import Result
+from .._result import Result
 from .._run.evaluating import Run
 
 SAME_PLACE = 1e-7  # radians, or 0.6 m

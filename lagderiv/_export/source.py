@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._result import Result
 from .._results.fields import FIELDS
 from .._results.layout import coordinates, variables
-from .._results.result import Result
 from .._run.evaluating import Run
 
 TILE_POINTS = 2**18

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, east_of, lon_lat
 
 from .._errors import InputError, require
-from .._results.result import Result
+from .._result import Result
 from .._run.evaluating import Run
 from .view import Diagram, View, as_text
 

@@ -11,8 +11,8 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 from .._data.grids.mesh import unit_vectors
 from .._errors import InputError
+from .._result import Result
 from .._results.fields import FIELDS
-from .._results.result import Result
 from .._run.evaluating import Run
 from .._run.integration.cells import cell_log_stretch, neighbours
 from .view import Diagram, View, view_of

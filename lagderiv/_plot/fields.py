@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from lagderiv_kernels.status import Status
 
 from .._errors import InputError, require, unknown_name
+from .._result import Result
 from .._results.fields import FIELDS
-from .._results.result import Result
 from .._run.evaluating import Run
 from .canvas import Canvas, canvas_for
 from .cells import cell_ftle, has_cells

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._result import Result
 from .._results.fields import FIELDS, index_sets
-from .._results.result import Result
 from .._run.evaluating import Run
 from .view import as_text, narrowed, new_axes
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._analysis.probing.curve import Curve
 from .._errors import InputError, require
-from .._results.result import Result
+from .._result import Result
 from .._run.evaluating import Run
 from .canvas import Canvas, Floats, canvas_for, canvas_for_curves, is_cartopy
 from .view import View, as_text, check_field, new_axes, view_of

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from .._errors import InputError, require, unknown_name
 from .._lattice import is_lattice
+from .._result import Result
 from .._results.fields import FIELDS
-from .._results.result import Result
 from .._results.times import series_value
 from .._run.evaluating import Run
 from .._systems.parsing import number

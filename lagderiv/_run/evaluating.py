@@ -12,14 +12,14 @@ from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.kernel import Stage
 
 from .._errors import InputError
+from .._flow_and_map import System
+from .._result import Result
 from .._results.description import Description
 from .._results.fields import FIELDS, field_names
 from .._results.instant import Instant
 from .._results.layout import TRIANGLES, Chunk
 from .._results.reading import ResultFile
-from .._results.result import Result
 from .._systems.model import Leg, Model
-from .._systems.system import System
 from .._systems.terms import LANE_DIMENSIONS
 from .arguments.choices import method_for, pace
 from .arguments.points import as_points

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
+from .._flow_and_map import System
+from .._result import Result
 from .._results.description import Description
 from .._results.fields import FIELDS
-from .._results.result import Result
 from .._results.times import instants
-from .._systems.system import System
 from .._systems.terms import LANE_DIMENSIONS
 from .arguments import validation
 from .arguments.points import as_points

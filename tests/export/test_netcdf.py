@@ -13,7 +13,7 @@ from export_cases import BOX, abc, needs, printed, same, series
 import lagderiv as ld
 from lagderiv._export import source
 from lagderiv._export.names import Names
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 
 
 def exported(result, folder):

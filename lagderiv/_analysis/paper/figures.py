@@ -9,7 +9,7 @@ import numpy as np
 
 from lagderiv import flows
 from lagderiv._errors import require
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._run.compute import compute
 from lagderiv._run.evaluating import Run
 from lagderiv._run.integration.ensemble import Ensemble, kernel_options

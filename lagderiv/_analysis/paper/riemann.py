@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv._flow_and_map import System
 from lagderiv._run.compute import compute
-from lagderiv._systems.system import System
 
 from ..probing.probe import Floats
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lagderiv._data.grids.mesh import unit_vectors
 from lagderiv._errors import InputError
 from lagderiv._lattice import is_lattice, unwrapped
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._run.evaluating import Evaluator, Run, Values
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lagderiv._clock import Clock
 from lagderiv._export.projection import Projection, projection_of
-from lagderiv._results.result import Result, open_result
+from lagderiv._result import Result, open_result
 from lagderiv._run.evaluating import Run
 from lagderiv._systems.model import Space
 

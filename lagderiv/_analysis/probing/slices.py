@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError, unknown_name
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._run.evaluating import Values
 from lagderiv._systems.parsing import number
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 
 from ..probing.curve import Curve

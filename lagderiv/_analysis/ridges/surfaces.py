@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._export.triangles import export_triangles
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 
 from ..probing.probe import Floats, Probe, dot, unit

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError, unknown_name
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._run.arguments.points import as_points
 from lagderiv._systems.parsing import number
 

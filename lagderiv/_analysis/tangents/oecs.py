@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._run.evaluating import Run
 
 from ..probing.curve import Curve

@@ -8,7 +8,7 @@ import numpy as np
 
 from lagderiv._errors import InputError
 from lagderiv._grid import Grid
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 
 from ..probing.curve import Curve

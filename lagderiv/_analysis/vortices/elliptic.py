@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagderiv._errors import InputError
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 from lagderiv_kernels.status import Status
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lagderiv._data.grids.mesh import unit_vectors
 from lagderiv._errors import InputError
-from lagderiv._results.result import Result
+from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 

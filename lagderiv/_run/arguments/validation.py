@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError, unknown_name
+from lagderiv._flow_and_map import System
 from lagderiv._resources import usable_cores
 from lagderiv._results.description import Description
 from lagderiv._results.fields import FIELDS, field_names, requested_names
@@ -19,7 +20,6 @@ from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 from lagderiv._systems.parsing import number
 from lagderiv._systems.stopping import conditions
-from lagderiv._systems.system import System
 from lagderiv._systems.terms import LANE_DIMENSIONS
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 from lagderiv_kernels.stepping import calling

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .. import flows
-from .._errors import InputError, unknown_name
-from .system import Flow, Map, System
+from . import flows
+from ._errors import InputError, unknown_name
+from ._flow_and_map import Flow, Map, System
 
 SOURCES = ("flow", "equation", "stream_function", "data")
 DATA_OPTIONS = (

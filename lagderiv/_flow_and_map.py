@@ -12,14 +12,14 @@ import numpy as np
 from lagderiv_kernels.lanes.calculus import differentiate
 from lagderiv_kernels.lanes.graph import Graph
 
-from .._errors import InputError, unknown_name
-from .equations import MOST_COORDINATES, Equations, check_names
-from .formula import FormulaModel
-from .from_sympy import is_sympy, name_of, text_of
-from .model import Model
-from .parsing import number
-from .printing import as_text
-from .tracing.calls import leading_arguments, positional_params, trace
+from ._errors import InputError, unknown_name
+from ._systems.equations import MOST_COORDINATES, Equations, check_names
+from ._systems.formula import FormulaModel
+from ._systems.from_sympy import is_sympy, name_of, text_of
+from ._systems.model import Model
+from ._systems.parsing import number
+from ._systems.printing import as_text
+from ._systems.tracing.calls import leading_arguments, positional_params, trace
 
 
 class System:
@@ -158,10 +158,10 @@ class Flow(System):
         `mask` is true or nonzero where there is fluid: a variable's name, an array, or a condition.
         `spacing` is that of the regular grid on which a 3D mesh is sampled.
         """
-        from .._data.opening import open_samples
-        from .._data.samples import Samples
-        from .._gridded.model import GriddedModel, check_options
-        from .._meshed.model import MeshModel
+        from ._data.opening import open_samples
+        from ._data.samples import Samples
+        from ._gridded.model import GriddedModel, check_options
+        from ._meshed.model import MeshModel
 
         check_options(order, missing, coast)
         samples = open_samples(
@@ -197,9 +197,9 @@ class Flow(System):
         coast, mask : as for `from_data`. An array as a mask has a value for each node, or for each cell.
         units : as for `from_data`. On the sphere the velocity is by default in m/s and times are in days.
         """
-        from .._data.opening import samples_from_mesh
-        from .._gridded.model import check_options
-        from .._meshed.model import MeshModel
+        from ._data.opening import samples_from_mesh
+        from ._gridded.model import check_options
+        from ._meshed.model import MeshModel
 
         check_options(3, None, coast)
         samples = samples_from_mesh(nodes, cells, velocity, times=times, spherical=spherical, mask=mask, units=units)
@@ -224,8 +224,8 @@ class Flow(System):
         The arrays are not copied, so do not change them while the flow is in use.
         `coast` and `mask` are as for `from_data`.
         """
-        from .._data.opening import samples_from_arrays
-        from .._gridded.model import GriddedModel, check_options
+        from ._data.opening import samples_from_arrays
+        from ._gridded.model import GriddedModel, check_options
 
         check_options(order, missing, coast)
         samples = samples_from_arrays(components, axes, units=units, periodic=periodic, spherical=spherical, mask=mask)

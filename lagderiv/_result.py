@@ -14,16 +14,16 @@ import numpy as np
 
 from lagderiv_kernels.status import Status
 
-from .._errors import InputError, require, unknown_name
-from .._grid import Grid
-from .._slabs import read_rows
-from .._systems.jobs import system_from_job
-from .._systems.system import System
-from .description import DIFFERENCED_HEIGHT, Description
-from .fields import FIELDS
-from .layout import TRIANGLES, coordinates, variables
-from .reading import LazyArray, ResultFile
-from .times import series_value
+from ._errors import InputError, require, unknown_name
+from ._flow_and_map import System
+from ._grid import Grid
+from ._jobs import system_from_job
+from ._results.description import DIFFERENCED_HEIGHT, Description
+from ._results.fields import FIELDS
+from ._results.layout import TRIANGLES, coordinates, variables
+from ._results.reading import LazyArray, ResultFile
+from ._results.times import series_value
+from ._slabs import read_rows
 
 if TYPE_CHECKING:
     import xarray
@@ -219,7 +219,7 @@ class Result:
         `.nc` is CF NetCDF in (time, z, y, x) order. `.pvd` is a series for ParaView, and `.vtk`, `.vti`, `.vtr`,
         `.vts`, `.vtu` and `.vtp` are single VTK files.
         """
-        from .._export.exporting import export
+        from ._export.exporting import export
 
         return export(self, path, fields, overwrite)
 
