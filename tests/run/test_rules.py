@@ -176,7 +176,9 @@ def _():
 
 
 @rule(
-    "Transients", "_run.journeys.Journey._can_follow_transient", lambda _, start: np.zeros(len(start.positions), bool)
+    "Transients",
+    "_run.checking.journeys.Journey._can_follow_transient",
+    lambda _, start: np.zeros(len(start.positions), bool),
 )
 def _():
     def lorenz(t, s):
