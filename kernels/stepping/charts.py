@@ -11,7 +11,7 @@ from ..lanes.graph import Number
 from ..lanes.primitives import equal, where
 from ..lanes.routine import Pointer, Routine
 from .block import POSITION, STATUS
-from .methods import Method
+from .methods.method import Method
 from .runge_kutta import flag
 
 Numbers = Sequence[Number]

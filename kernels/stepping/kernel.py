@@ -20,7 +20,8 @@ from .block_loop import block_loop
 from .charts import Charts
 from .control.controller import Controller
 from .lane_loop import SPARE_ROWS, SPARE_VECTORS, lane_loop
-from .methods import Places, method_for
+from .methods import method_for
+from .methods.method import Places
 from .native import Linker, lane_width
 from .pairs import Pairs
 from .reporting import pair_report, report

@@ -17,7 +17,7 @@ from ..lanes.routine import Pointer, Routine
 from ..status import Status
 from .block import POSITION, STATUS, Options
 from .geometry import chord, displaced, embedded
-from .methods import Method, Places
+from .methods.method import Method, Places
 from .runge_kutta import Stepper, flag
 from .terms import Terms, read_terms
 

@@ -13,7 +13,7 @@ from ..status import Status
 from .block import STATUS, STEP_ERROR, STOPPED, Control
 from .charts import Charts
 from .control.growth import log_amplification
-from .methods import Method
+from .methods.method import Method
 
 
 class Evidence(NamedTuple):
@@ -79,7 +79,7 @@ def pair_report(method: Method) -> tuple[Routine, list[int]]:
 def _evidence(code: Routine, block: Pointer, method: Method, s: Stretching) -> Evidence:
     options, final = method.options, s.log_stretch[0]
     asymmetry: Number = 0.0
-    if options.method in ("qr", "svd") and options.derivatives:
+    if method.integrates_frames and options.derivatives:
         asymmetry = largest(abs(entry) for entry in quantities.symmetry_residual1(s).flat)
     if not options.own_steps:
         doubt = s.step_error if options.estimate else sqrt(s.step_error)

@@ -70,7 +70,7 @@ def _():
     return error(flow(x="x*sin(t)^10"), [1.0], np.pi, np.pi * 63 / 256) < 3e-9
 
 
-@rule("Fast decay", "methods.Windowed.unseen_error", lambda *_: 0.0)
+@rule("Fast decay", "methods.windowed.Windowed.unseen_error", lambda *_: 0.0)
 def _():
     result = ld.compute(flow(x="30*(y - x)", y="0"), [0, 0], 10, scheme="rk45", fields="exponents")
     return abs(result.exponents.sum() + 30) < 1.5e-5
@@ -193,7 +193,7 @@ def _():
     return status(KEPLER, [2, 0, 0, 1e-4], 2 * np.pi) == Status.UNSETTLED
 
 
-@rule("Faded modes", "methods.FADED_ROW", 0.0)
+@rule("Faded modes", "methods.direct.FADED_ROW", 0.0)
 def _():
     return error(flow(x="(t - 25)*x", y="-y"), [0, 1], 52, 52) < 1e-3
 

@@ -11,7 +11,7 @@ from ...lanes.routine import Pointer, Routine
 from ...status import Status
 from ..block import KINK, POSITION, STATUS, STEP_ERROR, STOPPED, Control
 from ..charts import Charts
-from ..methods import Method
+from ..methods.method import Method
 from ..runge_kutta import flag
 from ..tallies import mean_magnitude
 from ..terms import Terms

@@ -8,7 +8,7 @@ from ...lanes.graph import Number
 from ...lanes.primitives import where
 from ...lanes.routine import Pointer, Routine
 from ..block import POSITION, Control
-from ..methods import Method
+from ..methods.method import Method
 from ..terms import read_terms
 
 SHORTEST = 2.0**-49  # of the clock, which then has three bits of the step

@@ -13,6 +13,7 @@ from lagderiv._lattice import is_lattice, unwrapped
 from lagderiv._result import Result
 from lagderiv._run.evaluating import Evaluator, Run, Values
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
+from lagderiv_kernels.stepping.methods import METHODS
 
 from .curve import Curve
 from .geometry import Plane, Projection, Sphere
@@ -85,7 +86,7 @@ class Probe:
         self.window = d.cases[0].t0, d.cases[0].times[0]
         self._bar = tqdm(unit=" trajectories", unit_scale=True, delay=2, leave=False, disable=None)  # on a terminal
         self.changes: dict[str, Any] = {"exact": True, "eulerian": False}
-        if d.method in ("direct", "svd") and "method" not in d.automatic:
+        if not METHODS[d.method].keeps_qr_state and "method" not in d.automatic:
             self.changes["method"] = "windowed"
 
     def __call__(self, points: Floats, fields: Sequence[str], **changes: Any) -> Values:

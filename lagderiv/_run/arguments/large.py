@@ -11,6 +11,7 @@ from lagderiv._results.fields import FIELDS, INDICATORS, MODES, OF_AN_ORBIT, ONL
 from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 from lagderiv._systems.terms import LANE_DIMENSIONS
+from lagderiv_kernels.stepping.methods import METHODS
 
 FEWEST_DIMENSIONS = 7  # from which the tangent vectors fill the lanes, and one orbit at a time is as fast as many
 
@@ -76,7 +77,7 @@ def _obstacle(model: Model, d: Description) -> str:
         "stop": d.stop,
         "eulerian": d.eulerian,
         "exact=False": not d.exact,
-        f"method={d.method}": d.method in ("direct", "svd") and "method" not in d.automatic,
+        f"method={d.method}": not METHODS[d.method].keeps_qr_state and "method" not in d.automatic,
         "a map that looks up a table": d.discrete and model.dynamics.terms.entries,
         **{f"the field {name}": name not in OF_AN_ORBIT for name in d.fields},
     }

@@ -60,7 +60,8 @@ def describe(
         if not isinstance(name, str) or name not in known:
             raise unknown_name(kind, name, known)
     flags: dict[str, Any] = {name: check_switch(name, value) for name, value in switches.items()}
-    if not flags["exact"] and method in ("direct", "svd"):
+    keeps_qr_state = method == AUTO or METHODS[method].keeps_qr_state
+    if not (flags["exact"] or keeps_qr_state):
         raise InputError(
             f"exact=False is the QR method's asymptotic formulas; use method qr or windowed, not {method}."
         )
@@ -75,7 +76,7 @@ def describe(
     step = 0.0 if dt is None else span(clock, dt, "dt")
     if dt is not None and step <= 0:
         raise InputError(f"dt must be positive, not {step:g}. For backward time give t < t0; or leave dt out.")
-    if discrete and (step not in (0, 1) or method not in (AUTO, "qr", "windowed") or flags["eulerian"]):
+    if discrete and (step not in (0, 1) or not keeps_qr_state or flags["eulerian"]):
         raise InputError(
             "A map goes forward one iteration at a time, by the QR method. Leave out dt, method and eulerian."
         )
