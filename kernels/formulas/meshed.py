@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..lanes.graph import Number
 from ..lanes.patches import Shape, called, patch, sums
 from ..lanes.primitives import copysign, gather_byte, maximum, where
-from ..meshes.locating import Found
 from ..status import Status
 from . import poles
 from .bell import JET, bell_jet
@@ -26,6 +25,23 @@ SLIDING_FRINGE = 0.5
 CAP_LATITUDE = 160.0  # at which a polar cap's middle is stored
 CELL_SHARE = 0.75  # of a triangle's extent, which counts as a cell in the rules for steps
 SHORE_FIELDS = 3  # the distance from the shore, and its normal
+
+
+class Found(NamedTuple):
+    """The rows that a search fills. It takes the point in the first two."""
+
+    s: Any
+    t: Any
+    margin: Any  # the least barycentric coordinate; very negative if no triangle is near
+    beyond: Any  # the status of the nearest boundary
+    triangle: Any
+    first_x: Any  # the sides from its first corner
+    first_y: Any
+    second_x: Any
+    second_y: Any
+    node_0: Any
+    node_1: Any
+    node_2: Any
 
 
 class MeshTable(NamedTuple):

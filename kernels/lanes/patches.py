@@ -6,12 +6,10 @@ another blends its frames and sums over the other axes. Only those few sums are 
 
 from collections.abc import Collection, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from .graph import Number, Value
-
-if TYPE_CHECKING:
-    from .emit import Writer
+from .writer import Writer
 
 Orders = tuple[int, ...]  # of the derivative along each axis but the last
 DERIVATIVES = 4  # of each basis function that a patch is given, counting its value
@@ -53,7 +51,7 @@ def called(function: Value, header: Value, given: Sequence[Value], count: int) -
     return [call.graph.add("sum", call, detail=((), row)) for row in range(count)]
 
 
-def write_call(out: "Writer", count: int, function: str, header: str, *given: str) -> dict[tuple[Orders, int], str]:
+def write_call(out: Writer, count: int, function: str, header: str, *given: str) -> dict[tuple[Orders, int], str]:
     rows = out.stack(out.doubles, count)
     places = [out.assign(f"getelementptr {out.doubles}, ptr {rows}, i32 {row}") for row in range(count)]
     out.lines += [f"store {out.doubles} {value}, ptr {place}" for value, place in zip(given, places)]
@@ -66,7 +64,7 @@ def write_call(out: "Writer", count: int, function: str, header: str, *given: st
 
 
 class PatchWriter:
-    def __init__(self, out: "Writer", shape: Shape, operands: Sequence[str]) -> None:
+    def __init__(self, out: Writer, shape: Shape, operands: Sequence[str]) -> None:
         self.out, self.shape, self.element = out, shape, "float" if shape.singles else "double"
         self.corner, *others = operands
         pointers = shape.frames + shape.axes

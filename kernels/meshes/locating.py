@@ -6,7 +6,7 @@ the boxes would give the same one, and so a result depends only on the point.
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numba
 from numba import float64, int32, int64, uint8
@@ -23,25 +23,11 @@ TRIANGLE_COLUMNS = 7  # its first corner, its two sides from there, and 1 over t
 GRID_COLUMNS = 7  # its origin, its boxes to a unit along each axis, their numbers, and its first box
 
 
-class Found(NamedTuple):
-    """The rows that a search fills. It takes the point in the first two."""
-
-    s: Any
-    t: Any
-    margin: Any  # the least barycentric coordinate; very negative if no triangle is near
-    beyond: Any  # the status of the nearest boundary
-    triangle: Any
-    first_x: Any  # the sides from its first corner
-    first_y: Any
-    second_x: Any
-    second_y: Any
-    node_0: Any
-    node_1: Any
-    node_2: Any
-
-
 def find(header: int, rows_at: int, count: int) -> None:
-    """`header` holds the addresses of the grids, the boxes, their entries, the triangles, their links and the hints."""
+    """`header` holds the addresses of the grids, the boxes, their entries, the triangles, their links and the hints.
+
+    The rows are those of `formulas.meshed.Found`.
+    """
     addresses, rows = integers_at(header), doubles_at(rows_at)
     triangles, links = doubles_at(addresses[3]), counts_at(addresses[4])
     hints = counts_at(addresses[5] + 4 * HINT_COLUMNS * ((rows_at >> 6) % HINT_ROWS))

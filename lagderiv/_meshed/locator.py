@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv_kernels.formulas.meshed import Found
 from lagderiv_kernels.meshes.locating import (
     HINT_COLUMNS,
     HINT_ROWS,
-    Found,
     compiled_find,
     compiled_linking,
     compiled_sorting,
