@@ -15,6 +15,7 @@ import numpy as np
 from lagderiv_kernels.status import Status
 
 from ._errors import InputError, require, unknown_name
+from ._export.contents import Contents
 from ._flow_and_map import System
 from ._grid import Grid
 from ._jobs import system_from_job
@@ -221,7 +222,13 @@ class Result:
         """
         from ._export.exporting import export
 
-        return export(self, path, fields, overwrite)
+        return export(self._contents, path, fields, overwrite)
+
+    @property
+    def _contents(self) -> Contents:
+        has_model = self._system is not None or self._description.system.get("data")
+        model = (lambda: self.system._model) if has_model else None
+        return Contents(self._description, self._arrays, self.path, self.complete, model)
 
     def summary(self) -> str:
         """What was computed, how many points failed and why, and whether the step looks too long."""

@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Callable
 
 from .._errors import InputError
-from .._export.exporting import export
 from .._jobs import assignments
 from .._plot.view import narrowed
 from .._result import open_result
@@ -35,5 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
                 f"--at chooses along a series, and {min(across)} is a coordinate. Slice the exported file."
             )
         fields = arguments.fields and ",".join(arguments.fields)
-        target = export(narrowed(result, at), arguments.out or arguments.target, fields, arguments.overwrite)
+        target = narrowed(result, at).export(
+            arguments.out or arguments.target, fields=fields, overwrite=arguments.overwrite
+        )
     print(f"Wrote {target}.")

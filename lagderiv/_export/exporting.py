@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from .._errors import AccuracyWarning, InputError
-from .._result import Result
 from .._results.fields import FIELDS, field_names
 from .._results.safe_files import replacing, sole_writer
+from .contents import Contents
 from .netcdf import write_netcdf
 from .scene import KINDS, Scene
 from .source import Source
@@ -20,7 +20,7 @@ NETCDF = (".nc", ".nc4", ".cdf")
 
 
 def export(
-    result: Result, path: str | os.PathLike[str], fields: Iterable[str] | str | None = None, overwrite: bool = False
+    result: Contents, path: str | os.PathLike[str], fields: Iterable[str] | str | None = None, overwrite: bool = False
 ) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's name, such as 'ftle.nc', not {path!r}.")
@@ -51,13 +51,14 @@ def export(
     return target
 
 
-def _chosen(result: Result, fields: Iterable[str] | str | None) -> tuple[str, ...]:
-    names = result.fields if fields is None else field_names(fields)
+def _chosen(result: Contents, fields: Iterable[str] | str | None) -> tuple[str, ...]:
+    held = result.description.fields
+    names = held if fields is None else field_names(fields)
     if len(names) == len(FIELDS):  # "all"
-        return result.fields
-    if missing := [name for name in names if name not in result.fields]:
+        return held
+    if missing := [name for name in names if name not in held]:
         raise InputError(
-            f"The result has no {missing[0]}. Compute it with that field, or choose from: {', '.join(result.fields)}."
+            f"The result has no {missing[0]}. Compute it with that field, or choose from: {', '.join(held)}."
         )
     return names
 

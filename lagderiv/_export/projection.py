@@ -13,8 +13,7 @@ from .._data.conventions.units import parse_unit
 from .._data.grids.mesh import unit_vectors
 from .._data.samples import Samples
 from .._errors import InputError, require
-from .._result import Result
-from .._run.evaluating import Run
+from .contents import Contents
 
 SAME_PLACE = 1e-7  # radians, or 0.6 m
 _PLAIN_UNITS = {"LinearUnit": ("metre", 1.0), "AngularUnit": ("degree", math.radians(1))}
@@ -140,14 +139,14 @@ def _true_parallels(crs: Any, origin: float) -> Any:
     return brentq(excess, ends[0], origin), brentq(excess, origin, ends[1])
 
 
-def projection_of(result: Result) -> Projection | None:
-    d = Run(result).description
-    if not d.system.get("data") and not Run(result).has_model:
+def projection_of(result: Contents) -> Projection | None:
+    d = result.description
+    if result.model is None:
         return None
     if not d.sampled or d.space.coordinates != ("x", "y") or not d.space.length_unit:
         return None
     try:
-        samples = Run(result).model.samples  # type: ignore[attr-defined]
+        samples = result.model().samples  # type: ignore[attr-defined]
     except InputError as error:
         warnings.warn(
             f"If x and y are on a map, its projection is left out: only the data has it. {error}", stacklevel=2

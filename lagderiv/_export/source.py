@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._result import Result
 from .._results.fields import FIELDS
-from .._results.layout import coordinates, variables
-from .._run.evaluating import Run
+from .._results.layout import TRIANGLES, coordinates, variables
+from .contents import Contents
 
 TILE_POINTS = 2**18
 TILE_VALUES = 2**21
@@ -50,9 +49,10 @@ class Axis(NamedTuple):
 
 
 class Source:
-    def __init__(self, result: Result, fields: Sequence[str]) -> None:
-        d = self.description = Run(result).description
-        self.result, self.triangles = result, Run(result).triangles
+    def __init__(self, result: Contents, fields: Sequence[str]) -> None:
+        d = self.description = result.description
+        self.result = result
+        self.triangles = np.asarray(result.arrays[TRIANGLES]) if TRIANGLES in result.arrays else None
         self.variables = {name: v for name, v in variables(d).items() if name in (*fields, "status")}
         self.labels = coordinates(d)
         self.series = {
@@ -111,13 +111,13 @@ class Source:
     def read(self, name: str, at: Mapping[str, int], axes: Sequence[Axis], tile: Tile) -> NDArray[Any]:
         """A field as (*tile, *indices), at these places along the series."""
         picks = tuple(int(series.stored[at[dim]]) for dim, series in self.series.items())
-        return _arranged(getattr(self.result, name)[(*picks, *_stored(axes, tile), ...)], axes)
+        return _arranged(self.result.arrays[name][(*picks, *_stored(axes, tile), ...)], axes)
 
     def points(self, axes: Sequence[Axis], tile: Tile) -> NDArray[np.float64]:
         """The starting points as (*tile, n), in the system's order of coordinates."""
         d, parts = self.description, _stored(axes, tile)
         if d.grid is None:
-            return _arranged(self.result.points[(*parts, ...)], axes)
+            return _arranged(self.result.arrays["points"][(*parts, ...)], axes)
         rows = np.zeros((), np.int64)
         for part, size in zip(parts, d.point_shape):
             rows = np.add.outer(rows * size, np.arange(part.start, part.stop))

@@ -12,6 +12,7 @@ from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.kernel import Stage
 
 from .._errors import InputError
+from .._export.contents import Contents
 from .._flow_and_map import System
 from .._result import Result
 from .._results.description import Description
@@ -63,9 +64,8 @@ class Run:
         return np.asarray(self.result._arrays[TRIANGLES]) if TRIANGLES in self.result._arrays else None
 
     @property
-    def has_model(self) -> bool:
-        """Whether the model is at hand already."""
-        return self.result._system is not None
+    def contents(self) -> Contents:
+        return self.result._contents
 
     def again(self, points: Any, fields: Iterable[str], **changes: Any) -> Result:
         """The whole series at other points, or on another grid, without warnings."""

@@ -24,7 +24,7 @@ class Setting:
     def of(cls, result: Result, periods: NDArray[np.float64]) -> "Setting":
         d = Run(result).description
         starts = [float(np.min(axis)) for axis in result.grid.axes.values()] if result.grid and periods.any() else []
-        return cls(d.space, d.clock, projection_of(result), tuple(zip(starts, periods.tolist())))
+        return cls(d.space, d.clock, projection_of(Run(result).contents), tuple(zip(starts, periods.tolist())))
 
     def wrapped(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Moved by whole periods onto the grid."""
@@ -45,4 +45,4 @@ class Setting:
         if not isinstance(self.source, Path):
             return self.source
         with open_result(self.source) as result:
-            return projection_of(result)
+            return projection_of(Run(result).contents)
