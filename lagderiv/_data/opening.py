@@ -16,7 +16,6 @@ from lagderiv._data.formats.choosing import open_stores
 from lagderiv._data.formats.meshes import MeshArrays, array, as_ugrid
 from lagderiv._data.formats.netcdf import DatasetStore
 from lagderiv._data.formats.sources import expand, kind_of, natural_key
-from lagderiv._data.formats.stores import ArrayStore, Store, Variable
 from lagderiv._data.formats.vtk import SAMPLED
 from lagderiv._data.grids.assembly import assemble
 from lagderiv._data.meshes.assembly import assemble_mesh
@@ -25,6 +24,7 @@ from lagderiv._data.meshes.topology import find_topology
 from lagderiv._data.meshes.triangles import checked_cells
 from lagderiv._data.options import Options
 from lagderiv._data.samples import Samples
+from lagderiv._data.stored.stores import ArrayStore, Store, Variable
 from lagderiv._errors import AccuracyWarning, InputError, unknown_name
 
 

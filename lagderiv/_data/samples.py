@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from lagderiv._clock import Clock
-from lagderiv._data.formats.stores import Slab
-from lagderiv._data.grids.windows import read_nodes
+from lagderiv._data.stored.stores import Slab
+from lagderiv._data.stored.windows import read_nodes
 from lagderiv._errors import InputError
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 

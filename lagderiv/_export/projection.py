@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.conventions.lon_lat import unit_vectors
 from .._data.conventions.projections import lon_lat
 from .._data.conventions.units import parse_unit
-from .._data.grids.mesh import unit_vectors
 from .._data.samples import Samples
 from .._errors import InputError, require
 from .contents import Contents

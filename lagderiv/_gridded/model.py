@@ -25,8 +25,8 @@ from lagderiv_kernels.formulas.gridded_table import (
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.formulas.splines import as_bits, strides_of
 
+from .._data.conventions.lon_lat import unit_vectors
 from .._data.grids.geostrophy import Heights
-from .._data.grids.mesh import unit_vectors
 from .._data.samples import Samples
 from .._errors import InputError, unknown_name
 from .._systems.model import Leg, Space

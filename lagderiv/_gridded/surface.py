@@ -17,7 +17,7 @@ from lagderiv_kernels.formulas.sphere import RADIAN, east_of, local_axes, lon_la
 from lagderiv_kernels.formulas.splines import as_bits, strides_of
 from lagderiv_kernels.formulas.surface import SurfaceKind
 
-from .._data.grids.mesh import unit_vectors
+from .._data.conventions.lon_lat import unit_vectors
 from .._data.samples import Axis, Geography
 from .axis_spline import AxisSpline, Floats, along
 

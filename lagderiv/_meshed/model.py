@@ -19,7 +19,7 @@ from lagderiv_kernels.formulas.splines import as_bits
 from lagderiv_kernels.meshes.locating import compiled_find
 from lagderiv_kernels.status import Status
 
-from .._data.grids.mesh import unit_vectors
+from .._data.conventions.lon_lat import unit_vectors
 from .._data.meshes.samples import MeshSamples
 from .._data.meshes.triangles import BATCH, Floats, Indices, overlap_at
 from .._errors import InputError

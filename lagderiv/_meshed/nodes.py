@@ -6,7 +6,7 @@ import numpy as np
 
 from lagderiv_kernels.formulas.sphere import east_of, lon_lat
 
-from .._data.grids.mesh import unit_vectors
+from .._data.conventions.lon_lat import unit_vectors
 from .._data.meshes.triangles import Floats, Indices, Triangles
 from .._errors import InputError
 from .atlas import CAP_EDGE

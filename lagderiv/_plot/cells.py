@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
-from .._data.grids.mesh import unit_vectors
+from .._data.conventions.lon_lat import unit_vectors
 from .._errors import InputError
 from .._result import Result
 from .._results.fields import FIELDS

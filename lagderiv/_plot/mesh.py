@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.sphere import lon_lat
 
-from .._data.grids.mesh import unit_vectors
+from .._data.conventions.lon_lat import unit_vectors
 from .._errors import require
 from .._run.evaluating import Run
 from .canvas import Canvas, Floats

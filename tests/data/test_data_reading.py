@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from lagderiv._data.conventions.units import parse_unit
-from lagderiv._data.formats.stores import Store
 from lagderiv._data.opening import open_samples, samples_from_arrays
+from lagderiv._data.stored.stores import Store
 from lagderiv._errors import InputError
 
 xr = pytest.importorskip("xarray")

@@ -30,9 +30,9 @@ from model_files import (
     wrf,
 )
 
-from lagderiv._data.formats.stores import Store
-from lagderiv._data.grids import blanks
+from lagderiv._data.conventions import blanks
 from lagderiv._data.opening import open_samples
+from lagderiv._data.stored.stores import Store
 from lagderiv._errors import InputError
 
 

@@ -8,8 +8,8 @@ from hints import follow
 
 from lagderiv._data.formats.grib import GribStore
 from lagderiv._data.formats.netcdf import DatasetStore, NetcdfStore
-from lagderiv._data.formats.stores import Slab
 from lagderiv._data.opening import open_samples
+from lagderiv._data.stored.stores import Slab
 
 xr = pytest.importorskip("xarray")
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._data.grids.mesh import unit_vectors
+from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._errors import InputError
 from lagderiv._lattice import is_lattice, unwrapped
 from lagderiv._result import Result

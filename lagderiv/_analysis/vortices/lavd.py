@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagderiv._data.grids.mesh import unit_vectors
+from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._errors import InputError
 from lagderiv._result import Result
 from lagderiv._systems.parsing import number

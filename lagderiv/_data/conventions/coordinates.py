@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lagderiv._data.conventions.names import role_of, says_east
-from lagderiv._data.formats.stores import Reader, Variable
+from lagderiv._data.stored.stores import Reader, Variable
 from lagderiv._errors import InputError
 
 PLACES = {"x": 0, "lon": 0, "y": 1, "lat": 1, "z": 2}

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
+from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._data.conventions.models.model import Model
 from lagderiv._data.conventions.names import says_east
-from lagderiv._data.formats.stores import Variable
-from lagderiv._data.grids.mesh import unit_vectors
 from lagderiv._data.options import Needs, Options
 from lagderiv._data.samples import Geography
+from lagderiv._data.stored.stores import Variable
 
 _ALONG = re.compile(r"\bx[_ -](wind|sea|vel|comp|dir)|_x_velocity|grid[_ -](x|east|rel)|along[_ ](the )?[ix]\b|xi-")
 _NEGLIGIBLE = 0.02  # degrees between east and the grid: 0.3 km in 1000

@@ -13,8 +13,8 @@ from lagderiv._data.conventions.means import centred
 from lagderiv._data.conventions.models.model import Model
 from lagderiv._data.conventions.names import role_of
 from lagderiv._data.conventions.units import parse_unit
-from lagderiv._data.formats.stores import Reader, Store, Variable
 from lagderiv._data.options import Needs, Options, role_named
+from lagderiv._data.stored.stores import Reader, Store, Variable
 from lagderiv._errors import InputError, unknown_name
 
 _DEPTHS = re.compile(r"depth[tuvw]?")  # one depth, by NEMO's name for it on each kind of node

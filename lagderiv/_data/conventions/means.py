@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagderiv._data.conventions.coordinates import Coordinate, values_of
-from lagderiv._data.formats.stores import Reader, Variable
+from lagderiv._data.stored.stores import Reader, Variable
 
 _MEAN = re.compile(r"\b(?:\w*time\w*|t):\s*(?:\w+:\s*)*(?:mean|average)\b", re.I)
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from lagderiv._data.formats.stores import Variable
 from lagderiv._data.options import Needs
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError, unknown_name
 
 _ROLE_NAMES = {

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue
-from lagderiv._data.formats.stores import Variable
-from lagderiv._data.grids.mesh import Mesh
+from lagderiv._data.conventions.lon_lat import Mesh
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import require
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 
-from lagderiv._data.formats.packing import numbers_in
-from lagderiv._data.formats.stores import Flag, Slab, Store, Variable
+from lagderiv._data.stored.packing import numbers_in
+from lagderiv._data.stored.stores import Flag, Slab, Store, Variable
 
 SWITCH = "flags=False (--no-flags)"
 

@@ -8,9 +8,9 @@ from lagderiv._clock import Clock
 from lagderiv._data.conventions.layout import Coordinate
 from lagderiv._data.conventions.units import LENGTHS, Unit, parse_unit, time_unit_in, unit_notes
 from lagderiv._data.conventions.vertical import is_pressure
-from lagderiv._data.formats.stores import Variable
 from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._data.samples import EARTH_RADIUS
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError
 
 _METRES_PER_DEGREE = EARTH_RADIUS * 1e3 * math.pi / 180

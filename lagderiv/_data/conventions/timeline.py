@@ -14,8 +14,8 @@ from lagderiv._data.conventions.means import of_one_kind
 from lagderiv._data.conventions.origins import SINCE, Origin, parse_origin
 from lagderiv._data.conventions.units import TIMES, parse_unit
 from lagderiv._data.formats.mds import STEPS
-from lagderiv._data.formats.stores import Variable
 from lagderiv._data.options import Needs, Options, role_named
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError, require
 
 _GIVE_TIMES = "or give the times with times= (--times)"

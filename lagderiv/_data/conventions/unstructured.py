@@ -5,7 +5,7 @@ import re
 from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import PLACES
 from lagderiv._data.conventions.names import role_of
-from lagderiv._data.formats.stores import Variable
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError
 
 _CELL_DIMS = {

@@ -3,8 +3,8 @@
 import re
 
 from lagderiv._data.conventions.layout import Coordinate
-from lagderiv._data.formats.stores import Variable
 from lagderiv._data.options import Options, role_named
+from lagderiv._data.stored.stores import Variable
 
 Z_INCREASES = "z increases"  # how the note begins; exports look for it in results of every format
 

@@ -13,9 +13,9 @@ from lagderiv._data.formats.netcdf import NetcdfStore
 from lagderiv._data.formats.openfoam import foam_stores
 from lagderiv._data.formats.piv import table_stores
 from lagderiv._data.formats.selafin import SelafinStore
-from lagderiv._data.formats.stores import Store
 from lagderiv._data.formats.vtk import VtkStore
 from lagderiv._data.options import Options
+from lagderiv._data.stored.stores import Store
 
 
 def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[list[Store], Options]:

@@ -10,8 +10,8 @@ import numpy as np
 
 from lagderiv._clock import seconds_in
 from lagderiv._data.conventions.piv import displacement_unit
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._data.options import Options
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import InputError, MissingExtraError, require
 
 

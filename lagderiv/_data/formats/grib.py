@@ -14,7 +14,7 @@ import numpy as np
 
 from lagderiv._data.formats import grib_messages
 from lagderiv._data.formats.grib_messages import Header, Scanning
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import InputError, require
 
 _LIBRARY_LOCK = threading.RLock()  # ecCodes is not always built to be thread-safe

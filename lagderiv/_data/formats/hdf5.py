@@ -11,7 +11,7 @@ import numpy as np
 
 from lagderiv._data.conventions.names import role_of
 from lagderiv._data.formats.netcdf import LIBRARY_LOCK, lowered
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 
 _LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 _NO_VARIABLE = b"This is a netCDF dimension"

@@ -10,8 +10,8 @@ import numpy as np
 
 from lagderiv._data.conventions.names import role_of
 from lagderiv._data.conventions.piv import pivlab_types, pivlab_vectors
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._data.options import Options
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import InputError, require
 
 _DATENUMS = (693962, 767376)  # the years 1900 to 2100

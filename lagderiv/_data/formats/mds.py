@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._data.conventions.coordinates import line_along
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import InputError
 
 STEPS = "time steps"  # the unit of time where the files give only the number of the step

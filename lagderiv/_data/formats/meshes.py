@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._data.formats.stores import Reader, Store, Variable
+from lagderiv._data.stored.stores import Reader, Store, Variable
 
 Arrays = dict[str, tuple[Variable, Any]]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import InputError, require
 
 LIBRARY_LOCK = threading.RLock()  # the NetCDF and HDF5 libraries are not thread-safe

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from lagderiv._data.formats.sources import foam_case
-from lagderiv._data.formats.stores import Store, file_stamp, unreadable
 from lagderiv._data.formats.vtk import VtkStore, read_with, require_vtk
 from lagderiv._data.formats.vtk_meshes import merged, numbers, vtk
+from lagderiv._data.stored.stores import Store, file_stamp, unreadable
 from lagderiv._errors import InputError
 from lagderiv_kernels.stepping import cache
 

@@ -22,8 +22,8 @@ from lagderiv._data.conventions.piv import (
 )
 from lagderiv._data.conventions.quality import SWITCH
 from lagderiv._data.formats.piv_headers import refuse_meshes, solution_time, with_headings, zones
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp
 from lagderiv._data.options import Options
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp
 from lagderiv._errors import InputError, unknown_name
 from lagderiv._text import Table, read_table, read_text, split_heading
 

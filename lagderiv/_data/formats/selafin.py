@@ -8,7 +8,7 @@ import numpy as np
 
 from lagderiv._data.formats.meshes import array, as_ugrid, contents
 from lagderiv._data.formats.netcdf import LIBRARY_LOCK
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import require
 
 _NAMES = {"H": "water_depth"}

@@ -10,7 +10,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from lagderiv._data.formats.stores import unreadable
+from lagderiv._data.stored.stores import unreadable
 from lagderiv._errors import InputError
 
 _GRIDDED = (".nc", ".nc3", ".nc4", ".cdf", ".netcdf", ".zarr")

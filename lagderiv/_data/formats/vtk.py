@@ -14,8 +14,8 @@ import numpy as np
 
 from lagderiv._data.formats.meshes import Arrays, array, contents
 from lagderiv._data.formats.sources import is_tecplot_mesh
-from lagderiv._data.formats.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._data.formats.vtk_meshes import leaves, merged, numbers, polygons, sampled, thin_axis, vtk
+from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import MissingExtraError, require
 
 _LIBRARY_LOCK = threading.RLock()  # VTK has one channel for its errors

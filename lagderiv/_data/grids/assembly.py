@@ -19,7 +19,6 @@ from lagderiv._data.conventions.scaling import Scaling
 from lagderiv._data.conventions.timeline import order_frames
 from lagderiv._data.conventions.unstructured import refuse_unstructured
 from lagderiv._data.conventions.vertical import vertical_sign
-from lagderiv._data.formats.stores import ArrayStore, Slab, Variable
 from lagderiv._data.grids.components import Components
 from lagderiv._data.grids.geostrophy import Heights, as_speed
 from lagderiv._data.grids.land import unused_masks, why_gaps, with_land
@@ -29,6 +28,7 @@ from lagderiv._data.grids.plane import Plane, find_plane
 from lagderiv._data.grids.walls import with_walls
 from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._data.samples import STILL_SHARE, Samples
+from lagderiv._data.stored.stores import ArrayStore, Slab, Variable
 from lagderiv._errors import InputError, unknown_name
 
 

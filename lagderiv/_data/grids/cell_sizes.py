@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue
+from lagderiv._data.conventions.lon_lat import Mesh, plane_dims, sizes
 from lagderiv._data.conventions.models.model import Model
 from lagderiv._data.conventions.units import parse_unit
-from lagderiv._data.grids.mesh import Mesh, plane_dims, sizes
 
 SAME = 1e-4  # relative: sizes that differ by less are meant to be equal
 FITS = 0.01  # positions that miss the sizes by less are true ones; the models' radii of the Earth differ by 0.1%

@@ -8,14 +8,14 @@ import numpy as np
 from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import PLACES, Coordinate
 from lagderiv._data.conventions.layout import Layout, ask_for_level, lay_out
+from lagderiv._data.conventions.lon_lat import plane_dims
 from lagderiv._data.conventions.models.model import Model
 from lagderiv._data.conventions.names import role_of
 from lagderiv._data.conventions.vertical import why_one_level
-from lagderiv._data.formats.stores import Reader, Variable
-from lagderiv._data.grids.mesh import plane_dims
 from lagderiv._data.grids.placing import is_mapped
 from lagderiv._data.grids.plane import Plane
 from lagderiv._data.options import Needs, Options
+from lagderiv._data.stored.stores import Reader, Variable
 from lagderiv._errors import InputError
 
 

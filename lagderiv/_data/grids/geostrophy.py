@@ -4,11 +4,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._data.conventions.units import Unit, parse_unit
-from lagderiv._data.formats.stores import Variable
-from lagderiv._data.grids.mesh import unit_vectors
 from lagderiv._data.options import Needs, Options
 from lagderiv._data.samples import Samples, Window, node_indices
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 

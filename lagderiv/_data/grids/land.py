@@ -7,11 +7,11 @@ import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue, Entry
 from lagderiv._data.conventions.layout import Layout
+from lagderiv._data.conventions.lon_lat import plane_dims, sizes
 from lagderiv._data.conventions.models.model import Model
-from lagderiv._data.formats.stores import Variable
-from lagderiv._data.grids.mesh import plane_dims, sizes
 from lagderiv._data.grids.placing import Grid
 from lagderiv._data.samples import Samples
+from lagderiv._data.stored.stores import Variable
 
 _MASK = re.compile(r"mask|^(lsm|wet|land|sea|ocean|kmt|sftof|sftlf)$|(land|sea)_area_fraction|area_type")
 _RADAR = re.compile(r"\bhf[ _-]?r|radar|codar|seasonde|\bwera\b|radials?\b|\b[gh]dop\b|\bdop[xy]\b")

@@ -11,10 +11,10 @@ import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue, Entry
 from lagderiv._data.conventions.layout import Layout
-from lagderiv._data.formats.stores import ArrayStore, Variable
-from lagderiv._data.grids.mesh import plane_dims, sizes
+from lagderiv._data.conventions.lon_lat import plane_dims, sizes
 from lagderiv._data.grids.placing import Grid
 from lagderiv._data.samples import Samples
+from lagderiv._data.stored.stores import ArrayStore, Variable
 from lagderiv._errors import AccuracyWarning, InputError, unknown_name
 from lagderiv._systems.parsing import NAME, parse
 from lagderiv_kernels.lanes.calculus import evaluate

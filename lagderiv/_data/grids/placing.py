@@ -9,16 +9,16 @@ import numpy as np
 from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import Coordinate, rotated_role
 from lagderiv._data.conventions.layout import Layout
+from lagderiv._data.conventions.lon_lat import Mesh, distance
 from lagderiv._data.conventions.projections import find_mapping, is_rotated, project
 from lagderiv._data.conventions.scaling import Scaling
-from lagderiv._data.formats.stores import Slab
 from lagderiv._data.grids.axes import make_axis
-from lagderiv._data.grids.mesh import Mesh, distance
 from lagderiv._data.grids.plane import Plane, between
 from lagderiv._data.grids.positions import Positions
 from lagderiv._data.grids.seams import unique_nodes
 from lagderiv._data.options import Options, role_named
 from lagderiv._data.samples import Axis, Geography, Nodes
+from lagderiv._data.stored.stores import Slab
 from lagderiv._errors import InputError
 
 

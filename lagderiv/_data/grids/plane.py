@@ -7,15 +7,15 @@ import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import Coordinate, line_along, rotated_role
+from lagderiv._data.conventions.lon_lat import Mesh, plane_dims, sizes
 from lagderiv._data.conventions.models.model import Model
 from lagderiv._data.conventions.names import role_of, says_east
 from lagderiv._data.conventions.projections import find_mapping, is_rotated
 from lagderiv._data.conventions.units import parse_unit
-from lagderiv._data.formats.stores import Variable
 from lagderiv._data.grids.cell_sizes import FITS, ROUGHLY_FITS, Lines, find_sizes, positions_as_lengths
-from lagderiv._data.grids.mesh import Mesh, plane_dims, sizes
 from lagderiv._data.grids.positions import Positions
 from lagderiv._data.options import Options
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 

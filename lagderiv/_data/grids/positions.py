@@ -6,11 +6,11 @@ import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue, Entry
 from lagderiv._data.conventions.layout import choose
+from lagderiv._data.conventions.lon_lat import Mesh, plane_dims, read_mesh, sizes
 from lagderiv._data.conventions.models.model import Pairs
 from lagderiv._data.conventions.names import role_of
-from lagderiv._data.formats.stores import Variable
-from lagderiv._data.grids.mesh import Mesh, plane_dims, read_mesh, sizes
 from lagderiv._data.options import Options
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagderiv._data.grids.mesh import Mesh, distance
+from lagderiv._data.conventions.lon_lat import Mesh, distance
 
 _MOST_REPEATS = 4
 

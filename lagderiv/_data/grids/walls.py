@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagderiv._data.grids.mesh import unit_vectors
+from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._data.samples import Nodes, Samples, Wall
 
 ON_THE_FACE = 0.25  # of a cell beyond the outer centre, at least

@@ -14,7 +14,6 @@ from lagderiv._data.conventions.projections import find_mapping, project
 from lagderiv._data.conventions.scaling import Scaling
 from lagderiv._data.conventions.timeline import order_frames
 from lagderiv._data.conventions.units import parse_unit
-from lagderiv._data.formats.stores import Slab, Variable
 from lagderiv._data.meshes.directions import turn_east
 from lagderiv._data.meshes.fluid import WET_VARIABLES, fluid_cells
 from lagderiv._data.meshes.layers import MEAN, Component, Levels, choose_levels, find_components, is_time, site_dim
@@ -22,6 +21,7 @@ from lagderiv._data.meshes.samples import MeshSamples, Wetness
 from lagderiv._data.meshes.topology import Topology
 from lagderiv._data.meshes.triangles import centres_of, triangulated
 from lagderiv._data.options import Needs, Options, role_named
+from lagderiv._data.stored.stores import Slab, Variable
 from lagderiv._errors import InputError, unknown_name
 
 _IN_METRES_A_SECOND = ("SCHISM", "MPAS", "FESOM", "ICON", "ADCIRC", "FVCOM")  # whether or not their files say so

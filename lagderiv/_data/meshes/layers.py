@@ -11,10 +11,10 @@ from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import Coordinate
 from lagderiv._data.conventions.layout import choose
 from lagderiv._data.conventions.names import find_velocity, role_of
-from lagderiv._data.formats.stores import Variable
 from lagderiv._data.meshes.topology import Topology
 from lagderiv._data.meshes.triangles import Floats
 from lagderiv._data.options import Needs, Options, role_named
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError, unknown_name
 
 MEAN = "mean"  # in `select`

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._clock import Clock
-from lagderiv._data.formats.stores import Slab
-from lagderiv._data.grids.mesh import Mesh as Geography
+from lagderiv._data.conventions.lon_lat import Mesh as Geography
 from lagderiv._data.meshes.triangles import Floats, Triangles
 from lagderiv._data.samples import described_times
+from lagderiv._data.stored.stores import Slab
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 

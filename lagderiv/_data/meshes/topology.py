@@ -9,9 +9,9 @@ import numpy as np
 from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import Coordinate
 from lagderiv._data.conventions.names import role_of
-from lagderiv._data.formats.stores import Variable
 from lagderiv._data.meshes.triangles import Floats, Indices, checked_cells
 from lagderiv._data.options import Options
+from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError, unknown_name
 
 # For each model: the names of its table of cells, which counts from 1, and of its nodes' coordinates, best first.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._data.grids.mesh import unit_vectors
+from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._errors import InputError
 from lagderiv_kernels.formulas.sphere import lon_lat
 from lagderiv_kernels.meshes.ears import compiled_clipping

@@ -4,8 +4,8 @@ import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import line_along
+from lagderiv._data.conventions.lon_lat import plane_dims
 from lagderiv._data.conventions.models.model import Model
-from lagderiv._data.grids.mesh import plane_dims
 
 
 def _flat(catalogue: Catalogue, cells: tuple[int, int]) -> tuple[np.ndarray, np.ndarray] | None:

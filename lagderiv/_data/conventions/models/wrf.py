@@ -7,9 +7,9 @@ import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.coordinates import Coordinate
+from lagderiv._data.conventions.lon_lat import Mesh
 from lagderiv._data.conventions.models.model import Model
-from lagderiv._data.formats.stores import Reader, Variable
-from lagderiv._data.grids.mesh import Mesh
+from lagderiv._data.stored.stores import Reader, Variable
 from lagderiv._errors import require
 
 _RADIUS = 6370.0

@@ -5,7 +5,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from lagderiv._data.formats.stores import Slab
+from lagderiv._data.stored.stores import Slab
 
 
 def _spans(positions: np.ndarray) -> list[slice]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._data.formats.packing import Packing, numbers_in
+from lagderiv._data.stored.packing import Packing, numbers_in
 from lagderiv._errors import InputError
 
 

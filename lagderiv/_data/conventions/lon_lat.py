@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from lagderiv._data.conventions.blanks import fill_blanks
 from lagderiv._data.conventions.catalogue import Entry
-from lagderiv._data.formats.stores import Variable
-from lagderiv._data.grids.blanks import fill_blanks
+from lagderiv._data.stored.stores import Variable
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 _DIM_NAMES = (r"x.*|west_east.*|n?i(_g)?|nx|.*lon.*", r"y.*|eta_.*|south_north.*|n?j(_g)?|ny|.*lat.*")

@@ -1,0 +1,1 @@
+"""What every format gives: named variables, and ways to read parts of them."""
