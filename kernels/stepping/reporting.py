@@ -1,4 +1,4 @@
-"""The routine that turns one vector's state into a status, the requested fields, and grounds for doubt."""
+"""The routine that turns one vector's state into a status, the requested fields, and evidence of their errors."""
 
 import math
 from typing import Any, NamedTuple
@@ -66,7 +66,7 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
 
 
 def pair_report(method: Method) -> tuple[Routine, list[int]]:
-    """As `report`, for the FSLE of pairs. Their stretching is bounded, so they give no grounds for doubt."""
+    """As `report`, for the FSLE of pairs. Their stretching is bounded, so their errors cannot grow."""
     code = Routine("report_pairs")
     block, scratch, table = code.pointer(), code.pointer(), code.table()
     path_status, fsle = code.load(block + STATUS), code.load(block + method.stepper.rows.tallies["pair_fsle"])

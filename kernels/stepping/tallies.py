@@ -16,7 +16,7 @@ from ..lanes.primitives import sqrt
 from .block import Dynamics, Options
 from .tableaux import Tableau
 
-SPIN_TERMS = 8  # of the polynomial in time that gives the mean vorticity on a leg
+VORTICITY_TERMS = 8  # of the polynomial in time that gives the mean vorticity on a leg
 PANELS = 8  # of a step, each with two Gauss points: a magnitude has a kink wherever it passes through 0
 SQUARINGS = 10  # of M M^T, after which its leading direction is all that is left
 
@@ -44,9 +44,9 @@ def vorticity(G: Array) -> Array:
     return array([G[j, i] - G[i, j] for i, j in pairs(len(G))])
 
 
-def spin_constants(options: Options) -> int:
+def vorticity_constants(options: Options) -> int:
     """The leg's middle and the inverse of half its length, then the polynomial of each component."""
-    return (2 + SPIN_TERMS * len(pairs(options.dynamics.dim))) * ("lavd" in options.tallies)
+    return (2 + VORTICITY_TERMS * len(pairs(options.dynamics.dim))) * ("lavd" in options.tallies)
 
 
 def integrands(options: Options, x: Numbers, t: Number, jet: Jet, constants: Numbers) -> dict[str, Array]:
@@ -56,8 +56,8 @@ def integrands(options: Options, x: Numbers, t: Number, jet: Jet, constants: Num
     v, G, _ = true_motion(options.dynamics, x, jet, constants[: options.dynamics.constants])
     found = {"arc_length": v} if "arc_length" in options.tallies else {}
     if "lavd" in options.tallies:
-        middle, per_time, *terms = constants[-spin_constants(options) :]
-        means = [horner(list(row), (t - middle) * per_time) for row in array(terms).reshape(-1, SPIN_TERMS)]
+        middle, per_time, *terms = constants[-vorticity_constants(options) :]
+        means = [horner(list(row), (t - middle) * per_time) for row in array(terms).reshape(-1, VORTICITY_TERMS)]
         found["lavd"] = vorticity(G) - array(means)
     return found
 

@@ -9,7 +9,7 @@ from ..lanes.graph import Number, Value
 from ..lanes.primitives import equal, where
 from ..status import Status
 from .block import STOPPED, Options
-from .tallies import integrands, spin_constants
+from .tallies import integrands, vorticity_constants
 
 _EXITS = (Status.LEFT_DATA, Status.BEACHED, Status.NEAR_POLE)
 
@@ -20,7 +20,7 @@ class Watch:
     def __init__(self, options: Options) -> None:
         self._options, self._dynamics, self._stop = options, options.dynamics, options.stop
         self._stop_constants = len(self._stop.parameters) if self._stop else 0
-        self.constants = self._dynamics.constants + self._stop_constants + spin_constants(options)
+        self.constants = self._dynamics.constants + self._stop_constants + vorticity_constants(options)
         self._has_regions = self._dynamics.kinks or self._dynamics.slides
         n, self.size = self._dynamics.dim, int(self._has_regions)
         self.cell = self.size  # the first row of its size

@@ -27,18 +27,14 @@ MOST_LANDMARKS = 2**20  # nodes from which the search for a point starts
 NEWTON_STEPS, FOUND = 12, 1e-6  # of a cell; convergence is quadratic, so that last step leaves only round-off
 
 
-def _dot(a: Floats, b: Floats) -> Floats:
-    return np.asarray(a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1] + a[..., 2] * b[..., 2])
-
-
 def in_basis(vector: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """The multiples of two vectors whose sum is nearest to a third."""
     a, b, c, p, q = (
-        _dot(first, first),
-        _dot(first, second),
-        _dot(second, second),
-        _dot(vector, first),
-        _dot(vector, second),
+        np.vecdot(first, first),
+        np.vecdot(first, second),
+        np.vecdot(second, second),
+        np.vecdot(vector, first),
+        np.vecdot(vector, second),
     )
     with np.errstate(all="ignore"):
         return (c * p - b * q) / (a * c - b * b), (a * q - b * p) / (a * c - b * b)
@@ -91,19 +87,19 @@ class Surface:
         """How fast a coordinate changes at unit speed along its axis."""
         tangent = self._tangents(x, y, axis)
         with np.errstate(divide="ignore"):
-            return 1 / (self.geography.radius * np.sqrt(_dot(tangent, tangent)))
+            return 1 / (self.geography.radius * np.sqrt(np.vecdot(tangent, tangent)))
 
     def rates_of_axial_components(self, x: Floats, y: Floats) -> Floats:
         """[component, coordinate, x, y], for a velocity's projections on two axes that may be oblique."""
         first, second = (self._tangents(x, y, axis) * self.geography.radius for axis in range(2))
-        a, b, c = _dot(first, first), _dot(first, second), _dot(second, second)
+        a, b, c = np.vecdot(first, first), np.vecdot(first, second), np.vecdot(second, second)
         with np.errstate(all="ignore"):
             return np.asarray(np.array([np.sqrt(a) * [c, -b], np.sqrt(c) * [-b, a]]) / (a * c - b * b))
 
     def inverse_metric(self, x: Floats, y: Floats) -> Floats:
         """[coordinate, coordinate, x, y], which turns a gradient into the direction of steepest ascent."""
         first, second = (self._tangents(x, y, axis) / self._cell for axis in range(2))
-        a, b, c = _dot(first, first), _dot(first, second), _dot(second, second)
+        a, b, c = np.vecdot(first, first), np.vecdot(first, second), np.vecdot(second, second)
         with np.errstate(all="ignore"):
             return np.asarray(np.array([[c, -b], [-b, a]]) / (a * c - b * b))
 
@@ -139,7 +135,7 @@ class Surface:
         low, high = np.array([spline.edges[[0, -1]] for spline in self._splines]).T + np.outer([-1, 1], cell)
         for _ in range(NEWTON_STEPS):
             place = self._evaluate(q)
-            miss = targets * _dot(place, targets)[:, None] - place
+            miss = targets * np.vecdot(place, targets)[:, None] - place
             step = np.column_stack(in_basis(miss, *(self._evaluate(q, nu=nu) for nu in ((1, 0), (0, 1)))))
             q = np.column_stack([s.wrapped(each) for s, each in zip(self._splines, (q + step).T)]).clip(low, high)
             done = (np.abs(step) < FOUND * cell).all(axis=1)

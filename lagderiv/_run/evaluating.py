@@ -22,7 +22,7 @@ from .._results.layout import TRIANGLES, Chunk
 from .._results.reading import ResultFile
 from .._systems.model import Leg, Model
 from .._systems.terms import LANE_DIMENSIONS
-from .arguments.choices import method_for, pace
+from .arguments.choices import method_for, step_limit
 from .arguments.points import as_points
 from .arguments.validation import check_threads
 from .dispatch.chunks import Task, chunk_size, perform
@@ -153,7 +153,7 @@ class Evaluator:
         starts = starts_for(model, d, d.cases, points)
         threads = max(1, min(self._threads, len(points) // FEWEST_FOR_A_THREAD))
         ensemble = Ensemble(
-            model, self._options, d.cases[0].t0, pace(d), points=starts, threads=threads, fsle_ratio=d.fsle_ratio
+            model, self._options, d.cases[0].t0, step_limit(d), points=starts, threads=threads, fsle_ratio=d.fsle_ratio
         )
         if isinstance(model, _KeptLegs) and self._options.clocked and not self._route:
             self._route = ensemble.route(d.cases[0].times[0])

@@ -26,10 +26,6 @@ Floats = NDArray[np.float64]
 SKETCH_TIGHTENING, SKETCH_TOL = 10, 1e-4
 
 
-def dot(a: Floats, b: Floats) -> Floats:
-    return np.asarray(np.einsum("...i,...i->...", a, b))
-
-
 def unit(vectors: Floats) -> Floats:
     """NaN for a zero vector."""
     lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)

@@ -16,7 +16,7 @@ from lagderiv_kernels.status import Status
 
 from ..probing.node_index import NodeIndex
 from ..probing.periods import continued, laps_of
-from ..probing.probe import Columns, Floats, Probe, dot, unit
+from ..probing.probe import Columns, Floats, Probe, unit
 from .crest_search import Searches
 
 FIELDS = ("ftle", "directions", "ftle_gradient")
@@ -97,16 +97,19 @@ class CrestFinder:
         at.uphill[~self._trusted] = np.nan
         for near, far in _EDGE_ENDS:
             chords = self.probe.chords(self.nodes[near], self.nodes[far])
-            concavity = dot(at.gradient[near] - at.gradient[far], chords)
-            crossed = (dot(at.uphill[near], at.uphill[far]) < 0) & (concavity > FLAT)
+            concavity = np.vecdot(at.gradient[near] - at.gradient[far], chords)
+            crossed = (np.vecdot(at.uphill[near], at.uphill[far]) < 0) & (concavity > FLAT)
             a, b, start, length = at[near][crossed], at[far][crossed], self.nodes[near][crossed], _size(chords[crossed])
             line = self.probe.steps(start, self.nodes[far][crossed]) / length[:, None]
             across = unit(unit(a.uphill) - unit(b.uphill))
-            across *= np.abs(dot(across, unit(chords[crossed])))[:, None].clip(0.1)
+            across *= np.abs(np.vecdot(across, unit(chords[crossed])))[:, None].clip(0.1)
             new = Searches.around(np.zeros(len(start), int), start, line, across, length, length, 0 * length)
             with np.errstate(all="ignore"):
                 new.bracket(
-                    *(np.column_stack([x * length, dot(c.uphill, across), c.height]) for x, c in enumerate([a, b]))
+                    *(
+                        np.column_stack([x * length, np.vecdot(c.uphill, across), c.height])
+                        for x, c in enumerate([a, b])
+                    )
                 )
             self._searches = Searches.joined([self._searches, new])
         if most is not None:
@@ -137,7 +140,7 @@ class CrestFinder:
             self._roots = self._narrow(at[:i])
             crests, plain = self._with_normals(roots, at[i:j]) if j > i else (self._none, np.empty(0, bool))
         # The condition also holds in valleys, on slopes whose contours touch e_1, and where e_1 jumps.
-        before, after = dot(at.gradient[j:k], doubtful.normal), dot(at.gradient[k:], doubtful.normal)
+        before, after = np.vecdot(at.gradient[j:k], doubtful.normal), np.vecdot(at.gradient[k:], doubtful.normal)
         confirmed = (before > 0) & (after < 0) & ((before - after) * self.cell > FLAT)
         again = ~confirmed & (widths + 1 < len(CREST_WIDTHS))
         self._doubtful = Crests.joined([doubtful[again], crests[~plain]])
@@ -146,7 +149,7 @@ class CrestFinder:
 
     def _narrow(self, at: _Slopes) -> _Roots:
         s = self._searches
-        found, going = s.take(dot(at.uphill, s.across), at.height, self._tolerance)
+        found, going = s.take(np.vecdot(at.uphill, s.across), at.height, self._tolerance)
         found &= at.height >= self.lowest * self._elapsed
         self._searches, s, at = s[going], s[found], at[found]
         points, leeway = s.at(s.last[:, 0]), np.column_stack([s.rising[:, 0], s.falling[:, 0]]) - s.last[:, :1]
@@ -157,20 +160,20 @@ class CrestFinder:
     def _with_normals(self, roots: _Roots, beside: _Slopes) -> tuple[Crests, NDArray[np.bool_]]:
         """The sound ones, and for which of them the differences already show that the FTLE rises and falls."""
         frame, e, span = roots.frame, roots.frame[:, 0], roots.span[:, None]
-        slope = dot(roots.uphill, e)
+        slope = np.vecdot(roots.uphill, e)
         fall = np.einsum(
-            "pm,pmi->pi", (slope[:, None] - dot(beside.uphill.reshape(-1, 2, 2), e[:, None])) / span, frame
+            "pm,pmi->pi", (slope[:, None] - np.vecdot(beside.uphill.reshape(-1, 2, 2), e[:, None])) / span, frame
         )
         normal = unit(fall)
-        newton = np.nan_to_num(slope / dot(fall, roots.line * self.probe.metric(roots.points)))
+        newton = np.nan_to_num(slope / np.vecdot(fall, roots.line * self.probe.metric(roots.points)))
         points = roots.points + newton.clip(*roots.leeway.T)[:, None] * roots.line
 
         places, gradients = self._index.of(points)
         cell, inside = self._cell_at(places)
         crests = Crests(points, normal, roots.height, cell, _size(fall), roots.owner)
-        changes = dot(roots.gradient[:, None] - beside.gradient.reshape(-1, 2, 2), normal[:, None]) / span
-        rise = dot(changes, dot(frame, normal[:, None])) * CREST_WIDTHS[1] * cell
-        plain = (np.abs(dot(roots.gradient, normal)) < rise) & (rise * cell > 1e3 * FLAT / NORMAL_SPAN)
+        changes = np.vecdot(roots.gradient[:, None] - beside.gradient.reshape(-1, 2, 2), normal[:, None]) / span
+        rise = np.vecdot(changes, np.vecdot(frame, normal[:, None])) * CREST_WIDTHS[1] * cell
+        plain = (np.abs(np.vecdot(roots.gradient, normal)) < rise) & (rise * cell > 1e3 * FLAT / NORMAL_SPAN)
         sound = inside & np.isfinite(normal[:, 0]) & ~self._on_wall(crests, places, gradients)
         return crests[sound], plain[sound]
 
@@ -178,7 +181,7 @@ class CrestFinder:
         """A zero slope takes one side, so that it is crossed once."""
         ftle, V, gradient = (np.asarray(getattr(values, name), float) for name in FIELDS)
         e, gradient = V[..., 0], gradient * self._elapsed
-        slope, noise = dot(e, gradient), 1e-2 * FLAT / self.cell
+        slope, noise = np.vecdot(e, gradient), 1e-2 * FLAT / self.cell
         uphill = np.where(np.abs(slope) < noise, np.copysign(noise, e @ [0.8, 0.6]), slope)[..., None] * e
         return _Slopes(ftle * self._elapsed, gradient, V.swapaxes(-1, -2), uphill)
 
@@ -207,8 +210,8 @@ class CrestFinder:
         lines = np.minimum(places, np.subtract(self.nodes.shape[:2], 1) - places)
         near = lines < WALL * crests.cell[:, None] * np.linalg.norm(gradients, axis=-1)
         near &= [lap is None for lap in self._laps]
-        return np.asarray((near & (np.abs(dot(unit(gradients), crests.normal[:, None])) > 0.95)).any(axis=1))
+        return np.asarray((near & (np.abs(np.vecdot(unit(gradients), crests.normal[:, None])) > 0.95)).any(axis=1))
 
 
 def _size(vectors: Floats) -> Floats:
-    return np.sqrt(dot(vectors, vectors))
+    return np.sqrt(np.vecdot(vectors, vectors))

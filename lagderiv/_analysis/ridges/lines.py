@@ -14,7 +14,7 @@ from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 
 from ..probing.curve import Curve
-from ..probing.probe import Floats, Probe, dot
+from ..probing.probe import Floats, Probe
 from ..probing.slices import Slice
 from .crests import CrestFinder, Crests
 
@@ -96,11 +96,11 @@ class _Network:
         The chord of an arc bisects its two tangents, unless it hops to a parallel ridge.
         """
         own, heading, onward = self.crests[ends // 2], self._heading(ends), _tangent(others.normal)
-        forward = dot(onward, heading) > 0
+        forward = np.vecdot(onward, heading) > 0
         onward = onward * np.where(forward, 1, -1)[..., None]
         chord = self.probe.chords(own.points, others.points)
-        ahead, turn = dot(chord, heading), np.linalg.norm(onward - heading, axis=-1)
-        offset = np.abs(dot(chord, _tangent(heading + onward))) / 2
+        ahead, turn = np.vecdot(chord, heading), np.linalg.norm(onward - heading, axis=-1)
+        offset = np.abs(np.vecdot(chord, _tangent(heading + onward))) / 2
         return (ahead > 0) & (turn < 0.6) & (offset < SAME_RIDGE * own.cell + 0.1 * turn * ahead), ahead, forward
 
     def _within_reach(self, points: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -113,7 +113,7 @@ class _Network:
         reach = LINK_REACH * self.crests.cell[points, None]
         distance, nearby = self._tree.query(places, NEIGHBOURS, distance_upper_bound=reach.max())
         old, gaps = (distance <= reach).nonzero(), places[:, None] - self._places[indexed:]
-        new = (dot(gaps, gaps) <= reach**2).nonzero()
+        new = (np.vecdot(gaps, gaps) <= reach**2).nonzero()
         return np.append(old[0], new[0]), np.append(nearby[old], indexed + new[1])
 
     def _link(self, ends: NDArray[np.int64]) -> None:

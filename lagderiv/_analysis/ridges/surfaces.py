@@ -17,7 +17,7 @@ from lagderiv._export.triangles import export_triangles
 from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 
-from ..probing.probe import Floats, Probe, dot, unit
+from ..probing.probe import Floats, Probe, unit
 from .crest_search import Searches
 from .crests import CREST_WIDTHS, DATA_ROOT_TOLERANCE, FIELDS, FLAT, ROOT_TOLERANCE
 
@@ -80,7 +80,7 @@ class _Field:
         """log Lambda, e_1, and the slope along it. A zero slope takes one side, so that it is crossed once."""
         ftle, V, gradient = (np.asarray(getattr(values, name), float) for name in FIELDS)
         e, noise = V[..., 0], 1e-2 * FLAT / self.cell
-        slope = dot(e, gradient) * self._elapsed
+        slope = np.vecdot(e, gradient) * self._elapsed
         return (
             ftle * self._elapsed,
             e,
@@ -94,16 +94,16 @@ class _Field:
         found = []
         for order in permutations(strides):
             corners = origins[:, None] + np.cumsum([0, *order])
-            cosines = dot(self.e[corners], self.e[corners[:, :1]])
+            cosines = np.vecdot(self.e[corners], self.e[corners[:, :1]])
             slopes = self.slope[corners] * np.sign(cosines)
             crossed = (np.abs(cosines) > ALIGNED).all(axis=1) & (slopes > 0).any(axis=1) & (slopes < 0).any(axis=1)
             corners, cosines, slopes = corners[crossed], cosines[crossed], slopes[crossed]
             steps = np.diff(self.nodes[corners], axis=1)  # each along one axis
-            fall = (steps * (np.diff(slopes) / dot(steps, steps))[..., None]).sum(axis=1)
+            fall = (steps * (np.diff(slopes) / np.vecdot(steps, steps))[..., None]).sum(axis=1)
             way = (self.e[corners] * np.sign(cosines)[..., None]).mean(axis=1)
             # Beside a thin ridge the slope is like a pole, and a linear fit may not fall; but its sign does.
-            sign_fall = (steps * (np.diff(np.sign(slopes)) / dot(steps, steps))[..., None]).sum(axis=1)
-            is_ridge = (np.minimum(dot(fall, way), dot(sign_fall, way)) < 0) & (
+            sign_fall = (steps * (np.diff(np.sign(slopes)) / np.vecdot(steps, steps))[..., None]).sum(axis=1)
+            is_ridge = (np.minimum(np.vecdot(fall, way), np.vecdot(sign_fall, way)) < 0) & (
                 np.ptp(slopes, axis=1) * self.cell > FLAT
             )
             order_by_slope = np.argsort(-slopes[is_ridge], axis=1)
@@ -126,20 +126,20 @@ class _Field:
         length, line = np.linalg.norm(chords, axis=1), unit(chords)
         uphill = [self.slope[node, None] * self.e[node] for node in (first, last)]
         across = unit(unit(uphill[0]) - unit(uphill[1]))
-        across *= np.abs(dot(across, line))[:, None].clip(0.1)
+        across *= np.abs(np.vecdot(across, line))[:, None].clip(0.1)
         searches = Searches.around(np.arange(len(first)), self.nodes[first], line, across, length, length, 0 * length)
         tolerance = DATA_ROOT_TOLERANCE if self.probe.description.sampled else ROOT_TOLERANCE
         points, ftle, normals = np.full(chords.shape, np.nan), np.full(len(first), np.nan), np.zeros(chords.shape)
         with np.errstate(all="ignore"):
             ends = (
-                np.column_stack([k * length, dot(uphill[k], across), self.height[node]])
+                np.column_stack([k * length, np.vecdot(uphill[k], across), self.height[node]])
                 for k, node in enumerate((first, last))
             )
             searches.bracket(*ends)
             while len(searches.owner):
                 self.probe.show(f"{len(searches.owner):,} crossings of the grid to refine")
                 height, e, slope = self._slopes(self.probe.sketch(trials := searches.at(searches.trial), FIELDS))
-                found, going = searches.take(slope * dot(e, searches.across), height, tolerance)
+                found, going = searches.take(slope * np.vecdot(e, searches.across), height, tolerance)
                 done = searches.owner[found]
                 points[done], ftle[done], normals[done] = trials[found], height[found] / self._elapsed, e[found]
                 searches = searches[going]
@@ -151,6 +151,6 @@ class _Field:
         for width in CREST_WIDTHS[[1, 2, 0]] * self.cell:
             rows = np.flatnonzero(~sound & np.isfinite(points[:, 0]))
             sides = self.probe.sketch(points[rows] + np.multiply.outer([-width, width], normals[rows]), FIELDS)
-            before, after = dot(sides.ftle_gradient, normals[rows])
+            before, after = np.vecdot(sides.ftle_gradient, normals[rows])
             sound[rows] = (before > 0) & (after < 0)
         return sound

@@ -36,7 +36,7 @@ def scheme_for(method: str, tol: float | None, *, sampled: bool) -> str:
     return "verner8" if tol * _LOCAL_SHARE["verner8"] >= COARSE else "dop853"
 
 
-def pace(d: Description) -> float:
+def step_limit(d: Description) -> float:
     """The fixed step, or the error allowed in each own step."""
     if not d.own_steps:
         return d.dt

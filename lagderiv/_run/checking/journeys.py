@@ -14,10 +14,10 @@ from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.block import POSITION, STATUS, STOPPED
 
-from ..arguments.choices import TIGHTEST, pace
+from ..arguments.choices import TIGHTEST, step_limit
 from ..arguments.standards import standard_for
 from ..integration.batches import starts_for
-from ..integration.ensemble import BUDGET, Ensemble, Progress, Spin, kernel_options
+from ..integration.ensemble import BUDGET, Ensemble, MeanVorticity, Progress, kernel_options
 from ..integration.passes import Floats, Pass, make_pass
 from ..series.composing import ComposedEnsemble
 from ..series.leg_maps import LegMaps
@@ -45,7 +45,7 @@ class Journey:
     cases: Cases
     points: Floats
     threads: int
-    spin: Spin | None = None
+    mean_vorticity: MeanVorticity | None = None
     known: int = 0  # how many of the times were computed earlier
     maps: LegMaps | None = None  # if the run is composed
     among: Indices | None = None
@@ -61,13 +61,13 @@ class Journey:
         if d.composed:
             options, maps, times = kernel_options(self.model, d), self.maps or LegMaps(), case.times
             ensemble: Ensemble = ComposedEnsemble(
-                self.model, options, [case.t0, *times], pace(d), start.positions, self.threads, maps
+                self.model, options, [case.t0, *times], step_limit(d), start.positions, self.threads, maps
             )
         elif state is None:
-            ensemble, times = self._ensemble(pace(d), points=start.positions), case.times
+            ensemble, times = self._ensemble(step_limit(d), points=start.positions), case.times
         else:
             ensemble, times = (
-                self._ensemble(pace(d), state=state, time=case.times[self.known - 1]),
+                self._ensemble(step_limit(d), state=state, time=case.times[self.known - 1]),
                 case.times[self.known :],
             )
             if d.transient:  # an earlier release may have ended a chaotic one elsewhere
@@ -78,12 +78,12 @@ class Journey:
         return self._with_transient(done, start).at(np.s_[-(len(case.times) - self.known) :]), ensemble.state
 
     def again(self, chosen: Indices, last: int, finer: float, *, until_chaos: bool = False) -> Pass:
-        """Some of the points at another pace, as far as the new time of that number."""
+        """Some of the points at another step limit, as far as the new time of that number."""
         start = Start._make(None if part is None else part[chosen] for part in self._start)
         if len(redone := np.flatnonzero(self._can_follow_transient(start))):
             for part, new in zip(start, self._after_transient(self._placed[chosen[redone]], finer)):
                 part[redone] = new
-        budget = BUDGET * (pace(self.d) / finer) ** (1 / 4)
+        budget = BUDGET * (step_limit(self.d) / finer) ** (1 / 4)
         ensemble = self._ensemble(finer, points=start.positions, budget=budget, until_chaos=until_chaos)
         done = make_pass(ensemble, self.d, self.cases[0].times[: self.known + last + 1])
         return self._with_transient(done, start).at(np.s_[self.known :])
@@ -95,11 +95,16 @@ class Journey:
 
     @cached_property
     def _start(self) -> Start:
-        return self._after_transient(self._placed, pace(self.d)) if self.d.transient else Start(self._placed)
+        return self._after_transient(self._placed, step_limit(self.d)) if self.d.transient else Start(self._placed)
 
     def _ensemble(self, step: float, **how: Any) -> Ensemble:
         d = self.d
-        shared = {"threads": self.threads, "spin": self.spin, "fsle_ratio": d.fsle_ratio, "separation": d.separation}
+        shared = {
+            "threads": self.threads,
+            "mean_vorticity": self.mean_vorticity,
+            "fsle_ratio": d.fsle_ratio,
+            "separation": d.separation,
+        }
         return Ensemble(self.model, kernel_options(self.model, d), self.cases[0].t0, step, **shared | how)
 
     def _after_transient(self, placed: Floats, step: float) -> Start:
@@ -132,7 +137,7 @@ class Journey:
         """Its failures are the run's, and its errors and its stretching add to those of the run."""
         if start.status is not None:
             np.copyto(done.status, start.status, where=start.status != 0)
-        if done.grounds.size and (followed := self._can_follow_transient(start)).any():
+        if done.diagnostics.size and (followed := self._can_follow_transient(start)).any():
             e = done.evidence
             e.doubt[:, followed] += np.logaddexp(0, start.doubt[followed])
             e.chaos[:, followed] += start.chaos[followed]

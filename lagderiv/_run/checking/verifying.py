@@ -1,6 +1,6 @@
 """Second opinions on doubtful results. docs/steps-and-checks.md lists the rules and their tests.
 
-An estimate of each step's error is not one of the result's: errors grow on the way. So a result that gives grounds for
+An estimate of each step's error is not one of the result's: errors grow on the way. So a result that is in
 doubt is computed again with shorter steps. Each is judged alone, so none depends on its neighbours or on later times.
 """
 
@@ -16,7 +16,7 @@ from lagderiv._results.fields import FIELDS
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
-from ..arguments.choices import TIGHTEST, pace
+from ..arguments.choices import TIGHTEST, step_limit
 from ..arguments.standards import ON_DATA, standard_for
 from ..integration.passes import Floats, Pass
 from .journeys import Journey
@@ -93,12 +93,12 @@ def _start_afresh(done: Pass, flags: Flags, journey: Journey, **changes: Any) ->
     second, _ = other.first_pass()
     verify(second, other)
     done.put(key, second.at((key[0], places)))
-    done.grounds[key] = np.nan  # they are settled
+    done.diagnostics[key] = np.nan  # they are settled
 
 
 def _test_chaos(done: Pass, journey: Journey) -> None:
     """Chaos that may be false stands if steps too short to cause it find it as soon. They go no further."""
-    key, local = _where(done.evidence.onset < 0), pace(journey.d)
+    key, local = _where(done.evidence.onset < 0), step_limit(journey.d)
     while len(key[0]) and (finer := _tighter(local, journey)) < local:
         local, onset = finer, _again(journey, key, finer, until_chaos=True).evidence.onset
         ratio = np.abs(onset / done.evidence.onset[key])
@@ -111,7 +111,7 @@ def _refine(done: Pass, journey: Journey) -> None:
     """Tightens the steps of each doubtful result until two runs agree, or chaos rules that out."""
     d, standard, flat = journey.d, standard_for(sampled=journey.d.sampled), _flat(journey)
     assert d.tol is not None
-    local, e = pace(d), done.evidence
+    local, e = step_limit(d), done.evidence
     allowed = min(standard.worst_case * d.tol, 0.1)
     caution = standard.caution * (GRADIENT_CAUTION if d.derivatives and not d.sampled else 1)
     # The errors of the steps add up as a random walk does.
@@ -127,7 +127,7 @@ def _refine(done: Pass, journey: Journey) -> None:
         key = _among(key, hopeful & np.isfinite(new.evidence.log_stretch) & ~_agree(old, new, flat, allowed))
 
     key = _among(key, _real_chaos(done.at(key)) < math.log(standard.resolvable))
-    if len(key[0]) and local < pace(d):
+    if len(key[0]) and local < step_limit(d):
         # The last change was mostly the looser run's error, so a closer neighbour decides.
         other = _again(journey, key, NEIGHBOUR * local)
         change, gradient_change = _changes(other, done.at(key), flat)
@@ -155,7 +155,7 @@ def _check(done: Pass, journey: Journey) -> None:
 def _tighter(local: float, journey: Journey, factor: float | None = None) -> float:
     """The next tolerance of a step. One that would come close to the tightest is that."""
     standard = standard_for(sampled=journey.d.sampled)
-    tightest, factor = max(TIGHTEST, pace(journey.d) / standard.most_tightening), factor or standard.tightening
+    tightest, factor = max(TIGHTEST, step_limit(journey.d) / standard.most_tightening), factor or standard.tightening
     return local / factor if local > 5 * factor * tightest else tightest
 
 
@@ -176,9 +176,9 @@ def _among(key: Index, flags: Flags) -> Index:
     return key[0][flags], key[1][flags]
 
 
-def _again(journey: Journey, key: Index, pace: float, *, until_chaos: bool = False) -> Pass:
+def _again(journey: Journey, key: Index, step_limit: float, *, until_chaos: bool = False) -> Pass:
     points, places = np.unique(key[1], return_inverse=True)
-    return journey.again(points, int(key[0].max()), pace, until_chaos=until_chaos).at((key[0], places))
+    return journey.again(points, int(key[0].max()), step_limit, until_chaos=until_chaos).at((key[0], places))
 
 
 def _size(vectors: Floats) -> Floats:

@@ -16,12 +16,12 @@ from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.kernel import Kernel
 
-from ..arguments.choices import pace
+from ..arguments.choices import step_limit
 from ..checking.journeys import Journey
 from ..checking.verifying import verify
 from ..integration.batches import model_for
 from ..integration.cells import cell_log_stretch, neighbours
-from ..integration.ensemble import Progress, Spin, kernel_options, kernel_to_suit, step_count, step_nanoseconds
+from ..integration.ensemble import MeanVorticity, Progress, kernel_options, kernel_to_suit, step_count, step_nanoseconds
 from ..integration.instants import fields_at
 from ..orbits.journey import OrbitJourney, kernel_of
 from ..series.leg_maps import LegMaps
@@ -43,7 +43,7 @@ class Task(NamedTuple):
     points: NDArray[np.float64] | None = None
     state: NDArray[np.float64] | None = None
     known: int = 0
-    spin: Spin | None = None
+    mean_vorticity: MeanVorticity | None = None
     rim: NDArray[np.float64] | None = None  # the points that `rim_of` names
     maps: LegMaps | None = None  # given where the task is done
 
@@ -56,7 +56,7 @@ def rim_of(d: Description, chunk: Chunk) -> NDArray[np.intp]:
 
 def run_kernel(model: Model, d: Description) -> Kernel:
     options = kernel_options(model_for(model, d, d.cases[0]), d)
-    return kernel_to_suit(options, pace(d), d.point_count * (len(d.cases) if d.bundled else 1))
+    return kernel_to_suit(options, step_limit(d), d.point_count * (len(d.cases) if d.bundled else 1))
 
 
 def state_rows(model: Model, d: Description) -> list[int]:
@@ -154,9 +154,9 @@ def _cell_ftle(model: Model, d: Description, task: Task, threads: int, values: d
     assert starts is not None
     if len(rim):
         points = task.rim if d.grid is None else d.grid._points(rim)
-        outer = _perform_cases(model, d, Task(chunk, points, spin=task.spin, maps=task.maps), threads, None, None)[
-            "position"
-        ]
+        outer = _perform_cases(
+            model, d, Task(chunk, points, mean_vorticity=task.mean_vorticity, maps=task.maps), threads, None, None
+        )["position"]
         starts, ends = np.vstack([starts, points]), np.concatenate([ends, outer[:, task.known :]], axis=2)  # type: ignore[list-item]
     own = np.arange(chunk.stop - chunk.start)
     beside = neighbours(own + chunk.start, d.point_shape)
@@ -216,7 +216,7 @@ def _perform_batch(
     parts: list[dict[str, NDArray[Any]]] = []
     for part, state in zip(d.parts, states):
         kind, own = (OrbitJourney, model) if d.by_orbit else (Journey, model_for(model, d, case))
-        journey = kind(own, part, cases, task.points, threads, task.spin, task.known, task.maps)
+        journey = kind(own, part, cases, task.points, threads, task.mean_vorticity, task.known, task.maps)
         done, state = journey.first_pass(state, places, on_leg)
         verify(done, journey)
         parts.append({**done.values, "status": done.status[..., None]})

@@ -22,8 +22,8 @@ from lagderiv._results.safe_files import forget_cached_pages, sole_writer
 from ..arguments.points import Points
 from ..arguments.resuming import check_same_run
 from ..integration.batches import can_bundle
-from ..integration.ensemble import Spin
-from ..integration.mean_vorticity import mean_spin
+from ..integration.ensemble import MeanVorticity
+from ..integration.mean_vorticity import mean_vorticity_of
 from ..series.choosing import can_compose, composing_pays
 from ..series.leg_maps import LegMaps
 from .chunks import Task, chunk_size, perform, rim_of, state_rows
@@ -43,7 +43,7 @@ class Execution:
     cluster: Cluster | None
     settled: bool = False  # the step needs no pilot run
     earlier: Result | None = None  # a run of the first times, with its state
-    _spin: tuple[int, Spin] | None = None  # of the latest case
+    _mean_vorticity: tuple[int, MeanVorticity] | None = None  # of the latest case
 
     def __post_init__(self) -> None:
         model, points = self.system._model, self.points
@@ -150,6 +150,9 @@ class Execution:
         if d.grid is None:
             rim = self.points.at(rim_of(d, chunk)) if cells else None
             task = task._replace(points=self.points.read(chunk.start, chunk.stop), rim=rim)
-        if "lavd" in d.fields and (self._spin is None or self._spin[0] != chunk.case):
-            self._spin = chunk.case, mean_spin(self.system._model, d, d.cases[chunk.case], self.points, self.threads)
-        return task._replace(spin=self._spin and self._spin[1])
+        if "lavd" in d.fields and (self._mean_vorticity is None or self._mean_vorticity[0] != chunk.case):
+            self._mean_vorticity = (
+                chunk.case,
+                mean_vorticity_of(self.system._model, d, d.cases[chunk.case], self.points, self.threads),
+            )
+        return task._replace(mean_vorticity=self._mean_vorticity and self._mean_vorticity[1])

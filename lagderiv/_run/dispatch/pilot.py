@@ -9,7 +9,7 @@ from lagderiv._results.description import Description
 from lagderiv._systems.model import Model
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
-from ..arguments.choices import TIGHTEST, pace
+from ..arguments.choices import TIGHTEST, step_limit
 from ..arguments.points import Points
 from ..integration.batches import model_for, starts_for
 from ..integration.ensemble import Ensemble, kernel_options
@@ -27,7 +27,7 @@ def typical_step(model: Model, d: Description, points: Points) -> Description:
     assert d.tol is not None
     if d.by_orbit:
         return _typical_of_an_orbit(model, d, points)
-    case, local, part = d.cases[-1], pace(d), d.parts[0]
+    case, local, part = d.cases[-1], step_limit(d), d.parts[0]
     model, sample = _sample(model, d, points, SAMPLE)
     ensemble = Ensemble(
         model,
@@ -50,7 +50,7 @@ def _typical_of_an_orbit(model: Model, d: Description, points: Points) -> Descri
     case = d.cases[-1]
     dt = OrbitJourney(model, d, d.cases[-1:], points.sample(1), 1).typical_step(FIRST_STEPS // 8)
     dt = dt if dt > 0 else abs(case.times[-1] - case.t0) / FIRST_STEPS
-    return replace(d, dt=float(f"{dt * pace(d) ** (1 / 5 - 1 / SCHEMES[d.scheme].embedded.power):.2g}"))
+    return replace(d, dt=float(f"{dt * step_limit(d) ** (1 / 5 - 1 / SCHEMES[d.scheme].embedded.power):.2g}"))
 
 
 def check_step(model: Model, d: Description, points: Points) -> Description:

@@ -67,8 +67,8 @@ class Trial:
         parted = (differences > PARTED) & (stretch > TRUSTED_STRETCH)
         return float(errors[math.ceil(SHARE * len(errors)) - 1]), bool(2 * parted.sum() > len(errors))
 
-    def _ensemble(self, points: NDArray[np.float64], pace: float) -> Ensemble:
-        return Ensemble(self.model, self._options, self.t0, pace, points=points)
+    def _ensemble(self, points: NDArray[np.float64], step_limit: float) -> Ensemble:
+        return Ensemble(self.model, self._options, self.t0, step_limit, points=points)
 
     def _snapshot(self, ensemble: Ensemble, elapsed: float) -> _Snapshot:
         taken = _Snapshot(np.empty(ensemble.count, np.uint8), [np.empty((ensemble.count, *s)) for s in self._shapes])

@@ -8,7 +8,7 @@ from lagderiv._results.description import Description
 from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 
-from ..arguments.choices import SINGLES_SUFFICE, pace
+from ..arguments.choices import SINGLES_SUFFICE, step_limit
 from .ensemble import kernel_options
 
 MOST_BUNDLED_POINTS = 1024  # more fill the lanes of each case by themselves
@@ -28,7 +28,7 @@ def model_for(model: Model, d: Description, case: Case) -> Model:
     if d.bundled:
         assert isinstance(model, FormulaModel)
         return model.carrying(d.sweep)
-    if d.own_steps and not d.derivatives and pace(d) >= SINGLES_SUFFICE:
+    if d.own_steps and not d.derivatives and step_limit(d) >= SINGLES_SUFFICE:
         model = model.in_singles or model
     return model.with_params(case.params)
 

@@ -30,9 +30,9 @@ def cell_log_stretch(starts: Floats, ends: Floats, own: Indices, beside: Indices
     with np.errstate(all="ignore"):
         for k in range(len(A)):  # make the starting differences orthonormal, and follow with the final ones
             for j in range(k):
-                overlap = _dot(A[k], A[j])[:, None]
+                overlap = np.vecdot(A[k], A[j])[:, None]
                 A[k], B[k] = A[k] - overlap * A[j], B[k] - overlap * B[j]
-            length = np.sqrt(_dot(A[k], A[k]))[:, None]
+            length = np.sqrt(np.vecdot(A[k], A[k]))[:, None]
             A[k], B[k] = A[k] / length, B[k] / length
         S = np.einsum("api,bpi->pab", B, B)
         sound = np.isfinite(S).all(axis=(1, 2)) & alive[own]
@@ -41,7 +41,3 @@ def cell_log_stretch(starts: Floats, ends: Floats, own: Indices, beside: Indices
         else:
             largest = np.linalg.eigvalsh(np.where(sound[:, None, None], S, 0))[:, -1]
         return np.where(sound & (largest > 0), 0.5 * np.log(largest), np.nan)
-
-
-def _dot(a: Floats, b: Floats) -> Floats:
-    return np.asarray(np.einsum("pi,pi->p", a, b))

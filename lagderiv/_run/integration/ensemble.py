@@ -18,7 +18,7 @@ from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.control.events import FAILURE_PRECISION
 from lagderiv_kernels.stepping.kernel import Kernel, Report, Stage, kernel_for
 from lagderiv_kernels.stepping.native import lane_width
-from lagderiv_kernels.stepping.tallies import spin_constants
+from lagderiv_kernels.stepping.tallies import vorticity_constants
 from lagderiv_kernels.stepping.terms import Terms
 
 from ..arguments.choices import COARSE
@@ -39,7 +39,7 @@ RATIO_PRECISION = 1e-4  # for the field fsle
 Progress = Callable[[float], Any]
 
 
-class Spin(NamedTuple):
+class MeanVorticity(NamedTuple):
     """The mean vorticity that LAVD is measured from."""
 
     edges: list[float]  # ascending
@@ -65,9 +65,9 @@ def kernel_options(model: Model, d: Description, fields: Sequence[str] | None = 
     )  # fmt: skip
 
 
-def kernel_to_suit(options: Options, pace: float, count: int) -> Kernel:
+def kernel_to_suit(options: Options, step_limit: float, count: int) -> Kernel:
     """Tight steps need every digit. A few points move faster in a block of one vector, with the same bits."""
-    if options.own_steps and pace >= COARSE:
+    if options.own_steps and step_limit >= COARSE:
         options = replace(options, coarse=True)
     elif options.own_steps and options.scheme == "verner8":
         options = replace(options, scheme="dop853")
@@ -87,7 +87,7 @@ def step_count(span: float, dt: float) -> int:
 class Ensemble:
     """Trajectories under way, from points that the model has placed. `state` resumes ones that have reached `time`.
 
-    `pace` is the longest fixed step, or with own steps the error allowed in each.
+    `step_limit` is the longest fixed step, or with own steps the error allowed in each.
     """
 
     def __init__(
@@ -95,25 +95,25 @@ class Ensemble:
         model: Model,
         options: Options,
         t0: float,
-        pace: float,
+        step_limit: float,
         *,
         points: NDArray[np.float64] | None = None,
         state: NDArray[np.float64] | None = None,
         time: float | None = None,
         threads: int = 1,
         budget: float = BUDGET,
-        spin: Spin | None = None,
+        mean_vorticity: MeanVorticity | None = None,
         fsle_ratio: float = FSLE_RATIO,
         separation: Sequence[float] = (),
         until_chaos: bool = False,
     ) -> None:
         self._until_chaos = until_chaos
-        self._spin, self._fsle_ratio, self._separation = spin, fsle_ratio, separation
-        self.model, self.options, self.t0, self.pace, self.threads = model, options, t0, pace, threads
+        self._mean_vorticity, self._fsle_ratio, self._separation = mean_vorticity, fsle_ratio, separation
+        self.model, self.options, self.t0, self.step_limit, self.threads = model, options, t0, step_limit, threads
         self.time, self._budget = t0 if time is None else time, budget
         self._points, self.state = points, state
         self.count = len(points if points is not None else state)  # type: ignore[arg-type]
-        self.kernel = kernel_to_suit(options, pace, self.count)
+        self.kernel = kernel_to_suit(options, step_limit, self.count)
 
     @property
     def starts(self) -> NDArray[np.float64]:
@@ -144,9 +144,9 @@ class Ensemble:
         `on_leg` gets the time covered.
         """
         breaks = self.model.breaks(self.time, end)
-        if self._spin is not None:  # its pieces end at those breaks too
+        if self._mean_vorticity is not None:  # its pieces end at those breaks too
             low, high = sorted((self.time, end))
-            breaks = sorted((edge for edge in self._spin.edges if low < edge < high), reverse=end < self.time)
+            breaks = sorted((edge for edge in self._mean_vorticity.edges if low < edge < high), reverse=end < self.time)
         for start, stop in pairwise([self.time, *breaks, end]):
             report = Report(status, outputs, end - self.t0, largest) if stop == end and status is not None else None
             keep = not (last and report)
@@ -197,7 +197,7 @@ class Ensemble:
         return int(min(LONGEST_LEG, max(16, LEG_NANOSECONDS * self.threads / (count * step_nanoseconds(self.kernel)))))
 
     def _in_step(self, start: float, stop: float, report: Report | None, keep: bool, on_leg: Progress | None) -> None:
-        kernel, steps, at_once = self.kernel, step_count(stop - start, self.pace), self._affordable(self.count)
+        kernel, steps, at_once = self.kernel, step_count(stop - start, self.step_limit), self._affordable(self.count)
         h, leg = (stop - start) / steps, self.model.leg(start, stop, self.positions)
         for first in range(0, steps, at_once):
             numbers, arrived = np.arange(first, min(first + at_once, steps)), first + at_once >= steps
@@ -233,7 +233,7 @@ class Ensemble:
             )  # fmt: skip
             self._points, count = None, len(left)
             if steps == LONGEST_LEG and count:
-                kernel = kernel_to_suit(self.options, self.pace, -(-count // self.threads))
+                kernel = kernel_to_suit(self.options, self.step_limit, -(-count // self.threads))
             if on_leg is not None:
                 remaining = (terms.end - self.state[left, kernel.rows.control.clock]).sum() / self.count
                 on_leg(to_go - remaining)
@@ -243,7 +243,7 @@ class Ensemble:
         dynamics, goal = self.model.dynamics, abs(end - self.t0)
         units = np.array(self.model.cell_sizes or [1.0] * dynamics.dim)
         if not self.options.own_steps:
-            longest = abs(stop - start) / step_count(stop - start, self.pace) * (1 + 1e-9)
+            longest = abs(stop - start) / step_count(stop - start, self.step_limit) * (1 + 1e-9)
         elif self.options.rough:
             longest = abs(stop - start) * 2
         else:
@@ -255,7 +255,7 @@ class Ensemble:
             end=abs(stop - self.t0),
             goal=goal,
             longest=longest,
-            log_tolerance=math.log2(self.pace),
+            log_tolerance=math.log2(self.step_limit),
             log_chaos=(log_chaos := math.log2(standard_for(sampled=bool(self.model.cell_sizes)).chaotic)),
             log_horizon=log_chaos if self._until_chaos else math.inf,
             budget=self._budget,
@@ -263,8 +263,12 @@ class Ensemble:
             ratio=self._fsle_ratio,
             separation=min(self._separation, default=0.0),
         )
-        spin = self._spin.constants((start + stop) / 2) if self._spin else np.zeros(spin_constants(self.options))
-        return terms, units, np.concatenate([leg.constants, values, spin])
+        mean_vorticity = (
+            self._mean_vorticity.constants((start + stop) / 2)
+            if self._mean_vorticity
+            else np.zeros(vorticity_constants(self.options))
+        )
+        return terms, units, np.concatenate([leg.constants, values, mean_vorticity])
 
     def _precision(self) -> float:
         """The share of a step to which an event is located: the finest that any of this run's events needs."""
@@ -272,7 +276,7 @@ class Ensemble:
         if "fsle" in self.options.tallies:
             needed.append(RATIO_PRECISION)
         if self.model.dynamics.kinks:
-            needed.append(KINK_SHARE * self.pace if own else KINK_PRECISION)
+            needed.append(KINK_SHARE * self.step_limit if own else KINK_PRECISION)
         if self.options.stop is not None:
-            needed += [DATA_STOP_PRECISION if self.model.cell_sizes else STOP_PRECISION, *[self.pace] * own]
+            needed += [DATA_STOP_PRECISION if self.model.cell_sizes else STOP_PRECISION, *[self.step_limit] * own]
         return min(needed)

@@ -9,11 +9,11 @@ from lagderiv._results.cases import Case
 from lagderiv._results.description import Description
 from lagderiv._systems.model import Model
 from lagderiv_kernels.stepping.instant import area_and_vorticity, instant_kernel
-from lagderiv_kernels.stepping.tallies import SPIN_TERMS
+from lagderiv_kernels.stepping.tallies import VORTICITY_TERMS
 
 from ..arguments.points import Points
 from .batches import starts_for
-from .ensemble import Spin
+from .ensemble import MeanVorticity
 
 MOST_POINTS = 2**16  # a sample stands for more
 ERROR = 1e-5  # of a polynomial, over the mean magnitude of the vorticity
@@ -22,7 +22,7 @@ MOST_HALVINGS = 14
 Floats = NDArray[np.float64]
 
 
-def mean_spin(model: Model, d: Description, case: Case, points: Points, threads: int) -> Spin:
+def mean_vorticity_of(model: Model, d: Description, case: Case, points: Points, threads: int) -> MeanVorticity:
     """Each output interval by itself, so that earlier results do not depend on later times."""
     model, sample = model.with_params(case.params), points.sample(MOST_POINTS)
     starts = starts_for(model, d, d.cases, sample)  # once, since cases with LAVD share no lanes
@@ -31,7 +31,7 @@ def mean_spin(model: Model, d: Description, case: Case, points: Points, threads:
         weights = model.areas_at(sample)  # type: ignore[attr-defined]
     starts, weights = (values[np.isfinite(starts).all(axis=1)] for values in (starts, weights))
     # Between two frames the vorticity of data is a polynomial already.
-    terms = getattr(model.dynamics, "frames", SPIN_TERMS)
+    terms = getattr(model.dynamics, "frames", VORTICITY_TERMS)
     nodes = np.polynomial.chebyshev.chebpts1(terms)
 
     def pieces(a: float, b: float, constants: Floats, halvings: int) -> list[tuple[float, Floats]]:
@@ -39,11 +39,11 @@ def mean_spin(model: Model, d: Description, case: Case, points: Points, threads:
         found[~np.isfinite(found).all(axis=-1)] = 0
         shares = found[..., 0] * weights
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-        means, size = (np.einsum("tp,tpc->tc", shares, spin) for spin in (found[..., 1:], np.abs(found[..., 1:])))
+        means, size = (np.einsum("tp,tpc->tc", shares, each) for each in (found[..., 1:], np.abs(found[..., 1:])))
         series = np.polynomial.chebyshev.chebfit(nodes, means, terms - 1)
         if not d.sampled and halvings and np.abs(series[-2:]).max() > ERROR * size.max():
             return [piece for ends in pairwise([a, (a + b) / 2, b]) for piece in pieces(*ends, constants, halvings - 1)]
-        powers = np.zeros((means.shape[1], SPIN_TERMS))
+        powers = np.zeros((means.shape[1], VORTICITY_TERMS))
         powers[:, :terms] = np.linalg.solve(np.vander(nodes, increasing=True), means).T
         return [(a, powers)]
 
@@ -53,7 +53,9 @@ def mean_spin(model: Model, d: Description, case: Case, points: Points, threads:
             leg = model.leg(start, stop, lambda: starts)
             fitted += pieces(min(start, stop), max(start, stop), leg.constants, MOST_HALVINGS)
     fitted.sort(key=lambda piece: piece[0])
-    return Spin([*(a for a, _ in fitted), max(case.t0, case.times[-1])], np.array([powers for _, powers in fitted]))
+    return MeanVorticity(
+        [*(a for a, _ in fitted), max(case.t0, case.times[-1])], np.array([powers for _, powers in fitted])
+    )
 
 
 def _cells(d: Description, points: Floats) -> Floats:

@@ -23,27 +23,27 @@ class Pass(NamedTuple):
 
     status: NDArray[np.uint8]
     values: dict[str, Floats]
-    grounds: Floats  # the `Evidence`, the position, and the gradient of log Lambda_1 if there are derivatives
+    diagnostics: Floats  # the `Evidence`, the position, and the gradient of log Lambda_1 if there are derivatives
     dim: int
 
     @property
     def evidence(self) -> Evidence:
-        return Evidence(*np.moveaxis(self.grounds[..., : len(Evidence._fields)], -1, 0))
+        return Evidence(*np.moveaxis(self.diagnostics[..., : len(Evidence._fields)], -1, 0))
 
     @property
     def position(self) -> Floats:
-        return self.grounds[..., len(Evidence._fields) :][..., : self.dim]
+        return self.diagnostics[..., len(Evidence._fields) :][..., : self.dim]
 
     @property
     def gradient(self) -> Floats:
-        return self.grounds[..., len(Evidence._fields) + self.dim :]
+        return self.diagnostics[..., len(Evidence._fields) + self.dim :]
 
     def at(self, key: Any) -> "Pass":
         values = {name: field[key] for name, field in self.values.items()}
-        return Pass(self.status[key], values, self.grounds[key], self.dim)
+        return Pass(self.status[key], values, self.diagnostics[key], self.dim)
 
     def put(self, key: Any, other: "Pass") -> None:
-        self.status[key], self.grounds[key] = other.status, other.grounds
+        self.status[key], self.diagnostics[key] = other.status, other.diagnostics
         for name, field in self.values.items():
             field[key] = other.values[name]
 
@@ -66,7 +66,7 @@ def make_pass(
     done = Pass(np.empty(shape, np.uint8), values, np.empty((*shape, ensemble.kernel.evidence_columns)), d.dim)
     largest = float(np.finfo(np.float32).max) if d.float32 else math.inf
     for i, time in enumerate(times):
-        outputs = [*(field[i] for field in values.values()), done.grounds[i]]
+        outputs = [*(field[i] for field in values.values()), done.diagnostics[i]]
         if time == ensemble.t0:
             ensemble.report_start(times[i + 1], done.status[i], outputs)
             _without_rates(done.at(i))
@@ -81,7 +81,7 @@ def make_pass(
 
 def _without_rates(start: Pass) -> None:
     start.status[start.status == Status.STOPPED_AT_START] = Status.AT_START
-    start.grounds[:] = np.nan  # there is nothing to doubt yet
+    start.diagnostics[:] = np.nan  # there is nothing to doubt yet
     for name, field in start.values.items():
         if FIELDS[name].per_time:
             field[:], start.status[start.status == 0] = np.nan, Status.AT_START

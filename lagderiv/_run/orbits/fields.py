@@ -1,4 +1,4 @@
-"""From the states of orbits to their fields, statuses and grounds for doubt."""
+"""From the states of orbits to their fields, statuses and evidence of their errors."""
 
 from types import SimpleNamespace
 
@@ -57,8 +57,8 @@ def reported(orbits: Orbits, d: Description, elapsed: float) -> Pass:
     }
     cause = np.select(list(causes.values()), list(map(int, causes)), int(Status.OVERFLOW))
     status = np.where(alive, cause * missing, account["status"]).astype(np.uint8)
-    grounds = np.where(alive[:, None] & bool(elapsed), np.column_stack([*evidence, orbits.x]), np.nan)
-    return Pass(status, values, grounds, d.dim)
+    diagnostics = np.where(alive[:, None] & bool(elapsed), np.column_stack([*evidence, orbits.x]), np.nan)
+    return Pass(status, values, diagnostics, d.dim)
 
 
 _SUMS = ("kaplan_yorke", "ks_entropy")

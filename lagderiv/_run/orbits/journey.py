@@ -15,7 +15,7 @@ from lagderiv_kernels.spectrum.kernel import OrbitKernel, decomposed, orbit_kern
 from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status
 
-from ..arguments.choices import COARSE, TIGHTEST, pace
+from ..arguments.choices import COARSE, TIGHTEST, step_limit
 from ..arguments.standards import ON_EQUATIONS
 from ..checking.journeys import TRANSIENT_TIGHTENING, Indices, Journey
 from ..checking.verifying import GROSS_ESTIMATE
@@ -29,7 +29,7 @@ MEGNO_TIGHTENING = 100  # its quadrature is of lower order than the steps
 def kernel_of(model: Model, d: Description, local: float | None = None) -> OrbitKernel:
     """`local` is the error allowed in a step, if it is not the run's own."""
     assert isinstance(model, FormulaModel)
-    needs_every_digit = d.own_steps and d.scheme == "verner8" and (local or pace(d)) < COARSE
+    needs_every_digit = d.own_steps and d.scheme == "verner8" and (local or step_limit(d)) < COARSE
     return orbit_kernel(model.dynamics, "dop853" if needs_every_digit else d.scheme, d.own_steps)
 
 
@@ -41,7 +41,7 @@ class OrbitJourney(Journey):
         d, times = self.d, self.cases[0].times
         everyone = np.arange(len(self._owners))
         orbits = self._begun.take(everyone) if state is None else Orbits.from_rows(state, d.dim, d.tangents)
-        done = self._pass(orbits, everyone, times[0 if state is None else self.known :], pace(d), on_leg=on_leg)
+        done = self._pass(orbits, everyone, times[0 if state is None else self.known :], step_limit(d), on_leg=on_leg)
         return done.at(np.s_[-(len(times) - self.known) :]), orbits.as_rows() if d.keep_state else None
 
     def again(self, chosen: Indices, last: int, finer: float, *, until_chaos: bool = False) -> Pass:
@@ -58,7 +58,9 @@ class OrbitJourney(Journey):
         orbits = _fresh(self.points[:1], _frame(self.d.dim, 1))
         span = (case.times[-1] - case.t0) * 2.0**-30
         while orbits.account["steps"][0] < steps and abs(span) <= abs(case.times[-1] - case.t0):
-            self._advance(orbits, first, case.t0, case.t0 + span, pace(self.d), goal=abs(case.times[-1] - case.t0))
+            self._advance(
+                orbits, first, case.t0, case.t0 + span, step_limit(self.d), goal=abs(case.times[-1] - case.t0)
+            )
             span *= 8
         return float(orbits.account["proposal"][0]) if orbits.account["status"][0] == 0 else math.nan
 
@@ -69,7 +71,7 @@ class OrbitJourney(Journey):
 
     @cached_property
     def _begun(self) -> Orbits:
-        return self._at_t0(np.arange(len(self._owners)), pace(self.d))
+        return self._at_t0(np.arange(len(self._owners)), step_limit(self.d))
 
     def _at_t0(self, chosen: Indices, local: float) -> Orbits:
         """A transient also turns the tangent vectors, where it matters which they are."""
@@ -96,7 +98,7 @@ class OrbitJourney(Journey):
             self._advance(orbits, chosen, t0, time, local, on_leg=on_leg, megno="megno" in self.d.fields, **how)
             frames.append(reported(orbits, self.d, abs(time - t0)))
         values = {name: np.array([frame.values[name] for frame in frames]) for name in frames[0].values}
-        return Pass(np.array([f.status for f in frames]), values, np.array([f.grounds for f in frames]), self.d.dim)
+        return Pass(np.array([f.status for f in frames]), values, np.array([f.diagnostics for f in frames]), self.d.dim)
 
     def _advance(
         self,

@@ -10,7 +10,7 @@ from lagderiv_kernels.stepping.leg_kernel import TILE
 from ..._results.description import Description
 from ..._results.fields import FIELDS
 from ..._systems.model import Model
-from ..arguments.choices import pace
+from ..arguments.choices import step_limit
 from ..arguments.points import Points
 from ..arguments.standards import ON_DATA
 from .composing import whole_legs
@@ -56,6 +56,6 @@ def composing_pays(model: Model, d: Description, points: Points) -> bool:
 
         # Frames that are far apart stretch too much for a patch.
         span = next(spans[0] for spans in windows if spans)
-        status = lattice.jets(places, *span, pace(d), 1).status
+        status = lattice.jets(places, *span, step_limit(d), 1).status
         trial = Swarm(status.copy(), places, np.eye(2)[..., None] * np.ones(len(status)))
-        return bool(len(LegMap(lattice, span, pace(d)).move(trial, 1)) < MOST_ROUGH * (status == 0).sum())
+        return bool(len(LegMap(lattice, span, step_limit(d)).move(trial, 1)) < MOST_ROUGH * (status == 0).sum())

@@ -29,16 +29,16 @@ class ComposedEnsemble(Ensemble):
         model: Model,
         options: Options,
         times: Sequence[float],
-        pace: float,
+        step_limit: float,
         points: Floats,
         threads: int,
         maps: LegMaps,
     ) -> None:
         """`times` are the window's start and then its outputs."""
         options = replace(options, method="qr", scheme="rk4", own_steps=False, rough=False)
-        super().__init__(model, options, times[0], pace, points=points, threads=threads)
+        super().__init__(model, options, times[0], step_limit, points=points, threads=threads)
         self._lattice = Lattice(model)
-        self._maps = maps.of(whole_legs(model, times[0], times[-1]), self._lattice, pace)
+        self._maps = maps.of(whole_legs(model, times[0], times[-1]), self._lattice, step_limit)
         self._swarm: Swarm | None = None
 
     def advance(
@@ -72,8 +72,8 @@ class ComposedEnsemble(Ensemble):
 
     def _integrate(self, swarm: Swarm, chosen: Indices, span: Span) -> None:
         way = swarm.way(chosen)
-        jets = self._lattice.jets(np.array([way.x, way.y]), *span, self.pace, self.threads)
-        swarm.put(chosen, jets.status, way.through(Leg(jets.end, jets.M, jets.bending, self.pace)))
+        jets = self._lattice.jets(np.array([way.x, way.y]), *span, self.step_limit, self.threads)
+        swarm.put(chosen, jets.status, way.through(Leg(jets.end, jets.M, jets.bending, self.step_limit)))
 
     def _swarm_from(self, state: Floats) -> Swarm:
         """On a curved grid M does not begin as the identity."""

@@ -66,10 +66,10 @@ class Lattice:
             x, y = np.radians(x), np.where(abs(y) > OFFSET / 2, y, np.arcsinh(np.tan(np.radians(y))))
         return np.array([x, y])
 
-    def jets(self, places: Floats, start: float, stop: float, pace: float, threads: int) -> Jets:
+    def jets(self, places: Floats, start: float, stop: float, step_limit: float, threads: int) -> Jets:
         """Each place is integrated through the leg, as if it had come there by sea."""
         options = Options(self.model.dynamics, "direct", "rk45", (), derivatives=True, own_steps=True, rough=True)
-        ensemble = Ensemble(self.model, options, start, pace, points=self.positions(places), threads=threads)
+        ensemble = Ensemble(self.model, options, start, step_limit, points=self.positions(places), threads=threads)
         state, packing = ensemble.begin(stop), direct_packing(2, 2)
         rows = slice(ensemble.kernel.rows.state, ensemble.kernel.rows.state + packing.size)
         state[:, rows] = packing.pack(direct_start(2, 2))  # without the metric, which applies only at a window's ends

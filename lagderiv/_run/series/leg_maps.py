@@ -23,8 +23,8 @@ Span = tuple[float, float]
 
 
 class LegMap:
-    def __init__(self, lattice: Lattice, span: Span, pace: float) -> None:
-        self._lattice, self._span, self._pace, self._lock = lattice, span, pace, threading.Lock()
+    def __init__(self, lattice: Lattice, span: Span, step_limit: float) -> None:
+        self._lattice, self._span, self._step_limit, self._lock = lattice, span, step_limit, threading.Lock()
         self._slots, self._count = np.zeros(lattice.tiles), 1
         self._nodes = np.full((1, TILE + 1, TILE + 1, NODE_NUMBERS), np.nan, np.float32)
 
@@ -46,7 +46,7 @@ class LegMap:
         width = TILE * self._slots.shape[1] + 1
         distinct, which = np.unique(row[:, :, None] * width + column[:, None, :], return_inverse=True)
         places, which = np.array(np.divmod(distinct, width), float), which.reshape(len(tiles), TILE + 1, TILE + 1)
-        jets = self._lattice.jets(places, *self._span, self._pace, threads)
+        jets = self._lattice.jets(places, *self._span, self._step_limit, threads)
         moved = np.where(jets.status == 0, jets.end - places, np.nan)
         along_x, along_y = np.moveaxis(jets.M - np.eye(2)[..., None], 1, 0)
         entries = np.array([moved, along_x, along_y, jets.K[:, 0, 1], jets.K[:, 0, 0], jets.K[:, 1, 1]], np.float32)
@@ -83,9 +83,12 @@ class LegMaps:
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return LegMaps, ()
 
-    def of(self, spans: Sequence[Span], lattice: Lattice, pace: float) -> dict[Span, LegMap]:
+    def of(self, spans: Sequence[Span], lattice: Lattice, step_limit: float) -> dict[Span, LegMap]:
         with self._lock:
-            own = {span: self._maps.pop(span) if span in self._maps else LegMap(lattice, span, pace) for span in spans}
+            own = {
+                span: self._maps.pop(span) if span in self._maps else LegMap(lattice, span, step_limit)
+                for span in spans
+            }
             self._maps = dict(list(self._maps.items())[-SPARE_LEGS:]) | own
         return own
 
