@@ -119,7 +119,8 @@ class Flow(System):
         """The flow dx/dt = -dpsi/dy, dy/dt = dpsi/dx, from text in x, y and t, or `psi(t, x)` or `psi(x, y, t)`."""
         if callable(psi) and not is_sympy(psi):
             (psi,), definitions, params = _traced(psi, ("x", "y"), (), params, 1, False)
-        values, shared = _numbers(params), tuple(_texts(definitions or {}, "definitions").items())
+        values = _numbers(params)
+        shared = tuple(_texts(definitions or {}, "definitions").items())
         text = _texts({"psi": psi}, "the stream function")["psi"]
         graph, names, stream = Equations(("x", "y"), (text,), shared, tuple(values)).read()
         with np.errstate(all="ignore"):

@@ -47,7 +47,10 @@ class Result:
         system: System | None = None,
         file: ResultFile | None = None,
     ) -> None:
-        self._description, self._arrays, self._system, self._file = description, dict(arrays), system, file
+        self._description = description
+        self._arrays = dict(arrays)
+        self._system = system
+        self._file = file
 
     def __getattr__(self, name: str) -> Any:
         if name in FIELDS:
@@ -238,7 +241,9 @@ class Result:
         how = "" if d.discrete else f", method {d.method}, scheme {d.scheme}, {step}"
         chosen = f" (chosen for tol = {d.tol:g})" if d.tol and not d.own_steps else ""
         notes = self._status_notes() or ["Every point is fine."]
-        first, text, guesses = d.cases[0], d.clock.text, [f"Note on the data: {note}." for note in d.notes]
+        first = d.cases[0]
+        text = d.clock.text
+        guesses = [f"Note on the data: {note}." for note in d.notes]
         if d.instant:
             return "\n".join([f"{d.point_count:,} points{series}, a snapshot at {text(first.t0)}.", *notes, *guesses])
         way = "forward" if first.times[-1] >= first.t0 else "backward"

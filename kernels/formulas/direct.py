@@ -41,7 +41,8 @@ def scale_change(s: DirectState, octaves: Number) -> Number:
     scaled as M, and the stored M is kept so small that the term in its square stays as negligible as it truly is.
     """
     size, unit = (s.M * s.M).sum(), 4.0**OCTAVES
-    too_large, too_small = where(octaves < 0, 2 / unit, unit), where(octaves > 0, 0.5, 1 / (unit * unit))
+    too_large = where(octaves < 0, 2 / unit, unit)
+    too_small = where(octaves > 0, 0.5, 1 / (unit * unit))
     return where(size > too_large, 1.0, where(size < too_small, -1.0, 0.0))
 
 

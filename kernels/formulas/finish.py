@@ -142,7 +142,8 @@ def conclude(f: Factors, j: Jacobi) -> Decomposition:
         log_stretch[mu] = minimum(log_stretch[mu - 1], log_stretch[mu])  # equal ones may differ by round-off
 
     C = product(U.T, product(f.dB, j.scaled_turn)) * inverse  # [kappa, mu, nu] = u_mu . dM e_nu / Lambda_nu
-    Phi, Theta = product(product(U.T, f.phi), U), product(product(j.turn.T, f.theta), j.turn)
+    Phi = product(product(U.T, f.phi), U)
+    Theta = product(product(j.turn.T, f.theta), j.turn)
     for mu, nu in pairs(n):
         gamma = j.ratios[mu, nu] * norms[nu] * inverse[mu]
         pole = 1 / (1 - gamma * gamma)

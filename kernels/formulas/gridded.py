@@ -133,7 +133,8 @@ class SplineField:
         for i, (knots, (first, count)) in enumerate(zip(table.knots, table.held) if self.regional else ()):
             cell = places[i].cell - first
             cell = where(cell < 0, cell + knots.cells, cell)
-            places[i], held = places[i]._replace(cell=minimum(cell, count - 1)), held & (cell < count)
+            places[i] = places[i]._replace(cell=minimum(cell, count - 1))
+            held = held & (cell < count)
 
         near_pole: Number = abs(x[1]) > HIGHEST_LATITUDE if self.spherical else False
         for side, cap in zip(self.caps, table.caps):

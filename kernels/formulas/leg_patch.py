@@ -66,7 +66,8 @@ def on_patch(corners: list[list[Node]], way: Way, s: Number, t: Number) -> Leg:
     (first, above), (beside, _) = corners
     (f, f_y), (g, g_y) = (_cubic(a.value, a.slope_y, b.value, b.slope_y, t) for a, b in corners)
     (f_x, f_xy), (g_x, g_xy) = (_cubic(a.slope_x, a.twist, b.slope_x, b.twist, t) for a, b in corners)
-    (value, along_x), (along_y, _) = _cubic(f, f_x, g, g_x, s), _cubic(f_y, f_xy, g_y, g_xy, s)
+    (value, along_x) = _cubic(f, f_x, g, g_x, s)
+    (along_y, _) = _cubic(f_y, f_xy, g_y, g_xy, s)
     p, p_x, p_y = _quintics(first.near_x, first.far_x, above.near_x, above.far_x, s, t)
     q, q_y, q_x = _quintics(first.near_y, first.far_y, beside.near_y, beside.far_y, t, s)
     (a, c), (b, d) = along_x + p_x + q_x, along_y + p_y + q_y
@@ -82,7 +83,9 @@ def _cubic(first: Array, slope: Array, last: Array, last_slope: Array, s: Number
 
 def _quintics(near: Array, far: Array, next_near: Array, next_far: Array, s: Number, t: Number) -> list[Array]:
     """Those of two opposite edges, blended between them: the value, and its slopes along the edges and across."""
-    rise, next_rise, arch = far - near, next_far - next_near, s - s * s
+    rise = far - near
+    next_rise = next_far - next_near
+    arch = s - s * s
     first, second = near + rise * s, next_near + next_rise * s
     height, slope = first + (second - first) * t, rise + (next_rise - rise) * t
     bump, bump_slope = 0.5 * arch * arch, arch * (1 - 2 * s)

@@ -75,7 +75,8 @@ def product(A: Array, B: Array) -> Array:
         np.broadcast_arrays(indices(A)[..., None, :], np.swapaxes(indices(B), -1, -2)[..., None, :, :]), -1
     )
     present = (factors >= 0).all(axis=-1)
-    flat, ends = factors[present].ravel().tolist(), (2 * np.cumsum(present.sum(axis=-1))).tolist()
+    flat = factors[present].ravel().tolist()
+    ends = (2 * np.cumsum(present.sum(axis=-1))).tolist()
     return array([dot(flat[start:end]) for start, end in zip([0, *ends], ends)]).reshape(present.shape[:-1])
 
 

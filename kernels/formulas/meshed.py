@@ -159,5 +159,6 @@ def stored_place(position: Sequence[Number], west: Number, field: MeshField) -> 
 def _interpolated(found: Found, frames: Sequence[Number], weights: Sequence[Number], components: int) -> Jet:
     shape = Shape(len(frames), 0, 0, JET * components, False)
     corners = [sums(patch(shape, node * float(shape.length), frames, [], weights, []), ()) for node in found[-3:]]
-    first, second = array([found.first_x, found.first_y]), array([found.second_x, found.second_y])
+    first = array([found.first_x, found.first_y])
+    second = array([found.second_x, found.second_y])
     return bell_jet(found.s, found.t, first, second, corners)

@@ -46,7 +46,8 @@ def driving_terms(X_bar: Array, delta: Array, L: Array) -> Array:
 def rates(s: QRState, G: Array, X: Array) -> QRState:
     (G11, G12, G13), (G21, G22, G23), (G31, G32, G33) = s.Q.T @ (G @ s.Q)
     A12, A13, A23 = G12 + G21, G13 + G31, G23 + G32
-    ratio12, ratio23 = exp(s.log_delta[1] - s.log_delta[0]), exp(s.log_delta[2] - s.log_delta[1])
+    ratio12 = exp(s.log_delta[1] - s.log_delta[0])
+    ratio23 = exp(s.log_delta[2] - s.log_delta[1])
     ratio13 = ratio12 * ratio23
     c12, c13, c23 = A12 * ratio12, A13 * ratio13, A23 * ratio23
     r23 = s.r[1, 2]
@@ -62,7 +63,9 @@ def rates(s: QRState, G: Array, X: Array) -> QRState:
     for k, Y in enumerate(driving_terms(project_hessian(X, s.Q, s.Q), delta, L)):
         (Y11, Y12, Y13), (Y21, Y22, Y23), (Y31, Y32, Y33) = Y
         psi1, psi2, psi3 = s.psi[k]
-        phi21, phi31, phi32 = s.phi[k, 1, 0], s.phi[k, 2, 0], s.phi[k, 2, 1]
+        phi21 = s.phi[k, 1, 0]
+        phi31 = s.phi[k, 2, 0]
+        phi32 = s.phi[k, 2, 1]
         dot.psi[k] += array([
             Y11 + A12 * phi21 + A13 * phi31,
             Y22 - A12 * phi21 + A23 * phi32,

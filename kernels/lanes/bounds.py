@@ -104,7 +104,9 @@ class Bounds:
             self._margins += [margin.values] * (operation != "eq")
             return _Term(values, _compared(operation, margin.bounds, values[0]))
         if operation == "select":
-            (may_hold, may_fail), chosen, other = terms[0].bounds, terms[1], terms[2]
+            (may_hold, may_fail) = terms[0].bounds
+            chosen = terms[1]
+            other = terms[2]
             smooth = (negate(may_fail) & chosen.smooth) | (negate(may_hold) & other.smooth)
             return _Term(values, _selected(terms[0].bounds, chosen.bounds, other.bounds), smooth)
         if not any(term.varies for term in terms):

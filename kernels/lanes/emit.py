@@ -94,7 +94,9 @@ def _can_postpone_libm(schedule: Schedule) -> bool:
 class _SegmentWriter:
     def __init__(self, out: Writer, schedule: Schedule, vectors: int) -> None:
         self.out, self.segment, self.vectors = out, schedule.segment, range(vectors)
-        self.nodes, self.order, self.fused = schedule.segment.graph.nodes, schedule.order, schedule.fused
+        self.nodes = schedule.segment.graph.nodes
+        self.order = schedule.order
+        self.fused = schedule.fused
         self.names: dict[int, list[str]] = {}  # of each node, one for each vector
         self.sums: dict[str, dict[tuple[Orders, int], str]] = {}  # of each patch
         self.moved = ""
@@ -104,7 +106,10 @@ class _SegmentWriter:
         out, segment = self.out, self.segment
         if segment.repeats > 1:
             self._write_invariants()
-            before, body, after, following = out.block, out.name(), out.name(), out.name()
+            before = out.block
+            body = out.name()
+            after = out.name()
+            following = out.name()
             out.begin_block(f"br label %{body}", body)
             self.moved = out.assign(f"phi i64 [0, %{before}], [%{following}, %{body}]")
         self._write_body()

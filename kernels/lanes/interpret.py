@@ -52,7 +52,9 @@ def program(schedule: Schedule) -> tuple[bytes, int, set[str]]:
 
     An entry is five integers: the operation, the result's slot, three operands. A dot product's pairs follow it.
     """
-    segment, nodes, fused = schedule.segment, schedule.segment.graph.nodes, schedule.fused
+    segment = schedule.segment
+    nodes = schedule.segment.graph.nodes
+    fused = schedule.fused
     steps = [
         (index, *_fused(nodes, index, fused[index])) if index in fused else (index, *nodes[index])
         for index in schedule.order

@@ -55,28 +55,27 @@ def write_call(out: Writer, count: int, function: str, header: str, *given: str)
     rows = out.stack(out.doubles, count)
     places = [out.assign(f"getelementptr {out.doubles}, ptr {rows}, i32 {row}") for row in range(count)]
     out.lines += [f"store {out.doubles} {value}, ptr {place}" for value, place in zip(given, places)]
-    target, address = (
-        out.assign(f"inttoptr i64 {out.first_bits(function)} to ptr"),
-        out.assign(f"ptrtoint ptr {rows} to i64"),
-    )
+    target = out.assign(f"inttoptr i64 {out.first_bits(function)} to ptr")
+    address = out.assign(f"ptrtoint ptr {rows} to i64")
     out.lines.append(f"call void {target}(i64 {out.first_bits(header)}, i64 {address}, i64 {out.width})")
     return {((), row): out.assign(f"load {out.doubles}, ptr {place}") for row, place in enumerate(places)}
 
 
 class PatchWriter:
     def __init__(self, out: Writer, shape: Shape, operands: Sequence[str]) -> None:
-        self.out, self.shape, self.element = out, shape, "float" if shape.singles else "double"
+        self.out = out
+        self.shape = shape
+        self.element = "float" if shape.singles else "double"
         self.corner, *others = operands
         pointers = shape.frames + shape.axes
-        self.frames, self.strides, self.factors = (
-            others[: shape.frames],
-            others[shape.frames : pointers],
-            others[pointers:],
-        )
+        self.frames = others[: shape.frames]
+        self.strides = others[shape.frames : pointers]
+        self.factors = others[pointers:]
         # A row is read in pieces that each fill a register. The last overlaps the one before, so none reads too far.
         self.piece = out.width * (2 if shape.singles and shape.length > out.width else 1)
         self.starts = [max(0, min(start, shape.length - self.piece)) for start in range(0, shape.length, self.piece)]
-        self.kind, self.lanes = f"<{self.piece} x {self.element}>", f"<{out.width} x {self.element}>"
+        self.kind = f"<{self.piece} x {self.element}>"
+        self.lanes = f"<{out.width} x {self.element}>"
 
     def write(self, wanted: Collection[Orders]) -> dict[tuple[Orders, int], str]:
         """Each of the `sums`, by its orders and its place."""
@@ -108,7 +107,10 @@ class PatchWriter:
         frames = [out.assign(f"inttoptr i64 {out.first_bits(frame)} to ptr") for frame in self.frames]
         strides = [out.first_bits(stride) for stride in self.strides]
 
-        before, body, after, following = out.block, out.name(), out.name(), out.name()
+        before = out.block
+        body = out.name()
+        after = out.name()
+        following = out.name()
         out.begin_block(f"br label %{body}", body)
         lane = out.assign(f"phi i64 [0, %{before}], [%{following}, %{body}]")
 

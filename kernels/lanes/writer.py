@@ -82,7 +82,9 @@ class Writer:
     def interpreted(self, schedule: Schedule, routine: Routine) -> None:
         words, slots, operations = interpret.program(schedule)
         self.operations |= operations
-        table, masks, escaped = f"@{self.name()}", [], words.hex("\\")
+        table = f"@{self.name()}"
+        masks = []
+        escaped = words.hex("\\")
         self.declarations[table] = f'{table} = private constant [{len(words)} x i8] c"\\{escaped}", align 8'
         for vector in range(routine.vectors):
             for pointer in routine.arguments:

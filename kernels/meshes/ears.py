@@ -27,7 +27,9 @@ def clip_ears(corners: Any, counts: Any, triangles: Any, left: Any) -> None:
         while count > 2:
             best, best_shape = 0, -9.0
             for i in range(count):
-                a, b, c = z[left[(i + count - 1) % count]], z[left[i]], z[left[(i + 1) % count]]
+                a = z[left[(i + count - 1) % count]]
+                b = z[left[i]]
+                c = z[left[(i + 1) % count]]
                 twice = _cross(b - a, c - b) * (1 if area >= 0 else -1)
                 shape = twice / (abs(b - a) ** 2 + abs(c - b) ** 2 + abs(a - c) ** 2 + 1e-300)
                 for j in range(2, count - 1):

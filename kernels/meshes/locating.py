@@ -64,11 +64,14 @@ def _coordinates(triangles: Any, number: int, x: float, y: float) -> tuple[float
 @register_jitable
 def _in_boxes(addresses: Any, x: float, y: float) -> tuple[int, float, float, float, int]:
     """A box is its first entry, its number of entries and `beyond`. A divided one has minus its grid as the number."""
-    grids, boxes, entries = doubles_at(addresses[0]), counts_at(addresses[1]), counts_at(addresses[2])
+    grids = doubles_at(addresses[0])
+    boxes = counts_at(addresses[1])
+    entries = counts_at(addresses[2])
     grid = 0
     while True:
         g = GRID_COLUMNS * grid
-        i, j = _box(x, grids[g], grids[g + 2], grids[g + 4]), _box(y, grids[g + 1], grids[g + 3], grids[g + 5])
+        i = _box(x, grids[g], grids[g + 2], grids[g + 4])
+        j = _box(y, grids[g + 1], grids[g + 3], grids[g + 5])
         box = 3 * (int(grids[g + 6]) + i * int(grids[g + 5]) + j)
         grid = -boxes[box + 1]
         if grid <= 0:
@@ -114,14 +117,17 @@ def sort_into_boxes(
             x, y, ax, ay, bx, by, inverse = triangles[member]
             reach = fringe if on_rim[member] else 1e-9
             wide, high = 2 * reach * (abs(ax) + abs(bx)), 2 * reach * (abs(ay) + abs(by))
-            left, right = _box(x + min(0, ax, bx) - wide, x0, per_x, nx), _box(x + max(0, ax, bx) + wide, x0, per_x, nx)
-            low, top = _box(y + min(0, ay, by) - high, y0, per_y, ny), _box(y + max(0, ay, by) + high, y0, per_y, ny)
+            left = _box(x + min(0, ax, bx) - wide, x0, per_x, nx)
+            right = _box(x + max(0, ax, bx) + wide, x0, per_x, nx)
+            low = _box(y + min(0, ay, by) - high, y0, per_y, ny)
+            top = _box(y + max(0, ay, by) + high, y0, per_y, ny)
             half_x, half_y = 0.5 * inverse / per_x, 0.5 * inverse / per_y
             for i in range(left, right + 1):
                 for j in range(low, top + 1):
                     dx, dy = x0 + (i + 0.5) / per_x - x, y0 + (j + 0.5) / per_y - y
                     s, t = (dx * by - dy * bx) * inverse, (dy * ax - dx * ay) * inverse
-                    most_s, most_t = s + abs(by) * half_x + abs(bx) * half_y, t + abs(ay) * half_x + abs(ax) * half_y
+                    most_s = s + abs(by) * half_x + abs(bx) * half_y
+                    most_t = t + abs(ay) * half_x + abs(ax) * half_y
                     if min(most_s, most_t, 1 - s - t + abs(ay - by) * half_x + abs(ax - bx) * half_y) < -reach:
                         continue
                     box = int(first - grids[0, 6]) + i * int(ny) + j

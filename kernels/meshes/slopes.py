@@ -71,12 +71,16 @@ def prepare(
     `rows` lacks the constant's row and column if the sites are the nodes, whose own values are then kept.
     """
     skipped = int(rows.shape[1] == ROWS_AT_NODES)
-    L, scales, column = np.empty((TERMS, TERMS)), np.empty(TERMS), np.empty(TERMS)
+    L = np.empty((TERMS, TERMS))
+    scales = np.empty(TERMS)
+    column = np.empty(TERMS)
     for node in range(len(nodes)):
         own, xx, xy, yy = stencils[starts[node] : starts[node + 1]], 0.0, 0.0, 0.0
         for site in own:
             dx, dy = _offset(places, site, nodes, node, period)
-            xx, xy, yy = xx + dx * dx / len(own), xy + dx * dy / len(own), yy + dy * dy / len(own)
+            xx = xx + dx * dx / len(own)
+            xy = xy + dx * dy / len(own)
+            yy = yy + dy * dy / len(own)
         xx, yy = xx + 1e-12 * yy + 1e-200, yy + 1e-12 * xx + 1e-200
         across = math.sqrt(max(yy - xy * xy / xx, 1e-12 * yy))
         shapes[node, 0], shapes[node, 1], shapes[node, 2] = 1 / math.sqrt(xx), -xy / xx / across, 1 / across
@@ -126,7 +130,8 @@ def fit(
         for site in stencils[starts[node] : starts[node + 1]]:
             dx, dy = _offset(places, site, nodes, node, period)
             weight, terms = _terms(dx, dy, shapes[node], skipped > 0)
-            u, v = weight * (values[site, 0] - values[first, 0]), weight * (values[site, 1] - values[first, 1])
+            u = weight * (values[site, 0] - values[first, 0])
+            v = weight * (values[site, 1] - values[first, 1])
             for i in range(TERMS):
                 sums[0, i] += u * terms[i]
                 sums[1, i] += v * terms[i]
@@ -145,7 +150,10 @@ def fit(
             jet[4], jet[5] = d * (a * c[4] + 2 * b * c[5]), 2 * d * d * c[5]
 
 
-_PAIRS, _STARTS, _SITES, _BLOCKS = float64[:, ::1], int64[::1], int32[::1], float64[:, :, ::1]
+_PAIRS = float64[:, ::1]
+_STARTS = int64[::1]
+_SITES = int32[::1]
+_BLOCKS = float64[:, :, ::1]
 
 
 def compiled_gathering() -> Any:

@@ -21,7 +21,9 @@ SIZE_SHARE = 1 / 8  # by which the vectors' own growth counts towards the spread
 @plain
 def factorise(leg: Any, Y: Any, log_delta: Any, work: Any) -> float:
     """Y[:, order] = Z^T R. Returns the spread: the logarithm of the factor by which round-off has grown."""
-    lengths, keys, order = work.numbers[0], work.numbers[1], work.order
+    lengths = work.numbers[0]
+    keys = work.numbers[1]
+    order = work.order
     for j in range(len(order)):
         _gather(work.Z[0], Y, j)
         lengths[j] = math.sqrt(dot(work.Z[0], work.Z[0]))
@@ -106,8 +108,13 @@ def _remainder(Z: Any, R: Any, whole: Any, done: int, j: int) -> float:
 @plain
 def _householder(leg: Any, work: Any) -> None:
     Z, R, numbers = work.Z, work.R, work.integers.ctypes.data
-    n, k, size, info = numbers, numbers + 4, numbers + 8, numbers + 12
-    a, tau, space = Z.ctypes.data, work.numbers[2].ctypes.data, work.lapack.ctypes.data
+    n = numbers
+    k = numbers + 4
+    size = numbers + 8
+    info = numbers + 12
+    a = Z.ctypes.data
+    tau = work.numbers[2].ctypes.data
+    space = work.lapack.ctypes.data
     call_with(leg.geqrf, (n, k, a, n, tau, space, size, info))
     signs = work.numbers[3]
     for i in range(len(Z)):

@@ -44,7 +44,9 @@ class OrbitKernel:
 
         velocity, self._spare = velocity_routine(formulas)
         rates, step, self._rows = tangent_routines(formulas, a, finals)
-        self.n, self._outputs, self.lanes = len(formulas.velocity), len(formulas.outputs), lane_width()
+        self.n = len(formulas.velocity)
+        self._outputs = len(formulas.outputs)
+        self.lanes = lane_width()
         self._size = len(formulas.graph.nodes)
         self._linkers = one, many = Linker(1), Linker(self.lanes)
         self._leg = np.zeros(1, LEG)

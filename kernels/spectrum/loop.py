@@ -44,7 +44,9 @@ def advance(legs: Any, scheme: Any, orbits: Any, constants: Any, chosen: Any, wo
 
 @plain
 def _window(leg: Any, scheme: Any, orbits: Any, orbit: int, work: Any) -> None:
-    log_delta, Q, T = orbits.log_delta[orbit], orbits.Q[orbit], orbits.T[orbit]
+    log_delta = orbits.log_delta[orbit]
+    Q = orbits.Q[orbit]
+    T = orbits.T[orbit]
     saved, lanes = orbits.account[orbit], work.tangents.shape[3]
     work.account[0] = saved
     account, now, count = work.account[0], 0, 0

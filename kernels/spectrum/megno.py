@@ -17,7 +17,9 @@ MOST_ITERATIONS = 50
 def leading_log_stretch(Y: Any, log_delta: Any, T: Any, lead: Any, work: Any) -> float:
     """Of Y diag(exp(log_delta)) T, by power iteration from the last step's direction, which is updated."""
     k, lanes = len(T), Y.shape[2]
-    image, weights, deltas = work.numbers[0], work.numbers[1], work.numbers[2]
+    image = work.numbers[0]
+    weights = work.numbers[1]
+    deltas = work.numbers[2]
     top, square = log_delta[0], 0.0
     for j in range(k):
         top = max(top, log_delta[j])
@@ -57,5 +59,7 @@ def add_step(account: Any, h: float, log_stretch: float, discrete: bool) -> None
         account.area += h * (account.log_stretch + log_stretch) / 2 - share * (slope - account.stretch_slope)
         mean_slope = (account.area / account.clock - mean) / h
         account.mean_area += h * (mean + h * mean_slope / 2) - share * (mean_slope - account.mean_slope)
-        account.last_step, account.stretch_slope, account.mean_slope = h, slope, mean_slope
+        account.last_step = h
+        account.stretch_slope = slope
+        account.mean_slope = mean_slope
     account.log_stretch = log_stretch

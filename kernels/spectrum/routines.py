@@ -59,7 +59,9 @@ def velocity_routine(system: Linearised) -> tuple[Routine, int]:
 
     pieces, spare = _in_pieces("velocity", system.graph, system.outputs, {*range(n + 1), *columns}, leaf)
     code = Routine("velocity")
-    x, stage, table = code.pointer(), code.pointer(), code.table()
+    x = code.pointer()
+    stage = code.pointer()
+    table = code.table()
     code.call(pieces, x, stage, table, x + n)
     return code, spare
 
@@ -73,7 +75,9 @@ class TangentRoutines(NamedTuple):
 
 
 def tangent_routines(system: Linearised, a: Sequence[Weights], finals: Sequence[Weights]) -> TangentRoutines:
-    n, size, stride = len(system.velocity), len(system.tangent), len(system.outputs)
+    n = len(system.velocity)
+    size = len(system.tangent)
+    stride = len(system.outputs)
     rows = {node: row for row, node in enumerate(system.variations)}
     columns = {node: column for column, node in enumerate(system.coefficients, stride - len(system.coefficients))}
 
@@ -89,7 +93,9 @@ def tangent_routines(system: Linearised, a: Sequence[Weights], finals: Sequence[
     rates.call(pieces, rates.pointer(), work := rates.pointer(), rates.table() + 1, work + spare_row)
 
     step = Routine("tangent_step")
-    y, work, table = step.pointer(), step.pointer(), step.table()
+    y = step.pointer()
+    work = step.pointer()
+    table = step.table()
     slopes = [work + (first_slope + stage * size) for stage in range(len(a))]
     for stage, weights in enumerate(a):
         if stage:

@@ -48,7 +48,9 @@ def _estimate(square: float, coarser: float, sums: int) -> float:
 @plain
 def tangents(leg: Any, work: Any, now: int, h: float) -> tuple[float, float]:
     """From one of `work.tangents` into the other. Returns the largest relative error, and the first one's length."""
-    old, new, squares = work.tangents[now], work.tangents[1 - now], work.squares
+    old = work.tangents[now]
+    new = work.tangents[1 - now]
+    squares = work.squares
     n, worst, first = old.shape[1], 0.0, 0.0
     work.table[0] = leg.direction * h
     for block in range(len(old)):
@@ -108,7 +110,10 @@ def cross(leg: Any, work: Any, now: int, clock: float, h: float) -> int:
 
     Returns the number of different surfaces at which it has jumped.
     """
-    n, before, after, Y = len(work.x), work.stages[0], work.stages[-1], work.tangents[now]
+    n = len(work.x)
+    before = work.stages[0]
+    after = work.stages[-1]
+    Y = work.tangents[now]
     add(work.x, leg.direction * h, before)
     assign(work.trial[:n], 1.0, work.x)
     evaluate(leg, work, len(work.stages) - 1, clock + h)

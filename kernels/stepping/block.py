@@ -202,7 +202,9 @@ class Rows:
             return self.stride - count
 
         take(n)
-        self.origin, self.carried, self.state = take(n), take(options.dynamics.carried), take(state_size)
+        self.origin = take(n)
+        self.carried = take(options.dynamics.carried)
+        self.state = take(state_size)
         self.state_end = self.stride
         self.control = Control(*(take(options.clocked) for _ in Control._fields))
         self.tallies = {name: take(1) for name in options.tallies}

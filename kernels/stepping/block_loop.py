@@ -20,7 +20,9 @@ def parallel_block_loop(jobs: Any, status: Any, outputs: Any, block_at: int, blo
 @register_jitable(error_model="numpy")
 def block_loop(jobs: Any, status: Any, outputs: Any, block_at: int) -> None:
     job = jobs[0]
-    width, lanes, vector_size = job.width, job.width * job.vectors, job.stride * job.width
+    width = job.width
+    lanes = job.width * job.vectors
+    vector_size = job.stride * job.width
     scratch_at = block_at + 8 * job.vectors * vector_size
     block, scratch = doubles_at(block_at), doubles_at(scratch_at)
     points, saved = doubles_at(job.points), doubles_at(job.saved)

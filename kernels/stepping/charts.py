@@ -19,7 +19,9 @@ Numbers = Sequence[Number]
 
 class Charts:
     def __init__(self, method: Method) -> None:
-        self.method, self.dynamics, self.rows = method, method.options.dynamics, method.stepper.rows
+        self.method = method
+        self.dynamics = method.options.dynamics
+        self.rows = method.stepper.rows
         self._chart = self.dynamics.chart
 
     @property

@@ -23,7 +23,8 @@ def embedded(dynamics: Dynamics, x: Numbers, constants: Numbers) -> tuple[Array,
     if not dynamics.spherical:
         return array(x), identity(len(x))
     east, north, up = map(array, local_axes(x[0], x[1]))
-    place, tangents = up * EARTH_RADIUS, array([east * sin_cos(x[1])[1], north]).T * (EARTH_RADIUS / RADIAN)
+    place = up * EARTH_RADIUS
+    tangents = array([east * sin_cos(x[1])[1], north]).T * (EARTH_RADIUS / RADIAN)
     if isinstance(chart, PolarChart):
         turn = chart.to_true_sphere(x)
         return turn @ place, turn @ tangents

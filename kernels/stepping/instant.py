@@ -45,24 +45,33 @@ class InstantKernel:
     """The loop of fixed steps, with none: it begins nothing, and reports at once."""
 
     def __init__(self, dynamics: Dynamics, formula: Formula) -> None:
-        begin, code, n = Routine("nothing"), Routine(formula.__name__), dynamics.dim
+        begin = Routine("nothing")
+        code = Routine(formula.__name__)
+        n = dynamics.dim
         for _ in range(3):
             begin.pointer()
-        block, scratch, table = code.pointer(), code.pointer(), code.table()
+        block = code.pointer()
+        scratch = code.pointer()
+        table = code.table()
         x, (t, *constants) = code.read(block + 1, n), code.read(table, 1 + dynamics.constants)
         with np.errstate(all="ignore"):
             numbers = formula(dynamics, x, dynamics.jet(x, dynamics.shared(t, constants)), constants)
         code.write(scratch, numbers)
 
-        self._linker, self._job, self._columns = Linker(lane_width()), np.zeros(1, calling.JOB), len(numbers) - 1
+        self._linker = Linker(lane_width())
+        self._job = np.zeros(1, calling.JOB)
+        self._columns = len(numbers) - 1
         addresses = {"begin": self._linker.address(begin), "report": self._linker.address(code)}
         fill(self._job, **addresses, width=lane_width(), vectors=1, stride=1 + n, dim=n, origin_row=1)
 
     def __call__(self, points: Floats, t: float, constants: Floats, threads: int) -> tuple[NDArray[np.uint8], Floats]:
-        job, table, found = self._job.copy(), np.append(t, constants), np.empty((len(points), self._columns))
+        job = self._job.copy()
+        table = np.append(t, constants)
+        found = np.empty((len(points), self._columns))
         points, status = np.ascontiguousarray(points, float), np.empty(len(points), np.uint8)
         fill(job, count=len(points), points=points.ctypes.data, report_table=table.ctypes.data)
-        outputs, rows = np.array([[found.ctypes.data, self._columns]], np.int64), 2 + points.shape[1] + self._columns
+        outputs = np.array([[found.ctypes.data, self._columns]], np.int64)
+        rows = 2 + points.shape[1] + self._columns
         run(block_loop, job, status, outputs, rows, threads)
         return status, found
 

@@ -48,14 +48,17 @@ class Report(NamedTuple):
 class Kernel:
     def __init__(self, options: Options) -> None:
         self.options, dynamics = options, options.dynamics
-        self.width, vectors = options.width or lane_width(), options.vectors or _vectors(options)
+        self.width = options.width or lane_width()
+        vectors = options.vectors or _vectors(options)
         self.lanes, self._columns = self.width * vectors, dynamics.dim + dynamics.carried
         stepper = self._stepper = Stepper(options, vectors)
         method = self._method = (Pairs if options.pairs else method_for)(options, stepper)
         self.rows = stepper.rows = Rows(
             options, len(method.start()), stepper.stages, stepper.jets.size, 1 + method.direct.size
         )
-        self.nodes, self.saved_rows, self.power = np.array(stepper.nodes), self.rows.saved, stepper.estimator.power
+        self.nodes = np.array(stepper.nodes)
+        self.saved_rows = self.rows.saved
+        self.power = stepper.estimator.power
         self._charts, self._controller = Charts(method), Controller(method)
         reporting, self._sizes = pair_report(method) if options.pairs else report(method, self._charts)
         self.evidence_columns = self._sizes[-1]
@@ -134,7 +137,8 @@ class Kernel:
 
         def carry(thread: int) -> None:
             share = slice(*edges[thread : thread + 2])
-            saved, unfinished = np.empty((len(points[share]), self.saved_rows)), np.zeros(len(points), np.bool_)
+            saved = np.empty((len(points[share]), self.saved_rows))
+            unfinished = np.zeros(len(points), np.bool_)
             own = report._replace(status=report.status[share], outputs=[a[share] for a in report.outputs])
             job, status, outputs, _table = self._job_for(points[share], saved, route[-1][2], own)
             jobs, addresses = job.repeat(len(route)), [table.ctypes.data for table in tables]
@@ -156,7 +160,8 @@ class Kernel:
         threads: int,
     ) -> None:
         """Begin at the points, or else take the saved state, and report with no step. A state that begins is saved."""
-        table, keep = self._table(terms, units, constants), points is not None and saved is not None
+        table = self._table(terms, units, constants)
+        keep = points is not None and saved is not None
         self._run(block_loop, points, saved, constants, report, threads, keep=keep, begin_table=table.ctypes.data)
 
     @staticmethod
@@ -184,7 +189,9 @@ class Kernel:
         source = points if points is not None else saved
         assert source is not None
         count, job = len(source), self._job.copy()
-        status, outputs, report_table = np.empty(0, np.uint8), np.empty((0, 2), np.int64), None
+        status = np.empty(0, np.uint8)
+        outputs = np.empty((0, 2), np.int64)
+        report_table = None
         if report is not None:
             status = report.status
             report_table = np.concatenate([[abs(report.elapsed), report.largest], constants])
@@ -199,7 +206,9 @@ class Kernel:
     def _begin(self) -> Routine:
         """For one vector."""
         code, dynamics, rows = Routine("begin"), self.options.dynamics, self.rows
-        block, scratch, table = code.pointer(), code.pointer(), code.table()
+        block = code.pointer()
+        scratch = code.pointer()
+        table = code.table()
         x, terms = code.read(block + rows.origin, dynamics.dim), read_terms(code, table)
         constants = table + (len(terms) + dynamics.dim)
         code.write(block + STEP_ERROR, [0.0, *x])

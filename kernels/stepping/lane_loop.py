@@ -23,21 +23,28 @@ def _copy(target: int, target_step: int, source: int, source_step: int, rows: in
 
 def lane_loop(jobs: Any, status: Any, outputs: Any, block_at: int) -> None:
     job = jobs[0]
-    width, lanes, rows, vector_bytes = job.width, job.width * job.vectors, job.saved_rows, 8 * job.stride * job.width
+    width = job.width
+    lanes = job.width * job.vectors
+    rows = job.saved_rows
+    vector_bytes = 8 * job.stride * job.width
     entrance_at = block_at + job.vectors * vector_bytes
     exit_at = entrance_at + vector_bytes
     scratch_at = exit_at + vector_bytes
     lists_at = scratch_at + 8 * job.scratch_rows * width
-    held, places, last_steps = (
-        integers_at(lists_at),
-        integers_at(lists_at + 8 * lanes),
-        integers_at(lists_at + 16 * lanes),
-    )
-    leaving, chosen, unfinished = integers_at(lists_at + 24 * lanes), integers_at(job.chosen), bytes_at(job.unfinished)
-    points, entrance, scratch = doubles_at(job.points), doubles_at(entrance_at), doubles_at(scratch_at)
+    held = integers_at(lists_at)
+    places = integers_at(lists_at + 8 * lanes)
+    last_steps = integers_at(lists_at + 16 * lanes)
+    leaving = integers_at(lists_at + 24 * lanes)
+    chosen = integers_at(job.chosen)
+    unfinished = bytes_at(job.unfinished)
+    points = doubles_at(job.points)
+    entrance = doubles_at(entrance_at)
+    scratch = doubles_at(scratch_at)
     clock, end = job.clock_row * width, job.end
     for lane in range(lanes):
-        held[lane], places[lane], last_steps[lane] = -1, block_at + lane // width * vector_bytes + 8 * (lane % width), 0
+        held[lane] = -1
+        places[lane] = block_at + lane // width * vector_bytes + 8 * (lane % width)
+        last_steps[lane] = 0
 
     batch = width * (BATCH if job.count > 64 * lanes else 1)
     taken, batch_end, begun, gathered, busy, step = 0, 0, 0, 0, 0, 0

@@ -74,13 +74,16 @@ def _linked() -> tuple[int, Any]:
 
 def _routine() -> Routine:
     code = Routine("by_patches", hot=True)
-    block, outcomes, table = code.pointer(), code.pointer(), code.table()
+    block = code.pointer()
+    outcomes = code.pointer()
+    table = code.table()
 
     def is_due() -> Number:
         return code.load(outcomes) >= code.load(table + len(Tiling._fields))
 
     code.leave_unless(is_due())
-    tiling, way = Tiling(*code.read(table, len(Tiling._fields))), Way(*code.read(block, _WAY_ROWS))
+    tiling = Tiling(*code.read(table, len(Tiling._fields)))
+    way = Way(*code.read(block, _WAY_ROWS))
     x, y = _wrapped(way.x, tiling.period_x), _wrapped(way.y, tiling.period_y)
     inside = (x >= 0) & (x < TILE * tiling.rows) & (y >= 0) & (y < TILE * tiling.columns)
     x, y = where(inside, x, 0.0), where(inside, y, 0.0)  # they become an address

@@ -138,7 +138,9 @@ class Pairs(Method):
     ) -> tuple[Number, Number]:
         """The share of the step at which it got far enough; and if it may have, how its distance bent."""
         stepper, rows, n = self.stepper, self.stepper.rows, self.n
-        terms, constants, h = read_terms(code, table), self._constants(code, table), code.load(block + rows.length)
+        terms = read_terms(code, table)
+        constants = self._constants(code, table)
+        h = code.load(block + rows.length)
 
         def motion(position: Pointer, velocity: Pointer) -> tuple[Array, Array]:
             place, tangents = embedded(self._dynamics, code.read(position, n), constants)
@@ -171,7 +173,8 @@ def _first_root(before: Number, first_slope: Number, after: Number, last_slope: 
     rise = after - before
     gentle = _bend(before, first_slope, after, last_slope) < 2
     first_slope, last_slope = (where(gentle, slope, rise) for slope in (first_slope, last_slope))
-    square, cube = 3 * rise - 2 * first_slope - last_slope, first_slope + last_slope - 2 * rise
+    square = 3 * rise - 2 * first_slope - last_slope
+    cube = first_slope + last_slope - 2 * rise
 
     def cubic(s: Number) -> Number:
         return before + s * (first_slope + s * (square + s * cube))

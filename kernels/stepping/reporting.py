@@ -35,7 +35,9 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
     It writes after the sweeps' scratch rows. A status is set only where a requested value is NaN.
     """
     code, options = Routine("report"), method.options
-    block, scratch, table = code.pointer(), code.pointer(), code.table()
+    block = code.pointer()
+    scratch = code.pointer()
+    table = code.table()
     charts.leave(code, block, scratch, table + 2)
     d, failure, direct, singular = method.outcome(code, block + method.stepper.rows.state, scratch)
     d, position = charts.measured(code, block, table + 2, d)
@@ -47,7 +49,10 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
     s.tallies = {name: code.load(block + row) for name, row in method.stepper.rows.tallies.items()}
 
     path_status = code.load(block + STATUS)
-    alive, values, missing, sizes = equal(path_status, 0) | equal(path_status, STOPPED), [], [], []
+    alive = equal(path_status, 0) | equal(path_status, STOPPED)
+    values = []
+    missing = []
+    sizes = []
     for output in options.outputs:
         entries = array(output.formula(s)).ravel()
         sizes.append(len(entries))
@@ -68,8 +73,11 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
 def pair_report(method: Method) -> tuple[Routine, list[int]]:
     """As `report`, for the FSLE of pairs. Their stretching is bounded, so their errors cannot grow."""
     code = Routine("report_pairs")
-    block, scratch, table = code.pointer(), code.pointer(), code.table()
-    path_status, fsle = code.load(block + STATUS), code.load(block + method.stepper.rows.tallies["pair_fsle"])
+    block = code.pointer()
+    scratch = code.pointer()
+    table = code.table()
+    path_status = code.load(block + STATUS)
+    fsle = code.load(block + method.stepper.rows.tallies["pair_fsle"])
     status = where(fsle < code.load(table + 1), 0.0, float(Status.OVERFLOW))
     status = where(equal(path_status, 0) | equal(path_status, STOPPED), status, path_status)
     code.write(scratch + method.jacobi.size, [status, where(equal(status, 0), fsle, math.nan)])
@@ -85,7 +93,8 @@ def _evidence(code: Routine, block: Pointer, method: Method, s: Stretching) -> E
         doubt = s.step_error if options.estimate else sqrt(s.step_error)
         return Evidence(s.leading_log_stretch, doubt, asymmetry, final, 0.0, 0.0)
     rows = method.stepper.rows
-    c, onset = Control(*code.read(block + rows.control.clock, len(Control._fields))), code.load(block + rows.onset)
+    c = Control(*code.read(block + rows.control.clock, len(Control._fields)))
+    onset = code.load(block + rows.onset)
     doubt = log_amplification(c, method.log_size(code, block + rows.state))
     doubt = where(method.may_miss_a_mode(code, block + rows.state), math.inf, doubt)
     chaos = where(final > 0, final, math.log(2) * c.rise)  # a close encounter stretches only for a moment

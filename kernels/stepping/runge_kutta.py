@@ -82,10 +82,15 @@ class Stepper:
         return [block + (self.rows.jets + stage * self.jets.size) for stage in range(self.stages)]
 
     def trajectory(self) -> Routine:
-        n, rows, clocked, evaluate = self.dynamics.dim, self.rows, self.options.clocked, self._evaluation()
+        n = self.dynamics.dim
+        rows = self.rows
+        clocked = self.options.clocked
+        evaluate = self._evaluation()
         code = Routine("trajectory", self.vectors)
         block, table = code.pointer(rows.stride), code.table()
-        x, trial, h = block + POSITION, block + rows.trial, self.length(block, table)
+        x = block + POSITION
+        trial = block + rows.trial
+        h = self.length(block, table)
         event = block + (rows.event if clocked else STATUS)
         slopes = self.slopes(block)
         constants = table + (len(Terms._fields) + n)
@@ -125,7 +130,9 @@ class Stepper:
     def follow(self, code: Routine, block: Pointer, x: Pointer, slopes: list[Pointer], table: Pointer) -> None:
         """Take another position through the trajectory's clocked step. Its own error adds to the trajectory's."""
         n, rows, velocity = self.dynamics.dim, self.rows, self._velocity()
-        trial, h, units = block + rows.trial, self.length(block, table), table + len(Terms._fields)
+        trial = block + rows.trial
+        h = self.length(block, table)
+        units = table + len(Terms._fields)
         for stage, (weights, jet) in enumerate(zip(self.tableau.a, self.slopes(block))):
             if stage:
                 self._combine(code, trial, x, slopes, weights, h, range(n))
@@ -145,10 +152,15 @@ class Stepper:
     def tangent(self, equations: Subsystem, vectors: int, first_row: int, idle_row: int) -> Routine:
         """Takes the block, scratch rows and the table. The idle row is 0 in the lanes that matter."""
         rows = self.rows
-        rates_of, stride = cache(partial(self._rates, equations, vectors)), self.scratch_rows(equations)
+        rates_of = cache(partial(self._rates, equations, vectors))
+        stride = self.scratch_rows(equations)
         code = Routine(f"step_{equations.name}", vectors)
-        block, trial, table = code.pointer(rows.stride), code.pointer(self.scratch_rows(equations)), code.table()
-        y, jets, h = block + first_row, block + rows.jets, self.length(block, table)
+        block = code.pointer(rows.stride)
+        trial = code.pointer(self.scratch_rows(equations))
+        table = code.table()
+        y = block + first_row
+        jets = block + rows.jets
+        h = self.length(block, table)
         slopes = [trial + (slot + 1) * equations.size for slot in self._slots]
         code.leave_unless(equal(code.load(block + idle_row), 0))
         for stage, weights in enumerate(self.tableau.a[: self.stages]):
@@ -208,7 +220,8 @@ class Stepper:
         code, dynamics = Routine("velocity", self.vectors, hot=True), self.dynamics
         x, target = code.pointer(self.rows.stride), code.pointer(self.stages * dynamics.dim)
         status, time, carried, stage = (code.pointer(self.rows.stride) for _ in range(4))
-        point, t = [*code.read(x, dynamics.dim), *code.read(carried, dynamics.carried)], code.load(time)
+        point = [*code.read(x, dynamics.dim), *code.read(carried, dynamics.carried)]
+        t = code.load(time)
         t.graph.coarse = self.options.coarse
         jet = dynamics.jet(point, self._shared(code, t, code.read(code.table(), dynamics.constants), stage))
         code.write(target, jet.v)

@@ -67,11 +67,13 @@ def mean_magnitude(tableau: Tableau, stages: Array) -> Number:
 
     The scheme's own weights would be spoilt by a kink, so they serve only to correct the mean of an interpolant.
     """
-    chosen, nodes = list(tableau.spread), np.array(tableau.nodes(len(tableau.b)))[list(tableau.spread)]
+    chosen = list(tableau.spread)
+    nodes = np.array(tableau.nodes(len(tableau.b)))[list(tableau.spread)]
     places = ((np.arange(PANELS)[:, None] + (1 + leggauss(2)[0]) / 2) / PANELS).ravel()
     basis = [Polynomial.fromroots(np.delete(nodes, k)) for k in range(len(nodes))]
     weights = np.array([p(places) / p(node) for p, node in zip(basis, nodes)]).T.round(13)
-    sampled, mean = weights.astype(object) @ stages[chosen], weights.mean(axis=0).astype(object) @ stages[chosen]
+    sampled = weights.astype(object) @ stages[chosen]
+    mean = weights.mean(axis=0).astype(object) @ stages[chosen]
     correction = _magnitude(array(tableau.b) @ stages[: len(tableau.b)]) - _magnitude(mean)
     return sum(map(_magnitude, sampled)) * (1 / len(places)) + correction
 

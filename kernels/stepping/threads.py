@@ -44,7 +44,8 @@ def run_in_turn(loop: Callable[..., None], jobs: Any, status: Any, outputs: Any,
 
 def _memory(jobs: Any, rows: int, threads: int) -> tuple[Any, int, int]:
     """Gives each job a counter of tickets. Returns the arrays to keep, the first thread's address, and each's bytes."""
-    tickets, size = np.zeros(len(jobs), np.int64), -(-8 * rows * int(jobs["width"][0]) // PAGE) * PAGE
+    tickets = np.zeros(len(jobs), np.int64)
+    size = -(-8 * rows * int(jobs["width"][0]) // PAGE) * PAGE
     memory = np.zeros(max(threads, 1) * size + PAGE, np.uint8)
     jobs["tickets"] = range(start := tickets.ctypes.data, start + tickets.nbytes, 8)
     return (tickets, memory), -(-memory.ctypes.data // PAGE) * PAGE, size

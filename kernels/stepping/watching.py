@@ -18,7 +18,9 @@ Numbers = Sequence[Number]
 
 class Watch:
     def __init__(self, options: Options) -> None:
-        self._options, self._dynamics, self._stop = options, options.dynamics, options.stop
+        self._options = options
+        self._dynamics = options.dynamics
+        self._stop = options.stop
         self._stop_constants = len(self._stop.parameters) if self._stop else 0
         self.constants = self._dynamics.constants + self._stop_constants + vorticity_constants(options)
         self._has_regions = self._dynamics.kinks or self._dynamics.slides

@@ -118,7 +118,9 @@ class _Line:
         m, longest = self.marks, self.longest
         if not longest:
             return np.empty(0)
-        gaps, chords, before = np.diff(m.at), self._chords(m.position), self._lengths(m.start)
+        gaps = np.diff(m.at)
+        chords = self._chords(m.position)
+        before = self._lengths(m.start)
         after = np.linalg.norm(chords, axis=1)
         steps = Sphere().chords(m.start[:-1], m.start[1:]) if self.probe.spherical else self._chords(m.start)
         steps = np.column_stack([steps.real, steps.imag]) if self.probe.spherical else steps

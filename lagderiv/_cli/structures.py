@@ -101,7 +101,8 @@ def find_surfaces(arguments: argparse.Namespace) -> None:
 
 def find(arguments: argparse.Namespace) -> None:
     at = assignments(arguments.at, "--at")
-    result, table = narrowed(open_result(arguments.file), at), getattr(arguments, "table", None)
+    result = narrowed(open_result(arguments.file), at)
+    table = getattr(arguments, "table", None)
     if table:
         check_table_target(Path(table), arguments.overwrite)
     target, command = Path(arguments.out or arguments.file), arguments.command

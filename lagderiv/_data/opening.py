@@ -173,7 +173,8 @@ def samples_from_mesh(
 ) -> MeshSamples:
     """The velocity is not copied."""
     try:
-        nodes, velocity = np.ma.filled(np.ma.asarray(nodes, float), np.nan), np.asanyarray(velocity)
+        nodes = np.ma.filled(np.ma.asarray(nodes, float), np.nan)
+        velocity = np.asanyarray(velocity)
         if not hasattr(cells, "shape"):  # a list may have rows of several lengths
             cells = np.array([[*row, *[-1] * (max(map(len, cells)) - len(row))] for row in cells], float)
     except (TypeError, ValueError):

@@ -58,7 +58,9 @@ class Options:
             raise InputError(f"fill_value (--fill-value) must be a number such as -9999, not {fill!r}.")
         periodic, times = _periods(given.get("periodic")), _times(given.get("times"))
         spherical = None if spherical is None else bool(spherical)
-        flags, height, directions = given.get("flags", True), given.get("height"), given.get("directions")
+        flags = given.get("flags", True)
+        height = given.get("height")
+        directions = given.get("directions")
         if not isinstance(flags, bool | np.bool_):
             raise InputError(f"flags (--flags, --no-flags) must be True or False, not {flags!r}.")
         if height is not None and (velocity or not isinstance(height, str)):

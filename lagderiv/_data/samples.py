@@ -49,7 +49,8 @@ def _either_side(axis: Axis, places: np.ndarray) -> list[np.ndarray]:
     """The nodes before and after each place: the same one twice for a place on a node, or beyond the ends."""
     values, n = axis.values, len(axis.values)
     if axis.period:
-        places, values = values[0] + (places - values[0]) % axis.period, np.append(values, values[0] + axis.period)
+        places = values[0] + (places - values[0]) % axis.period
+        values = np.append(values, values[0] + axis.period)
     index = np.interp(places, values, np.arange(len(values)))
     return [np.floor(index + 0.05).astype(int) % n, np.ceil(index - 0.05).astype(int) % n]
 

@@ -219,7 +219,8 @@ class _Writer:
                 where += [(axis.dim, i, axis.values) for axis, i in zip(self.beyond, node)]
                 notes = [f"{dim} = {values[i] if len(values) else i:.12g}" for dim, i, values in where]
                 for index, parts in source.entries(name):
-                    suffixes, details = [*parts, *(f"{dim}{i}" for dim, i, _ in where)], ", ".join([*parts, *notes])
+                    suffixes = [*parts, *(f"{dim}{i}" for dim, i, _ in where)]
+                    details = ", ".join([*parts, *notes])
                     long_name = labels["long_name"] + f" ({details})" * bool(details)
                     variables[node, index] = self._tiled(
                         self.names.new(name, *suffixes) if suffixes else plain, self.outer_dims, inner, dtype,

@@ -23,7 +23,10 @@ class AxisSpline:
     """Knots at an axis's nodes. Periodic, or not-a-knot, which keeps the order up to the ends."""
 
     def __init__(self, axis: Axis, order: int) -> None:
-        nodes, self.axis, self.order, self.periodic = axis.values, axis, order, axis.period is not None
+        nodes = axis.values
+        self.axis = axis
+        self.order = order
+        self.periodic = axis.period is not None
         self.edges = nodes if axis.period is None else np.append(nodes, nodes[0] + axis.period)
         widths = np.diff(self.edges)
         self.cells = len(widths)
@@ -59,7 +62,8 @@ class AxisSpline:
     def design(self, x: Floats, derivative: int = 0) -> sparse.csr_array:
         """From coefficients to the values, or the first derivatives, at x. The end cells go on beyond the ends."""
         cell, size = self.cell_of(x), self.order + 1
-        fraction, powers = ((self.wrapped(x) - self.edges[cell]) / self._widths[cell])[:, None], np.arange(size)
+        fraction = ((self.wrapped(x) - self.edges[cell]) / self._widths[cell])[:, None]
+        powers = np.arange(size)
         terms = (
             powers * fraction ** np.maximum(powers - 1, 0) / self._widths[cell, None]
             if derivative

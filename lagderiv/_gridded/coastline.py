@@ -57,7 +57,8 @@ def _distance(dry: Flags, periodic: Sequence[bool], spreads: Sequence[float]) ->
     padded = np.pad(dry, [(FURTHEST + 1,) * 2 if wraps else (0, 0) for wraps in periodic], mode="wrap")
     inner = tuple(slice(FURTHEST + 1, -FURTHEST - 1) if wraps else slice(None) for wraps in periodic)
     at_sea, inland = (ndimage.distance_transform_edt(side)[inner] - 0.5 for side in (~padded, padded))
-    staircase, modes = np.where(dry, -inland, at_sea).clip(-FURTHEST, FURTHEST), _modes(periodic)
+    staircase = np.where(dry, -inland, at_sea).clip(-FURTHEST, FURTHEST)
+    modes = _modes(periodic)
     crests = dry & (staircase == ndimage.minimum_filter(staircase, 3, mode=modes))
     channels = ~dry & (staircase == ndimage.maximum_filter(staircase, 3, mode=modes))
 

@@ -43,7 +43,10 @@ class Land(NamedTuple):
 class Fitter:
     def __init__(self, samples: Samples, mesh: Mesh, surface: Surface | None, missing: str, slides: bool) -> None:
         self._slides = slides
-        self._samples, self._mesh, self._surface, self._missing = samples, mesh, surface, missing
+        self._samples = samples
+        self._mesh = mesh
+        self._surface = surface
+        self._missing = missing
         self._geostrophic = isinstance(samples, Heights)
         self.components = 1 if self._geostrophic else len(samples.axes)
         if surface is not None and not (samples.along_grid or share_nodes(samples)):

@@ -32,7 +32,11 @@ class Stencil(NamedTuple):
 class FrameWindow:
     def __init__(self, mesh: Mesh, fit: Fitter, count: int, blended: int, regional: bool, dtype: type = float) -> None:
         self._dtype = np.dtype(dtype)
-        self._mesh, self._fit, self._count, self._blended, self._regional = mesh, fit, count, blended, regional
+        self._mesh = mesh
+        self._fit = fit
+        self._count = count
+        self._blended = blended
+        self._regional = regional
         self._budget = number(os.environ.get("LAGDERIV_FRAME_MEMORY_MB", 512), "LAGDERIV_FRAME_MEMORY_MB") * 2**20
         self._frames: OrderedDict[int, Frame] = OrderedDict()
         self._bytes = 0
@@ -77,7 +81,8 @@ class FrameWindow:
             rates = self._frame(interval, near, near).rates
         while True:
             reach = OVERSHOOT * span * rates
-            needed, roomy = mesh.around(bounds, reach), mesh.around(bounds, ROOM * reach, ROOMY_CELLS)
+            needed = mesh.around(bounds, reach)
+            roomy = mesh.around(bounds, ROOM * reach, ROOMY_CELLS)
             if 2 * roomy.size > mesh.whole.size and roomy.caps == mesh.whole.caps:
                 roomy = mesh.whole
             ahead = mesh.around(bounds, (1 + ROOM) / 2 * reach)

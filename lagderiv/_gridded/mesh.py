@@ -66,7 +66,8 @@ class Mesh:
                 taken = np.flatnonzero(np.bincount(spline.cell_of(x)))
                 widest = np.diff(taken, append=taken[0] + spline.cells).argmax()
                 if widest < len(taken) - 1:
-                    low, high = spline.edges[taken[widest + 1]], spline.edges[taken[widest] + 1] + spline.period
+                    low = spline.edges[taken[widest + 1]]
+                    high = spline.edges[taken[widest] + 1] + spline.period
             ends.append((low, high))
         return Bounds(*np.array(ends).T)
 

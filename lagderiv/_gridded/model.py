@@ -60,7 +60,10 @@ def _height_degree(samples: Samples, order: int) -> int:
 
 class GriddedModel:
     def __init__(self, samples: Samples, order: int, missing: str | None, coast: str = "beach") -> None:
-        self.samples, self.order, self.clock, self.coast = samples, int(order), samples.clock, coast
+        self.samples = samples
+        self.order = int(order)
+        self.clock = samples.clock
+        self.coast = coast
         self.missing = missing or ("gap" if samples.gaps else "land")
         self.params: Mapping[str, float] = {}
         axes, geography = samples.axes, samples.geography
@@ -193,7 +196,8 @@ class GriddedModel:
         if max(stencil.coefficients[0].size, mask.size, 0 if coast is None else coast.size) >= 2**31:
             raise InputError("The points can reach more than 2^31 numbers of a frame. Use a smaller region.")
 
-        times, unused = self._times[stencil.indices].tolist(), self.dynamics.frames - len(stencil.indices)
+        times = self._times[stencil.indices].tolist()
+        unused = self.dynamics.frames - len(stencil.indices)
         addresses = [as_bits(coefficients.ctypes.data) for coefficients in stencil.coefficients]
         scales = [1 / math.prod(time - other for other in times if other != time) for time in times]
         rows = mesh.cap_rows(stencil.region)

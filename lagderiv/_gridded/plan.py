@@ -147,14 +147,16 @@ def index_of(axis: Axis, places: Floats) -> Floats:
     """Among the axis's nodes, with a fraction."""
     values = axis.values
     if axis.period:
-        places, values = values[0] + (places - values[0]) % axis.period, np.append(values, values[0] + axis.period)
+        places = values[0] + (places - values[0]) % axis.period
+        values = np.append(values, values[0] + axis.period)
     return np.asarray(np.interp(places, values, np.arange(len(values))))
 
 
 def _either_side(axis: Axis, places: Floats) -> list[Indices]:
     """The nodes before and after the places, or only those on which they all lie."""
     index, count = index_of(axis, places), len(axis.values)
-    before, after = np.floor(index + SAME_NODE).astype(int) % count, np.ceil(index - SAME_NODE).astype(int) % count
+    before = np.floor(index + SAME_NODE).astype(int) % count
+    after = np.ceil(index - SAME_NODE).astype(int) % count
     return [before] if (before == after).all() else [before, after]
 
 

@@ -43,7 +43,8 @@ class Shore:
         # A cell is named by its first corner.
         exists = moved(np.ones(shape, bool), (1, 1), False)
         dry_corners = sum(moved(absent, corner, False).astype(np.uint8) for corner in _CORNERS)
-        coastal, wet = np.nonzero(exists & (dry_corners > 0) & (dry_corners < 4)), exists & (dry_corners == 0)
+        coastal = np.nonzero(exists & (dry_corners > 0) & (dry_corners < 4))
+        wet = exists & (dry_corners == 0)
         self._coastal = stencil(coastal)
         self._dry = absent.ravel()[self._coastal[0]]
 
@@ -55,7 +56,8 @@ class Shore:
 
         inland = absent.copy()
         inland.flat[self._coastal[0]] = False
-        self._near, self._far = Bridge(absent, periodic, layers=CORNER_LAYERS), Bridge(inland, periodic)
+        self._near = Bridge(absent, periodic, layers=CORNER_LAYERS)
+        self._far = Bridge(inland, periodic)
 
     def filled(self, components: Sequence[Floats]) -> list[Floats]:
         flow = [self._near.filled(values).ravel() for values in components]

@@ -29,13 +29,11 @@ NEWTON_STEPS, FOUND = 12, 1e-6  # of a cell; convergence is quadratic, so that l
 
 def in_basis(vector: Floats, first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """The multiples of two vectors whose sum is nearest to a third."""
-    a, b, c, p, q = (
-        np.vecdot(first, first),
-        np.vecdot(first, second),
-        np.vecdot(second, second),
-        np.vecdot(vector, first),
-        np.vecdot(vector, second),
-    )
+    a = np.vecdot(first, first)
+    b = np.vecdot(first, second)
+    c = np.vecdot(second, second)
+    p = np.vecdot(vector, first)
+    q = np.vecdot(vector, second)
     with np.errstate(all="ignore"):
         return (c * p - b * q) / (a * c - b * b), (a * q - b * p) / (a * c - b * b)
 
@@ -92,14 +90,18 @@ class Surface:
     def rates_of_axial_components(self, x: Floats, y: Floats) -> Floats:
         """[component, coordinate, x, y], for a velocity's projections on two axes that may be oblique."""
         first, second = (self._tangents(x, y, axis) * self.geography.radius for axis in range(2))
-        a, b, c = np.vecdot(first, first), np.vecdot(first, second), np.vecdot(second, second)
+        a = np.vecdot(first, first)
+        b = np.vecdot(first, second)
+        c = np.vecdot(second, second)
         with np.errstate(all="ignore"):
             return np.asarray(np.array([np.sqrt(a) * [c, -b], np.sqrt(c) * [-b, a]]) / (a * c - b * b))
 
     def inverse_metric(self, x: Floats, y: Floats) -> Floats:
         """[coordinate, coordinate, x, y], which turns a gradient into the direction of steepest ascent."""
         first, second = (self._tangents(x, y, axis) / self._cell for axis in range(2))
-        a, b, c = np.vecdot(first, first), np.vecdot(first, second), np.vecdot(second, second)
+        a = np.vecdot(first, first)
+        b = np.vecdot(first, second)
+        c = np.vecdot(second, second)
         with np.errstate(all="ignore"):
             return np.asarray(np.array([[c, -b], [-b, a]]) / (a * c - b * b))
 

@@ -24,7 +24,9 @@ class Atlas:
 
     def __init__(self, mesh: Triangles) -> None:
         self.mesh, self.period, self.west = mesh, 360.0 * mesh.spherical, 0.0
-        self.nodes, self.corners, self.caps = mesh.nodes, mesh.corners, tuple[int, ...]()
+        self.nodes = mesh.nodes
+        self.corners = mesh.corners
+        self.caps = tuple[int, ...]()
         self.sources: Indices = np.arange(len(mesh.nodes), dtype=np.int32)  # the mesh's number for each node
         self.originals: Indices = np.arange(len(mesh.corners), dtype=np.int32)  # and for each triangle
         self.sides = np.zeros(len(mesh.nodes), np.int8)
@@ -38,7 +40,9 @@ class Atlas:
         for shift, kept in (8, 0x00FF00FF), (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555):
             cells = (cells | cells << shift) & kept
         order = _order_of(cells[:, 0] | cells[:, 1] << 1)
-        self.nodes, self.sources, self.sides = self.nodes[order], self.sources[order], self.sides[order]
+        self.nodes = self.nodes[order]
+        self.sources = self.sources[order]
+        self.sides = self.sides[order]
         numbers = np.empty(len(order), np.int32)
         numbers[order] = np.arange(len(order))
         order = _order_of(numbers[self.corners[:, 0]])
@@ -71,7 +75,8 @@ class Atlas:
         """Where these places are stored, and the unit complex numbers that turn east and north to there."""
         if not self.period:
             return places, 1.0
-        stored, turn = np.column_stack([east_of(self.west, places[:, 0]), places[:, 1]]), np.ones(len(places), complex)
+        stored = np.column_stack([east_of(self.west, places[:, 0]), places[:, 1]])
+        turn = np.ones(len(places), complex)
         for side in self.caps:
             lon, lat = places[sides == side].T
             lon, lat, matrix = poles.turned(lon, lat, side)
@@ -87,7 +92,8 @@ class Atlas:
 
     def shapes(self) -> tuple[Floats, Indices]:
         """The rows that a search takes, and the number here of the triangle in each."""
-        shapes, numbers = np.empty((len(self.corners), 7)), np.arange(len(self.corners), dtype=np.int32)
+        shapes = np.empty((len(self.corners), 7))
+        numbers = np.arange(len(self.corners), dtype=np.int32)
         shapes[:, :2] = self.nodes[self.corners[:, 0]]
         shapes[:, 2:4], shapes[:, 4:6] = self._sides_of(self.nodes, self.corners)
         shapes[:, 6] = 1 / (shapes[:, 2] * shapes[:, 5] - shapes[:, 3] * shapes[:, 4])

@@ -36,7 +36,9 @@ class Locator:
         del x, y
         grids = _grids(low[None], (high - low)[None], np.array([len(shapes)]), 0)
         starts, members = np.array([0, len(shapes)]), np.arange(len(shapes), dtype=np.int32)
-        all_grids, all_boxes, all_entries = [grids], list[Any](), list[Any]()
+        all_grids = [grids]
+        all_boxes = list[Any]()
+        all_entries = list[Any]()
         for level in range(LEVELS):
             sort, sizes = compiled_sorting(), (grids[:, 4] * grids[:, 5]).astype(int)
             counts = np.zeros(sizes.sum(), np.int64)
@@ -54,10 +56,8 @@ class Locator:
             middles, extents = _middles(grids, sizes, crowded)
             boxes[crowded, 1] = -(sum(map(len, all_grids)) + np.arange(len(crowded)))
             grids = _grids(middles - extents / 2, extents, counts[crowded], sum(map(len, all_boxes)))
-            starts, members = (
-                np.append(0, np.cumsum(counts[crowded])),
-                entries[:-1][np.repeat(counts > CROWDED, counts)],
-            )
+            starts = np.append(0, np.cumsum(counts[crowded]))
+            members = entries[:-1][np.repeat(counts > CROWDED, counts)]
             all_grids.append(grids)
         self._tables = [np.concatenate(parts) for parts in (all_grids, all_boxes, all_entries)]
         self._tables += [shapes, links, np.zeros((HINT_ROWS, HINT_COLUMNS), np.int32)]

@@ -44,7 +44,10 @@ class MeshModel:
             raise InputError(
                 'order and missing="fill" are for structured grids, and this data is on a mesh. Leave them out.'
             )
-        self.samples, self.clock, self.coast, self.missing = samples, samples.clock, coast, missing or "land"
+        self.samples = samples
+        self.clock = samples.clock
+        self.coast = coast
+        self.missing = missing or "land"
         self.params: Mapping[str, float] = {}
         self.notes, self._timeline = samples.notes, Timeline(samples.times, samples.clock)
         self.first_time, mesh = float(self._timeline.times[0]), samples.mesh
@@ -73,7 +76,8 @@ class MeshModel:
 
     def _refuse_overlaps(self, shapes: Floats) -> None:
         for start in range(0, len(shapes), BATCH):
-            some, own = shapes[start : start + BATCH], self._originals[: len(shapes)][start : start + BATCH]
+            some = shapes[start : start + BATCH]
+            own = self._originals[: len(shapes)][start : start + BATCH]
             found, margins = self._locator.find(some[:, :2] + (some[:, 2:4] + some[:, 4:6]) / 3)
             if len(covered := own[(self._originals[found] != own) & (margins > 0.05)]):
                 raise overlap_at(self.samples.mesh.nodes[self.samples.mesh.corners[covered[0], 0]])
@@ -134,7 +138,8 @@ class MeshModel:
         first = min(max(interval - 1, 0), len(times) - self.dynamics.frames)
         frames = self._fitted(range(first, first + self.dynamics.frames))
         ends, own = (interval, min(interval + 1, len(times) - 1)), times[list(frames)].tolist()
-        dry, middle = np.concatenate([frames[i][1] for i in ends]), float(times[list(ends)].mean())
+        dry = np.concatenate([frames[i][1] for i in ends])
+        middle = float(times[list(ends)].mean())
         table = MeshTable(
             search=as_bits(compiled_find().address),
             header=as_bits(self._locator.header.ctypes.data),

@@ -28,7 +28,9 @@ def refined(mesh: Triangles, factor: int) -> tuple[Floats, Indices]:
     corners, ahead = mesh.corners.astype(np.int64), np.roll(mesh.corners, -1, axis=1)
     _, sides = np.unique((np.minimum(corners, ahead) << 32) + np.maximum(corners, ahead), return_inverse=True)
     sides = sides.reshape(-1, 3)
-    points, numbers, inner = np.empty((count, 2)), {}, len(mesh.nodes) + (sides.max() + 1) * (factor - 1)
+    points = np.empty((count, 2))
+    numbers = {}
+    inner = len(mesh.nodes) + (sides.max() + 1) * (factor - 1)
     for i, j in (pair for pair in np.ndindex(factor + 1, factor + 1) if sum(pair) <= factor):
         shares = (factor - i - j, i, j)
         if factor in shares:

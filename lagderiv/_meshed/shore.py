@@ -68,7 +68,8 @@ def shore_jets(atlas: Atlas, shore: Indices) -> Floats:
     distances = np.linalg.norm(normals, axis=1)
 
     # On the shore itself the normal is the mean of its two sides'.
-    along, ups = places[shore[:, 1]] - places[shore[:, 0]], places[shore[:, 0]] if mesh.spherical else np.eye(3)[2]
+    along = places[shore[:, 1]] - places[shore[:, 0]]
+    ups = places[shore[:, 0]] if mesh.spherical else np.eye(3)[2]
     inward, ashore = np.cross(ups, along), np.unique(shore)
     normals[ashore], distances[ashore] = 0.0, 0.0
     np.add.at(normals, shore, (inward / np.linalg.norm(inward, axis=1, keepdims=True))[:, None])

@@ -67,7 +67,8 @@ def _quiver(ax: Any, view: View, vectors: Floats, style: dict[str, Any]) -> tupl
     canvas, spherical = canvas_for(ax, view, style.pop("transform", None)), Run(view.result).description.space.spherical
     places = np.array(canvas(x, y))
     if canvas.bends or spherical:
-        east, size = u / np.maximum(np.cos(np.radians(y)), 1e-6) if spherical else u, np.hypot(u, v) + 1e-300
+        east = u / np.maximum(np.cos(np.radians(y)), 1e-6) if spherical else u
+        size = np.hypot(u, v) + 1e-300
         # Towards the equator, so that the step cannot pass a pole.
         way = np.where(v * y > 0, -1, 1)
         step = SHORT_STEP * max(np.ptp(values) for values in view.positions) * way / size

@@ -28,7 +28,8 @@ def draw_triangles(
     x, y = (places[view.triangles] for places in view.positions)
     if is_spherical := Run(view.result).description.space.spherical:
         x = east_of(x[:, :1] - 180, x)
-    corners, middles = np.dstack(canvas(x, y)), np.column_stack(canvas(x.mean(axis=1), y.mean(axis=1)))
+    corners = np.dstack(canvas(x, y))
+    middles = np.column_stack(canvas(x.mean(axis=1), y.mean(axis=1)))
     whole = np.abs(corners.mean(axis=1) - middles).max(axis=1) <= TORN * np.ptp(corners, axis=1).max(axis=1)
     if canvas.project is None and is_spherical:
         turns = middles[:, :1] - x.mean(axis=1, keepdims=True)

@@ -56,9 +56,12 @@ class Chunk(NamedTuple):
 
 
 def variables(d: Description) -> dict[str, Variable]:
-    dims, shape, found = (*d.series_dims, *d.point_dims), d.shape, {}
+    dims = (*d.series_dims, *d.point_dims)
+    shape = d.shape
+    found = {}
     for name in d.fields:
-        field, labels = FIELDS[name], {"long_name": FIELDS[name].long_name, "units": d.units(name)}
+        field = FIELDS[name]
+        labels = {"long_name": FIELDS[name].long_name, "units": d.units(name)}
         tail, dtype = d.field_shape(name), np.dtype("<f4" if d.float32 else "<f8")
         found[name] = Variable(dims + field.dims_in(d.dim), shape + tail, dtype, labels, d.time_count, math.prod(tail))
     if d.keep_state:
@@ -110,7 +113,8 @@ def chunk_count(d: Description, chunk_points: int) -> int:
 
 
 def chunk_at(d: Description, chunk_points: int, number: int) -> Chunk:
-    (bundle, within), cases = divmod(number, -(-d.point_count // chunk_points)), _cases_in_chunk(d, chunk_points)
+    (bundle, within) = divmod(number, -(-d.point_count // chunk_points))
+    cases = _cases_in_chunk(d, chunk_points)
     start, stop = within * chunk_points, min((within + 1) * chunk_points, d.point_count)
     return Chunk(number, bundle * cases, start, stop, min(cases, len(d.cases) - bundle * cases))
 

@@ -44,7 +44,8 @@ class ResultFile:
                     "Upgrade lagderiv to read it."
                 )
             self.description = Description.from_json(file.attrs["description"])
-            self.chunk_points, self.compressed = int(file.attrs["chunk_points"]), bool(file.attrs["compressed"])
+            self.chunk_points = int(file.attrs["chunk_points"])
+            self.compressed = bool(file.attrs["compressed"])
             self.version = str(file.attrs["lagderiv_version"])
             self.done: NDArray[np.bool_] = file["done"][:] == 1
             self.triangle_count = len(file[TRIANGLES]) if TRIANGLES in file else 0

@@ -94,7 +94,8 @@ def compute(
         modes=modes, fsle_ratio=fsle_ratio, separation=separation, float32=float32, compression=compression,
     )  # fmt: skip
     execution = Execution(system, source, *_resources(threads, progress, client))
-    resume, overwrite = validation.check_switch("resume", resume), validation.check_switch("overwrite", overwrite)
+    resume = validation.check_switch("resume", resume)
+    overwrite = validation.check_switch("overwrite", overwrite)
     if out is not None:
         validation.check_not_an_input(output_path(out), points, system)
         return _with_warnings(execution.to_file(description, output_path(out), resume=resume, overwrite=overwrite))

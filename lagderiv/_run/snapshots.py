@@ -35,7 +35,8 @@ def snapshot(
         raise InputError("A map has no velocity to take a snapshot of. Give a Flow, or compute one iteration.")
     if flow.dim > LANE_DIMENSIONS:
         raise InputError(f"A snapshot can be taken in up to {LANE_DIMENSIONS} dimensions, not {flow.dim}.")
-    source, times = as_points(points, model.space), model.first_time if t is None else instants(model.clock, t, "t")
+    source = as_points(points, model.space)
+    times = model.first_time if t is None else instants(model.clock, t, "t")
     for time in np.ravel(times).tolist():
         model.check_window(time, time)
     names = [name for name, field in FIELDS.items() if field.instant and flow.dim in _ONLY_IN.get(name, [flow.dim])]

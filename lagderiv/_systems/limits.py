@@ -21,7 +21,9 @@ def with_limits(jet_at: Callable[[Sequence[Number]], Jet], x: Sequence[Number]) 
         # Unequal steps, so that the difference of two coordinates leaves zero too.
         return jet_at([entry + (distance + share * abs(entry)) * (1 + i / 3) for i, entry in enumerate(x)])
 
-    here, near, nearer = jet_at(x), beside(*NEAR), beside(*NEARER)
+    here = jet_at(x)
+    near = beside(*NEAR)
+    nearer = beside(*NEARER)
     settled = all_of(abs(a - b) <= AGREEMENT * (1 + abs(a)) for a, b in zip(near.G.flat, nearer.G.flat))
 
     def entry(own: Number, first: Number, second: Number) -> Number:

@@ -16,7 +16,8 @@ def linearised(terms: Terms, clamps_time: bool) -> Linearised:
     velocity, levels = terms.jet[:n], terms.levels
     with np.errstate(all="ignore"):
         changes = variations(graph, [*velocity, *levels], dict(enumerate(inputs)), guarded=terms.careful)
-    tangent, indices = [graph.index(change) for change in changes], [each.index for each in inputs]
+    tangent = [graph.index(change) for change in changes]
+    indices = [each.index for each in inputs]
     watched = terms.watched
     return Linearised(
         graph=graph,

@@ -51,7 +51,8 @@ class Conditions:
 def conditions(model: Model, stop: Sequence[str]) -> Conditions | None:
     if not stop:
         return None
-    texts, definitions = tuple(text for text in stop if text != EXIT), getattr(model.dynamics, "definitions", ())
+    texts = tuple(text for text in stop if text != EXIT)
+    definitions = getattr(model.dynamics, "definitions", ())
     found = Conditions(EXIT in stop, texts, model.space.coordinates, tuple(model.params), definitions)
     if found.at_exit and not model.cell_sizes:
         name = model.space.coordinates[0]

@@ -81,7 +81,10 @@ def _changes(signal: Callable[[Times], Any], t: Times) -> tuple[Times, Times]:
     a, b, at_a, at_b = t[:-1], t[1:], values[:-1], values[1:]
     for _ in range(HALVINGS):
         differs = at_a != at_b
-        a, b, at_a, at_b = a[differs], b[differs], at_a[differs], at_b[differs]
+        a = a[differs]
+        b = b[differs]
+        at_a = at_a[differs]
+        at_b = at_b[differs]
         middle = 0.5 * (a + b)
         if _bounded(len(a), MOST_SWITCHES) == np.count_nonzero((middle == a) | (middle == b)):
             return a, b

@@ -57,7 +57,8 @@ class Terms(NamedTuple):
 
 
 def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: bool, careful: bool) -> Terms:
-    n, inputs = len(v), {node.detail: i for i, node in enumerate(graph.nodes) if node.operation == "input"}
+    n = len(v)
+    inputs = {node.detail: i for i, node in enumerate(graph.nodes) if node.operation == "input"}
     v = _simplified(graph, v, discrete)
     switches, (kinks, levels) = switches_in(graph, v), _kinks(graph, v)
     v = regularised(graph, v, n + 1)
@@ -68,17 +69,20 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     derivatives = _derivatives(graph, v, careful) if n <= LANE_DIMENSIONS else []
     roots = [graph.index(entry) for entry in (*v, *derivatives, region)]
 
-    in_space, in_sweep = dependents(graph, range(n)), dependents(graph, [inputs[name] for name in swept])
+    in_space = dependents(graph, range(n))
+    in_sweep = dependents(graph, [inputs[name] for name in swept])
     in_time = dependents(graph, [n], frozen=() if discrete else ("interval",))
     if any(graph.nodes[i].operation in ("interval", "entry") for i in in_space.intersection(graph.ancestors(roots))):
         raise InputError("interval and entry may depend on t and parameters, not on a coordinate. Use where for that.")
     terms = largest_terms(graph, roots, in_space | (in_sweep & dependents(graph, [n])))
-    shared, carried = [i for i in terms if i not in in_sweep], [i for i in terms if i in in_sweep]
+    shared = [i for i in terms if i not in in_sweep]
+    carried = [i for i in terms if i in in_sweep]
     constants = largest_terms(graph, shared, in_time)
     if discrete:
         return Terms(graph, inputs, roots, shared, carried, constants, switches, [], None, fragile, careful)
 
-    sides, sharp = [graph.index(side) for side in kinks], sharp_terms(graph, plain, in_space | in_time)
+    sides = [graph.index(side) for side in kinks]
+    sharp = sharp_terms(graph, plain, in_space | in_time)
     surfaces = [graph.index(level) for level in levels]
     followed = [*sides, *surfaces, *chain(*sharp.values())]
     for leaf in largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=("interval",))):
@@ -133,7 +137,9 @@ def switches_in(graph: Graph, v: Sequence[Number]) -> list[int]:
 
 def _kinks(graph: Graph, v: Sequence[Number]) -> tuple[list[Number], list[Number]]:
     """For each, a number that changes there, and a smooth one that passes through zero."""
-    in_space, sides, levels = dependents(graph, range(len(v))), [], []
+    in_space = dependents(graph, range(len(v)))
+    sides = []
+    levels = []
     for index in graph.ancestors([graph.index(entry) for entry in v]):
         operation, operands, _ = graph.nodes[index]
         if index in in_space and operation in _KINKS:

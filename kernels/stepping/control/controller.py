@@ -21,7 +21,10 @@ from .step import Step
 
 class Controller:
     def __init__(self, method: Method) -> None:
-        self.method, self.stepper, self.options, self.rows = method, method.stepper, method.options, method.stepper.rows
+        self.method = method
+        self.stepper = method.stepper
+        self.options = method.options
+        self.rows = method.stepper.rows
         own, stop = self.stepper.dynamics.watched, self.options.stop
         watches = (own and (own.switches or self.options.own_steps)) or (stop and stop.watched)
         self.has_blind_spots = bool(watches) and not self.stepper.dynamics.discrete
@@ -127,7 +130,9 @@ class Controller:
     def cross(self, charts: Charts) -> Routine:
         """For one vector, once its step has been judged and the method has settled."""
         code = Routine("cross")
-        block, scratch, table = code.pointer(), code.pointer(), code.table()
+        block = code.pointer()
+        scratch = code.pointer()
+        table = code.table()
         code.leave_unless(self._has_crossed(code, block))
         jumped, passed, S = events.saltation(Step(self.method, code, block, table))
         crossed, can_follow = self._has_crossed(code, block), self.method.follows_jumps

@@ -23,7 +23,9 @@ def after(step: Step, c: Control, is_chaotic: Number) -> tuple[Control, Number]:
     effort = c.effort + spell
 
     # The geometric mean of the effort spent and of the whole that is foreseen: a hopeless point is given up early.
-    covered, left, budget = c.clock - c.reviewed, step.terms.goal - c.clock, step.terms.budget
+    covered = c.clock - c.reviewed
+    left = step.terms.goal - c.clock
+    budget = step.terms.budget
     hopeless = due & (effort * (effort * covered + spell * left) > budget * budget * covered)
     status = where(c.proposal > step.resolution, where(hopeless, float(Status.STIFF), 0.0), float(Status.BLOW_UP))
     reviewed = {"effort": where(due, effort, c.effort), "reviewed": where(due, c.clock, c.reviewed)}

@@ -99,7 +99,9 @@ def saltation(step: Step) -> tuple[Number, Number, Array]:
     Gives the lanes in which it has, those of them that went straight through one surface, and for those the matrix
     that makes up for it: I + (v+ - v-) n^T / (n . v- + n_t).
     """
-    t, h, earlier = step.time(step.before.clock), step.load(step.rows.length), POSITION + step.rows.backup
+    t = step.time(step.before.clock)
+    h = step.load(step.rows.length)
+    earlier = POSITION + step.rows.backup
     after, before, sooner = (
         step.stepper.jet_at(step.code, step.block, row, t - steps * h, step.constants_at)
         for steps, row in enumerate([POSITION, earlier, earlier])

@@ -90,5 +90,6 @@ class ScaledDirect(Direct):
         return np.asarray(super().jacobian(code, state) * exp(math.log(2) * code.load(state + self.direct.size)))
 
     def _factors(self, code: Routine, state: Pointer) -> finish.Factors:
-        f, log_scale = super()._factors(code, state), math.log(2) * code.load(state + self.direct.size)
+        f = super()._factors(code, state)
+        log_scale = math.log(2) * code.load(state + self.direct.size)
         return replace(f, log_scale=f.log_scale + log_scale, dB=f.dB * exp(maximum(log_scale, 0.0)))

@@ -56,7 +56,9 @@ class Method:
         self.options, self.stepper = options, stepper
         n = self.n = options.dynamics.dim
         k = self.k = n if options.derivatives else 0
-        self.qr, self.direct, self.jacobi = qr_packing(n, k), direct_packing(n, k), finish.jacobi_packing(n)
+        self.qr = qr_packing(n, k)
+        self.direct = direct_packing(n, k)
+        self.jacobi = finish.jacobi_packing(n)
         self.own_rows = self.qr.size + n**2  # where a method's own rows begin, after the QR state and P
         self.scratch_rows = self.jacobi.size
 
@@ -99,7 +101,9 @@ class Method:
         """Follows the state with a map. It takes the state, scratch rows, and the map: a row that is 1 in the
         lanes concerned, then the map's Jacobian and Hessian, packed as the direct method's state."""
         code = Routine("compose")
-        state, scratch, mapping = code.pointer(), code.pointer(), code.pointer()
+        state = code.pointer()
+        scratch = code.pointer()
+        mapping = code.pointer()
         self._compose(code, state, scratch, mapping)
         return code
 

@@ -27,7 +27,8 @@ class ContinuousQR(Method):
         n = self.n
         if self.options.own_steps and n != 2:
             return frame_sizes(y, change)
-        deltas, r = range(n * n, n * n + (n if self.options.own_steps else 1)), range(n * n + n, n * n + 2 * n - 1)
+        deltas = range(n * n, n * n + (n if self.options.own_steps else 1))
+        r = range(n * n + n, n * n + 2 * n - 1)
         return [(range(0, n * n, n), 1 / n), ([*deltas, *r], 1 / (n - len(deltas) + 1))]
 
     def settle(self, code: Routine, at: Places) -> None:

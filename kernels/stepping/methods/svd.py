@@ -57,7 +57,8 @@ class ContinuousSVD(Direct):
         return where(equal(code.load(state + self.waiting), 1), super().log_size(code, state), later)
 
     def jacobian(self, code: Routine, state: Pointer) -> Array:
-        s, waiting = self.svd.unpack(self._read_svd(code, state)), equal(code.load(state + self.waiting), 1)
+        s = self.svd.unpack(self._read_svd(code, state))
+        waiting = equal(code.load(state + self.waiting), 1)
         later = s.U * array([exp(entry) for entry in s.log_stretch])
         return array(
             [[where(waiting, a, b) for a, b in zip(*rows)] for rows in zip(super().jacobian(code, state), later)]
@@ -82,11 +83,12 @@ class ContinuousSVD(Direct):
     def _watch(self) -> Routine:
         """Mark the lanes that have failed, and start those that can."""
         code, n = Routine("watch_svd"), self.n
-        block, scratch, table, rows = code.pointer(), code.pointer(), code.table(), self.stepper.rows
-        state, jet = (
-            block + rows.state,
-            block + (rows.jets + (len(self.stepper.tableau.b) - 1) * self.stepper.jets.size),
-        )
+        block = code.pointer()
+        scratch = code.pointer()
+        table = code.table()
+        rows = self.stepper.rows
+        state = block + rows.state
+        jet = block + (rows.jets + (len(self.stepper.tableau.b) - 1) * self.stepper.jets.size)
 
         def last_step() -> tuple[Array, Number, Number]:
             taken = equal(code.load(block + rows.rejected), 0) if self.options.clocked else True

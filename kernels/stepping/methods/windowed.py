@@ -27,7 +27,9 @@ class Windowed(Method):
         super().__init__(options, stepper)
         self.window = self.own_rows
         self.fold = Routine("fold")
-        code, state, due = self.fold, self.fold.pointer(), self.fold.pointer()
+        code = self.fold
+        state = self.fold.pointer()
+        due = self.fold.pointer()
         window = self._read_direct(code, state + self.window)
         lanes = equal(code.load(due), 1)
         update(code, state, lanes, self.qr.pack(fold(self._read_qr(code, state), window.M, window.K)))

@@ -45,7 +45,8 @@ def reproduce(folder: Path) -> Iterator[str]:
     qr = compute(
         flows.abc(), START, TIMES, dt=STEP, **PAPERS_METHOD, fields=["log_stretch", *_CONSTRAINTS], progress=False
     )
-    (direct_type2, direct_divergence), stretch = _unguarded_direct(qr), np.exp(qr.log_stretch)
+    (direct_type2, direct_divergence) = _unguarded_direct(qr)
+    stretch = np.exp(qr.log_stretch)
     yield f"ABC flow, A = B = 5, C = 2, from {START}; the QR method, in fixed RK45 steps of dt = {STEP}.\n"
     yield _figure(
         folder / OUTPUTS[0], "Figure 1: the divergence constraint", qr.constraint_divergence, direct_divergence,
@@ -74,7 +75,8 @@ def _unguarded_direct(qr: Result) -> Floats:
     """The direct method's constraints, with the round-off left in that `compute` would replace by NaN."""
     model, d = Run(qr).model, Run(qr).description
     options = replace(kernel_options(model, d, _CONSTRAINTS), method="direct", mask_round_off=False)
-    ensemble, values = Ensemble(model, options, 0.0, STEP, points=np.array([START])), np.empty((len(TIMES), 2, 1))
+    ensemble = Ensemble(model, options, 0.0, STEP, points=np.array([START]))
+    values = np.empty((len(TIMES), 2, 1))
     for time, row in zip(TIMES, values):
         ensemble.advance(time, np.empty(1, np.uint8), list(row))
     return values[:, :, 0].T

@@ -61,7 +61,9 @@ class Sphere(Plane):
     """Chords are arcs of great circles, so they hold at any distance and across the poles."""
 
     def chords(self, start: Floats, end: Floats) -> Complexes:
-        lon, first, last = np.radians(end[..., 0] - start[..., 0]), np.radians(start[..., 1]), np.radians(end[..., 1])
+        lon = np.radians(end[..., 0] - start[..., 0])
+        first = np.radians(start[..., 1])
+        last = np.radians(end[..., 1])
         bulge = 2 * np.cos(last) * np.sin(lon / 2) ** 2
         seen = np.cos(last) * np.sin(lon) + 1j * (np.sin(last - first) + np.sin(first) * bulge)
         angle = np.arctan2(np.abs(seen), np.cos(last - first) - np.cos(first) * bulge)

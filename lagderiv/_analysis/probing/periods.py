@@ -26,7 +26,8 @@ def periods_of(run: Run) -> Floats:
     for i, axis in enumerate(axes):
         if len(axis) < 3:
             continue
-        shortest, longest = np.ptp(axis) / LONGEST, np.ptp(axis) + SHORT_BY * np.abs(np.diff(axis)).max()
+        shortest = np.ptp(axis) / LONGEST
+        longest = np.ptp(axis) + SHORT_BY * np.abs(np.diff(axis)).max()
         if d.space.spherical:
             period = 360.0 * (i == 0)
         elif d.sampled:

@@ -187,7 +187,9 @@ class Probe:
     def in_coordinates(self, points: Floats, tangent: Floats, bend: Floats) -> tuple[Floats, Floats]:
         """The coordinates' first and second derivatives by length, from a curve's true tangent and bend."""
         if self._projection is not None:
-            (J, H), tangent, bend = self._projection.to_plane(points), tangent.copy(), bend.copy()
+            (J, H) = self._projection.to_plane(points)
+            tangent = tangent.copy()
+            bend = bend.copy()
             inverse = np.linalg.inv(J)
             along = tangent[:, :2] = np.einsum("pij,pj->pi", inverse, tangent[:, :2])
             bend[:, :2] = np.einsum("pij,pj->pi", inverse, bend[:, :2] - np.einsum("piab,pa,pb->pi", H, along, along))

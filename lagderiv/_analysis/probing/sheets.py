@@ -58,7 +58,9 @@ def sheets(probe: Probe, nodes: Floats) -> Iterator[Sheet]:
     corner = np.unravel_index(np.linspace(0, nodes[1:, 1:, 0].size - 1, 50).astype(int), nodes[1:, 1:].shape[:2])
     first, second = (geometry.chords(nodes[corner], ends[corner]) for ends in (nodes[1:], nodes[:, 1:]))
     if np.median((first.conj() * second).imag) < 0:
-        wide, source, core = wide[:, ::-1], (source[0], source[1][:, ::-1]), core[:, ::-1]
+        wide = wide[:, ::-1]
+        source = (source[0], source[1][:, ::-1])
+        core = core[:, ::-1]
     yield Sheet(wide, source, core)
     if probe.spherical and (lap := laps[0]) and (nodes[:, :, 1] == nodes[0, :, 1]).all():
         yield from _caps(np.append(nodes[: lap.nodes, 0, 0], nodes[0, 0, 0] + lap.shift[0]), nodes[0, :, 1])
@@ -101,7 +103,8 @@ def overlap(first: Floats, second: Floats, probe: Probe) -> bool:
 
 def holds(loop: Floats, middle: Floats, points: Floats, probe: Probe) -> NDArray[np.bool_]:
     """Which of the points lie inside a loop, or a whole number of periods from there."""
-    outline, others = probe.geometry.flat.chords(middle, loop), _offsets(middle, points, probe)
+    outline = probe.geometry.flat.chords(middle, loop)
+    others = _offsets(middle, points, probe)
     inside = np.abs(others) < np.abs(outline).max()
     inside[inside] = [encloses(outline, other) for other in others[inside]]
     return np.asarray(inside)

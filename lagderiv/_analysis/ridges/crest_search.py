@@ -56,7 +56,9 @@ class Searches(Columns):
 
     def take(self, slope: Floats, height: Floats, tolerance: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Learn the values at the trials and choose the next. Returns which are at a root, and which go on."""
-        x, new, last = self.trial, np.column_stack([self.trial, slope, height]), self.last
+        x = self.trial
+        new = np.column_stack([self.trial, slope, height])
+        last = self.last
         up = (slope > 0)[:, None]
         self.rising, self.falling = np.where(up, new, self.rising), np.where(up, self.falling, new)
         low, high = self.rising[:, 0], self.falling[:, 0]

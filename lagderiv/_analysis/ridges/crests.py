@@ -80,7 +80,9 @@ class CrestFinder:
         self._trusted = self._clear_nodes(self._grid)
         self._tolerance = DATA_ROOT_TOLERANCE if probe.description.sampled else ROOT_TOLERANCE
 
-        owners, pairs, numbers = np.empty(0, int), np.empty((0, 2)), np.empty(0)
+        owners = np.empty(0, int)
+        pairs = np.empty((0, 2))
+        numbers = np.empty(0)
         self._searches = Searches.around(owners, pairs, pairs, pairs, numbers, numbers, numbers)
         self._roots = _Roots(owners, pairs, pairs, pairs, numbers, numbers, pairs, np.empty((0, 2, 2)), pairs)
         self._doubtful = self._none = Crests(pairs, pairs, numbers, numbers, numbers, owners)
@@ -99,7 +101,10 @@ class CrestFinder:
             chords = self.probe.chords(self.nodes[near], self.nodes[far])
             concavity = np.vecdot(at.gradient[near] - at.gradient[far], chords)
             crossed = (np.vecdot(at.uphill[near], at.uphill[far]) < 0) & (concavity > FLAT)
-            a, b, start, length = at[near][crossed], at[far][crossed], self.nodes[near][crossed], _size(chords[crossed])
+            a = at[near][crossed]
+            b = at[far][crossed]
+            start = self.nodes[near][crossed]
+            length = _size(chords[crossed])
             line = self.probe.steps(start, self.nodes[far][crossed]) / length[:, None]
             across = unit(unit(a.uphill) - unit(b.uphill))
             across *= np.abs(np.vecdot(across, unit(chords[crossed])))[:, None].clip(0.1)
@@ -127,7 +132,10 @@ class CrestFinder:
 
     def advance(self) -> Crests:
         """One round of every search. Returns the crests that it has confirmed."""
-        searches, roots, doubtful, widths = self._searches, self._roots, self._doubtful, self._widths
+        searches = self._searches
+        roots = self._roots
+        doubtful = self._doubtful
+        widths = self._widths
         beside = (
             roots.points[:, None] + roots.span[:, None, None] * roots.frame / self.probe.metric(roots.points)[:, None]
         )
@@ -140,7 +148,8 @@ class CrestFinder:
             self._roots = self._narrow(at[:i])
             crests, plain = self._with_normals(roots, at[i:j]) if j > i else (self._none, np.empty(0, bool))
         # The condition also holds in valleys, on slopes whose contours touch e_1, and where e_1 jumps.
-        before, after = np.vecdot(at.gradient[j:k], doubtful.normal), np.vecdot(at.gradient[k:], doubtful.normal)
+        before = np.vecdot(at.gradient[j:k], doubtful.normal)
+        after = np.vecdot(at.gradient[k:], doubtful.normal)
         confirmed = (before > 0) & (after < 0) & ((before - after) * self.cell > FLAT)
         again = ~confirmed & (widths + 1 < len(CREST_WIDTHS))
         self._doubtful = Crests.joined([doubtful[again], crests[~plain]])
@@ -152,14 +161,17 @@ class CrestFinder:
         found, going = s.take(np.vecdot(at.uphill, s.across), at.height, self._tolerance)
         found &= at.height >= self.lowest * self._elapsed
         self._searches, s, at = s[going], s[found], at[found]
-        points, leeway = s.at(s.last[:, 0]), np.column_stack([s.rising[:, 0], s.falling[:, 0]]) - s.last[:, :1]
+        points = s.at(s.last[:, 0])
+        leeway = np.column_stack([s.rising[:, 0], s.falling[:, 0]]) - s.last[:, :1]
         finest = 1e-13 * _size(points * self.probe.metric(points)) + 1e-13 * s.cell
         span = np.maximum(np.fmin(NORMAL_SPAN * s.cell, 0.01 / np.sqrt(s.sharpness)), finest)  # within the crest
         return _Roots(s.owner, points, s.line, leeway, span, at.height, at.gradient, at.frame, at.uphill)
 
     def _with_normals(self, roots: _Roots, beside: _Slopes) -> tuple[Crests, NDArray[np.bool_]]:
         """The sound ones, and for which of them the differences already show that the FTLE rises and falls."""
-        frame, e, span = roots.frame, roots.frame[:, 0], roots.span[:, None]
+        frame = roots.frame
+        e = roots.frame[:, 0]
+        span = roots.span[:, None]
         slope = np.vecdot(roots.uphill, e)
         fall = np.einsum(
             "pm,pmi->pi", (slope[:, None] - np.vecdot(beside.uphill.reshape(-1, 2, 2), e[:, None])) / span, frame

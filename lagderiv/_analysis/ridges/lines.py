@@ -95,7 +95,9 @@ class _Network:
 
         The chord of an arc bisects its two tangents, unless it hops to a parallel ridge.
         """
-        own, heading, onward = self.crests[ends // 2], self._heading(ends), _tangent(others.normal)
+        own = self.crests[ends // 2]
+        heading = self._heading(ends)
+        onward = _tangent(others.normal)
         forward = np.vecdot(onward, heading) > 0
         onward = onward * np.where(forward, 1, -1)[..., None]
         chord = self.probe.chords(own.points, others.points)
@@ -140,7 +142,9 @@ class _Network:
         self._sought = np.append(finder.busy, ends)
         if not ends.size:
             return
-        own, heading, behind = self.crests[ends // 2], self._heading(ends), self.partner[ends ^ 1]
+        own = self.crests[ends // 2]
+        heading = self._heading(ends)
+        behind = self.partner[ends ^ 1]
         span = np.linalg.norm(self.probe.chords(self.crests.points[behind // 2], own.points), axis=1)
         bend = np.where((behind >= 0)[:, None], heading - self._heading(behind), 0) / np.maximum(span, 1e-300)[:, None]
         ds = (self.step[ends] * own.cell)[:, None]

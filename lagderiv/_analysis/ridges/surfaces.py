@@ -69,7 +69,9 @@ def ridge_surfaces(result: Result, *, min_ftle: float = 0.0) -> Surface:
 
 class _Field:
     def __init__(self, probe: Probe, nodes: Floats, grid: Result) -> None:
-        self.probe, self.shape, self.nodes = probe, nodes.shape[:3], nodes.reshape(-1, 3)
+        self.probe = probe
+        self.shape = nodes.shape[:3]
+        self.nodes = nodes.reshape(-1, 3)
         self._elapsed = abs(probe.window[1] - probe.window[0])
         self.cell = float(np.linalg.norm(self.nodes[-1] - self.nodes[0]) / np.linalg.norm(np.subtract(self.shape, 1)))
         self.height, self.e, self.slope = (
@@ -97,7 +99,9 @@ class _Field:
             cosines = np.vecdot(self.e[corners], self.e[corners[:, :1]])
             slopes = self.slope[corners] * np.sign(cosines)
             crossed = (np.abs(cosines) > ALIGNED).all(axis=1) & (slopes > 0).any(axis=1) & (slopes < 0).any(axis=1)
-            corners, cosines, slopes = corners[crossed], cosines[crossed], slopes[crossed]
+            corners = corners[crossed]
+            cosines = cosines[crossed]
+            slopes = slopes[crossed]
             steps = np.diff(self.nodes[corners], axis=1)  # each along one axis
             fall = (steps * (np.diff(slopes) / np.vecdot(steps, steps))[..., None]).sum(axis=1)
             way = (self.e[corners] * np.sign(cosines)[..., None]).mean(axis=1)
@@ -129,7 +133,9 @@ class _Field:
         across *= np.abs(np.vecdot(across, line))[:, None].clip(0.1)
         searches = Searches.around(np.arange(len(first)), self.nodes[first], line, across, length, length, 0 * length)
         tolerance = DATA_ROOT_TOLERANCE if self.probe.description.sampled else ROOT_TOLERANCE
-        points, ftle, normals = np.full(chords.shape, np.nan), np.full(len(first), np.nan), np.zeros(chords.shape)
+        points = np.full(chords.shape, np.nan)
+        ftle = np.full(len(first), np.nan)
+        normals = np.zeros(chords.shape)
         with np.errstate(all="ignore"):
             ends = (
                 np.column_stack([k * length, np.vecdot(uphill[k], across), self.height[node]])
@@ -141,7 +147,9 @@ class _Field:
                 height, e, slope = self._slopes(self.probe.sketch(trials := searches.at(searches.trial), FIELDS))
                 found, going = searches.take(slope * np.vecdot(e, searches.across), height, tolerance)
                 done = searches.owner[found]
-                points[done], ftle[done], normals[done] = trials[found], height[found] / self._elapsed, e[found]
+                points[done] = trials[found]
+                ftle[done] = height[found] / self._elapsed
+                normals[done] = e[found]
                 searches = searches[going]
         return points, ftle, self._are_crests(points, normals)
 

@@ -27,7 +27,8 @@ def save_curves(
     curves: Iterable[Curve], path: str | os.PathLike[str], *, name: str = "curves", overwrite: bool = False
 ) -> None:
     """Write a .csv or .geojson file, or add the curves under `name` to the result file at `path`."""
-    curves, target = [curves] if isinstance(curves, Curve) else list(curves), Path(path).expanduser().resolve()
+    curves = [curves] if isinstance(curves, Curve) else list(curves)
+    target = Path(path).expanduser().resolve()
     check_target(target, name, overwrite)
     with sole_writer(target):
         if target.suffix.lower() not in _WRITERS:

@@ -137,7 +137,8 @@ def positive(value: Any, what: str) -> float:
 
 def _bounds(probe: Probe) -> tuple[Floats, Floats]:
     """A coordinate that the grid does not span is not bounded."""
-    low, high = np.full(len(probe.coordinates), -np.inf), np.full(len(probe.coordinates), np.inf)
+    low = np.full(len(probe.coordinates), -np.inf)
+    high = np.full(len(probe.coordinates), np.inf)
     curved = () if probe.lattice is None else probe.lattice.T
     for i, axis in enumerate(probe.result.grid.axes.values() if probe.result.grid else curved):
         if (extent := np.ptp(axis)) > 0:

@@ -97,12 +97,16 @@ class _Strain:
 
     def traced(self, cores: Floats, signs: Floats, cells: Floats, length: float) -> list[Curve]:
         """Both ways from each core at once, by the classical Runge-Kutta scheme."""
-        points, signs, cells = np.vstack([cores, cores]), np.tile(signs, 2), np.tile(cells, 2)
+        points = np.vstack([cores, cores])
+        signs = np.tile(signs, 2)
+        cells = np.tile(cells, 2)
         rates, headings = self.at(points, signs)
         headings[len(cores) :] *= -1
         steps = cells * max(STEP, max(self.rates.shape) / 200)
         steps = steps if np.isinf(length) else length / np.ceil(length / np.minimum(steps, length / 8))
-        least, going, ways = FADED * rates, np.arange(len(points)), [[(p, r)] for p, r in zip(points, rates)]
+        least = FADED * rates
+        going = np.arange(len(points))
+        ways = [[(p, r)] for p, r in zip(points, rates)]
 
         def slope(places: Floats, before: Complexes) -> tuple[Floats, Complexes]:
             found, along = self.at(places, signs[going])
@@ -118,7 +122,10 @@ class _Strain:
             before, (rates, headings) = rates, slope(points, slopes[-1])
             fine = (rates <= before * (1 + FLAT)) & (rates >= least[going]) & ((headings * slopes[0].conj()).real > 0.7)
             fine &= ((points >= self.low) & (points <= self.high)).all(axis=1) & (taken * h <= length * (1 + FLAT))
-            going, points, rates, headings = going[fine], points[fine], rates[fine], headings[fine]
+            going = going[fine]
+            points = points[fine]
+            rates = rates[fine]
+            headings = headings[fine]
             for k, point, rate in zip(going, points, rates):
                 ways[k].append((point, rate))
         return [self._curve(ways[k + len(cores)][:0:-1] + ways[k], signs[k]) for k in range(len(cores))]
@@ -136,7 +143,9 @@ def _newton(
     """From values on the `STENCIL`: the way to the top of their quadratic, and whether it has one."""
     a, c = east + west - 2 * middle, north + south - 2 * middle
     b = (both + neither - 2 * middle - a - c) / 2
-    x, y, determinant = (east - west) / 2, (north - south) / 2, a * c - b * b
+    x = (east - west) / 2
+    y = (north - south) / 2
+    determinant = a * c - b * b
     is_maximum = (a < 0) & (determinant > 1e-6 * (a + c) ** 2)
     move = np.where(is_maximum, (b * y - c * x) + 1j * (b * x - a * y), 0)
     return np.asarray(move / np.where(is_maximum, determinant, 1.0)), is_maximum

@@ -49,7 +49,8 @@ class Vortices(list[Curve]):
 def census(curves: Iterable[Curve], merits: Sequence[float], rejected: list[tuple[float, Rejection]]) -> Vortices:
     """It warns of the candidates whose merit is that of a typical vortex here, since those would be missed."""
     found, rejected = Vortices(curves), sorted(rejected, key=lambda each: -each[0])
-    found.rejected, typical = [each for _, each in rejected], np.median(merits) if merits else 0.0
+    found.rejected = [each for _, each in rejected]
+    typical = np.median(merits) if merits else 0.0
     if notable := [str(each) for merit, each in rejected if merit >= typical]:
         count = f"{len(rejected)} candidates were" if len(rejected) > 1 else "One candidate was"
         lines = f"{count} turned down; the list's attribute `rejected` has them all.", *notable[:MOST_NAMED]

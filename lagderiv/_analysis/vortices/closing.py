@@ -43,7 +43,8 @@ class Sides:
 
     def __init__(self, geometry: Plane, corners: Floats) -> None:
         following = np.roll(corners, -1, axis=0)
-        leaving, arriving = geometry.chords(corners, following), -geometry.chords(following, corners)
+        leaving = geometry.chords(corners, following)
+        arriving = -geometry.chords(following, corners)
         self.lengths = np.abs(leaving)
         self.leaving, self.arriving = _unit(leaving), _unit(arriving)
         self.turns = np.angle(self.leaving * np.roll(self.arriving, 1).conj())
@@ -86,7 +87,8 @@ def closed(
             break
         if is_closed:
             correction, best = correction + onward * np.clip(-excess / onward[-1], -STRIDE, STRIDE), np.inf
-        points, stretch = geometry.moved(points, 1j * correction[:-1] * before.tangents), stretch + correction[-1]
+        points = geometry.moved(points, 1j * correction[:-1] * before.tangents)
+        stretch = stretch + correction[-1]
         if sharp.any() and is_near:
             points, best = _divided(geometry, points, sharp | np.roll(sharp, -1)), np.inf
         if stretch <= 0 or len(points) > MOST_CORNERS:
@@ -131,7 +133,8 @@ def _solved(own: Floats, following: Floats, by_stretch: Floats, misses: Floats) 
     try:
         rest = solve_banded((1, 0), np.array([following[:-1], own[1:]]), known[:-1], check_finite=False)
         shifts = np.vstack([[0, 1, 0], rest])
-        last, mean = own[-1] * shifts[-1] + following[-1] * shifts[0] - known[-1], shifts.mean(axis=0)
+        last = own[-1] * shifts[-1] + following[-1] * shifts[0] - known[-1]
+        mean = shifts.mean(axis=0)
         free = np.linalg.solve([last[1:], mean[1:]], [[-last[0], 0], [-mean[0], 1]])
     except LinAlgError:
         return None
@@ -147,7 +150,9 @@ def _divided(geometry: Plane, points: Floats, chosen: NDArray[np.bool_]) -> Floa
 
 def on_arcs(geometry: Plane, corners: Floats, at: Floats) -> Floats:
     """Points of the smooth loop through the corners, at fractional indices."""
-    sides, rows, s = Sides(geometry, corners), at.astype(int) % len(corners), at % 1
+    sides = Sides(geometry, corners)
+    rows = at.astype(int) % len(corners)
+    s = at % 1
     bend = sides.turns / (sides.lengths + np.roll(sides.lengths, 1))
     bow = s * (1 - s) / 3 * sides.lengths[rows] * ((2 - s) * bend[rows] + (1 + s) * np.roll(bend, -1)[rows])
     return geometry.moved(corners[rows], (sides.lengths * sides.leaving)[rows] * (s - 1j * bow))

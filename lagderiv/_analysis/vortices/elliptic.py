@@ -133,7 +133,8 @@ def _tensor(nodes: Floats, geometry: Plane, log_stretch: Floats, directions: Flo
     steps = []
     for axis in (0, 1):
         lined = np.moveaxis(nodes, axis, 0)
-        ahead, behind = geometry.chords(lined[:-1], lined[1:]), -geometry.chords(lined[1:], lined[:-1])
+        ahead = geometry.chords(lined[:-1], lined[1:])
+        behind = -geometry.chords(lined[1:], lined[:-1])
         steps.append(np.moveaxis(np.concatenate([ahead[:1], (ahead[1:] + behind[:-1]) / 2, behind[-1:]]), 0, axis))
     size = (log_stretch[..., 0] - log_stretch[..., 1]) / 2
     with np.errstate(all="ignore"):  # a row of nodes at a pole has no step
@@ -160,7 +161,9 @@ def _centres(traceless: Complexes) -> list[tuple[int, int]]:
 def _searches(
     sheet: Sheet, geometry: Plane, tensor: Floats, centres: list[list[int]], allowed: tuple[float, float], stride: int
 ) -> list[Search]:
-    traceless, searches, claims = as_complex(tensor), [], dict[complex, _Claim]()
+    traceless = as_complex(tensor)
+    searches = []
+    claims = dict[complex, _Claim]()
     ladder = [SMALLEST]
     while ladder[-1] < len(tensor):
         ladder.append(max(ladder[-1] + SPACING, ladder[-1] * NEXT_RADIUS))

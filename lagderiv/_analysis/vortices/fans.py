@@ -30,7 +30,8 @@ NOISE = 1e-3  # radians
 def _at(sheet: Any, place: complex, column: int) -> float:
     if not (0 <= place.real <= sheet.shape[0] - 1 and 0 <= place.imag <= sheet.shape[1] - 1):
         return math.nan
-    i, j = min(int(place.real), sheet.shape[0] - 2), min(int(place.imag), sheet.shape[1] - 2)
+    i = min(int(place.real), sheet.shape[0] - 2)
+    j = min(int(place.imag), sheet.shape[1] - 2)
     s, t = place.real - i, place.imag - j
     near = (1 - t) * sheet[i, j, column] + t * sheet[i, j + 1, column]
     return float((1 - s) * near + s * ((1 - t) * sheet[i + 1, j, column] + t * sheet[i + 1, j + 1, column]))
@@ -99,7 +100,9 @@ def contours(
     `hollow` cells, so the middle may be lower than the ring around it. Places are only interpolated along their rays,
     except on a few levels from the number `exact_from` on.
     """
-    reached, heights, radii = np.zeros(RAYS), np.zeros(RAYS), np.zeros(RAYS)
+    reached = np.zeros(RAYS)
+    heights = np.zeros(RAYS)
+    radii = np.zeros(RAYS)
     corners, hull = np.empty(RAYS, np.complex128), np.empty(RAYS + 1, np.complex128)
     for k in range(RAYS):
         for step in range(int(hollow / STEP) + 1):
@@ -118,7 +121,9 @@ def contours(
                 ahead = _at(sheet, centre + (reached[k] + STEP) * ways[k], 0)
                 if not ahead >= level:
                     break
-                reached[k], heights[k], peak = reached[k] + STEP, ahead, max(peak, ahead)
+                reached[k] = reached[k] + STEP
+                heights[k] = ahead
+                peak = max(peak, ahead)
             if math.isnan(ahead):  # the grid's edge, land or a failed point
                 return
             radii[k] = reached[k] + STEP * (heights[k] - level) / (heights[k] - ahead)

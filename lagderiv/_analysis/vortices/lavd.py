@@ -56,7 +56,8 @@ def lavd_vortices(result: Result, *, deficiency: float = 0.01, min_radius: float
         for sheet in sheets(probe, nodes)
         for contour in _Fans(probe, sheet, sheet.values(field), allowed, smallest).search()
     ]
-    good, ragged = [c for c in found if c.deficiency <= allowed], [c for c in found if c.deficiency > allowed]
+    good = [c for c in found if c.deficiency <= allowed]
+    ragged = [c for c in found if c.deficiency > allowed]
     good = [good[k] for k in outermost([c.loop for c in good], probe)]
     large = [c for c in good if radius_of(probe, c.loop) >= smallest]
     rejected = [(0.0, too_small(probe, c.loop)) for c in good[len(large) :]]
@@ -90,7 +91,9 @@ class _Fans:
         lon, lat = np.moveaxis(sheet.nodes, -1, 0)
         places = EARTH_RADIUS * unit_vectors(lon, lat) if probe.spherical else np.dstack([lon, lat, 0 * lon])
         values = _averaged(values) if probe.description.sampled else values
-        self._table, self._core, self._sheet = np.ascontiguousarray(np.dstack([values, places])), sheet.core, sheet
+        self._table = np.ascontiguousarray(np.dstack([values, places]))
+        self._core = sheet.core
+        self._sheet = sheet
         self._deficiency, self._least_area = deficiency, np.pi * smallest**2
 
     def search(self) -> Iterator[_Contour]:
@@ -117,7 +120,9 @@ class _Fans:
         from scipy import ndimage
 
         values = self._table[..., 0]
-        known, smoothed, widths = np.isfinite(values), [np.nan_to_num(values)], [0.0]
+        known = np.isfinite(values)
+        smoothed = [np.nan_to_num(values)]
+        widths = [0.0]
         while (width := max(2.0, 2 * widths[-1])) <= WIDEST_HOLLOW * min(values.shape):
             smoothed.append(
                 ndimage.uniform_filter(ndimage.uniform_filter(smoothed[-1], int(width) + 1), int(width) + 1)
@@ -134,7 +139,8 @@ class _Fans:
         Also a better place to look from.
         """
         places = self._table[..., 1:]
-        i, j = min(int(centre.real), len(places) - 2), min(int(centre.imag), places.shape[1] - 2)
+        i = min(int(centre.real), len(places) - 2)
+        j = min(int(centre.imag), places.shape[1] - 2)
         sides = np.array([places[i + 1, j], places[i, j + 1]]) - places[i, j]
         axes, cell = np.linalg.qr(sides.T)
         axes, cell = axes * np.sign(np.diag(cell)), cell * np.sign(np.diag(cell))[:, None]

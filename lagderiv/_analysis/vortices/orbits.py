@@ -36,7 +36,8 @@ def _heading(tensor: Any, place: complex, stretch: float, side: int, before: com
     """A unit step on the sheet, or NaN, and whether it cannot stretch as wanted."""
     if not (0 <= place.real <= tensor.shape[0] - 1 and 0 <= place.imag <= tensor.shape[1] - 1):
         return complex(math.nan), True
-    i, j = min(max(int(place.real), 1), tensor.shape[0] - 3), min(max(int(place.imag), 1), tensor.shape[1] - 3)
+    i = min(max(int(place.real), 1), tensor.shape[0] - 3)
+    j = min(max(int(place.imag), 1), tensor.shape[1] - 3)
     down, across = _weights(place.real - i), _weights(place.imag - j)
     a = b = mean = skew = aspect = 0.0
     for p in range(4):
@@ -74,7 +75,9 @@ def _round(tensor: Any, centre: complex, radius: float, stretch: float, side: in
         turned += turn.imag
         if not (turn.real > SHARPEST and -MOST_TURNING / 3 < turned < MOST_TURNING):
             return (math.inf if abs(place - centre) > radius / 2 else -math.inf), 0
-        move, before, astray = step / 6 * (first + 4 * second + third), third, astray + off
+        move = step / 6 * (first + 4 * second + third)
+        before = third
+        astray = astray + off
         start = place - centre
         if count and (start.imag < 0) != (start.imag + move.imag < 0):
             share = -start.imag / move.imag

@@ -32,7 +32,8 @@ def _skew(place: Geography) -> float:
 
 
 def _evidence(u: Variable, model: Model, staggered: bool) -> tuple[bool, str] | None:
-    standard, described = u.text("standard_name"), f"{u.text('long_name')} {u.text('description')}".lower()
+    standard = u.text("standard_name")
+    described = f"{u.text('long_name')} {u.text('description')}".lower()
     if "grib_uvrelativetogrid" in u.attrs:
         return bool(int(u.attrs["grib_uvrelativetogrid"])), "GRIB's uvRelativeToGrid says"
     if _ALONG.search(standard):

@@ -39,7 +39,9 @@ def parse_origin(text: str) -> Origin:
         text = f"{ferret[3]}-{_MONTHS.index(ferret[2].lower()) + 1}-{ferret[1]}{text[ferret.end() :]}"
     if not (match := _ORIGIN.fullmatch(text)):
         raise ValueError(f"{text!r} is no date")
-    packed, clock, fraction = match["packed"], match["clock"] or "0", (match["fraction"] or "").rstrip(".")
+    packed = match["packed"]
+    clock = match["clock"] or "0"
+    fraction = (match["fraction"] or "").rstrip(".")
     year, month, day = (packed[:4], packed[4:6], packed[6:]) if packed else match.group("year", "month", "day")
     parts = [int(part) for part in re.findall(r"\d\d?", clock)]
     if len(parts) < 3 and float(f"0{fraction}"):

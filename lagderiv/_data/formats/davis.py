@@ -34,7 +34,10 @@ class DavisStore(Store):
     has_flags = True
 
     def __init__(self, path: Path, options: Options) -> None:
-        self.path, self.label, self.stamp, self.options = path, str(path), file_stamp(path), options
+        self.path = path
+        self.label = str(path)
+        self.stamp = file_stamp(path)
+        self.options = options
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
@@ -50,7 +53,8 @@ class DavisStore(Store):
         self.notes = ["vectors that DaVis has disabled or masked are gaps"]
         seconds = seconds_in(frame.attributes.get("AcqTimeSeries")) if self.options.times is None else None
         if seconds is not None:
-            arrays["time"], variables["time"] = np.array(seconds), Variable("time", (), (), {"units": "s"})
+            arrays["time"] = np.array(seconds)
+            variables["time"] = Variable("time", (), (), {"units": "s"})
             self.notes.append("the time of a frame is its attribute AcqTimeSeries")
         delay = str(frame.attributes.get("FrameDt", ""))
         unit, notes = displacement_unit(frame.scales.i.unit, delay, self.options, timed=seconds is not None)

@@ -117,13 +117,11 @@ class _Contents:
                 )
             else:
                 own = self._dims_for(lon, lat)
-                names, dims = (
-                    (
-                        self._coordinate(f"latitude{own}", lat, _LAT, (f"y{own}", f"x{own}")),
-                        self._coordinate(f"longitude{own}", lon, _LON, (f"y{own}", f"x{own}")),
-                    ),
-                    (f"y{own}", f"x{own}"),
+                names = (
+                    self._coordinate(f"latitude{own}", lat, _LAT, (f"y{own}", f"x{own}")),
+                    self._coordinate(f"longitude{own}", lon, _LON, (f"y{own}", f"x{own}")),
                 )
+                dims = (f"y{own}", f"x{own}")
             self._grids[header.grid] = order, dims, " ".join(names)
         return self._grids[header.grid]
 
@@ -186,7 +184,9 @@ def _load(path: Path, stamp: str) -> _Contents:
 
 class GribStore(Store):
     def __init__(self, path: Path) -> None:
-        self.path, self.label, self.stamp = path, str(path), file_stamp(path)
+        self.path = path
+        self.label = str(path)
+        self.stamp = file_stamp(path)
 
     @contextmanager
     def _decoding(self) -> Iterator[None]:

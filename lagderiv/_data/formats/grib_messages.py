@@ -91,7 +91,8 @@ def values(message: Any, order: Scanning) -> np.ndarray:
 
 def positions(message: Any, order: Scanning) -> tuple[np.ndarray, np.ndarray]:
     """The longitudes and latitudes, each as (row, column). The message may be changed."""
-    westward, southward = message.get("iScansNegatively", 0), not message.get("jScansPositively", 1)
+    westward = message.get("iScansNegatively", 0)
+    southward = not message.get("jScansPositively", 1)
     if message["gridType"] in _PROJECTED and (westward or southward or order.by_columns):
         return _projected(message, order, -1 if westward else 1, -1 if southward else 1)
     if order.alternates:

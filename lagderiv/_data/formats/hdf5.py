@@ -76,7 +76,8 @@ class _Contents:
         while name in self._sources and self._sources[name][0] != line:
             name += "_"
         if line.shape == (size,):
-            self.variables[name], self._sources[name] = _variable(name, (name,), (size,), line), (line, None)
+            self.variables[name] = _variable(name, (name,), (size,), line)
+            self._sources[name] = (line, None)
         return str(name)
 
     def _add(self, name: str, dataset: h5py.Dataset) -> None:
@@ -103,7 +104,9 @@ class _Contents:
 
 class Hdf5Store(Store):
     def __init__(self, path: Path) -> None:
-        self.path, self.label, self.stamp = path, str(path), file_stamp(path)
+        self.path = path
+        self.label = str(path)
+        self.stamp = file_stamp(path)
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:

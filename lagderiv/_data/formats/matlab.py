@@ -46,7 +46,10 @@ def _load(path: Path, stamp: str) -> dict[str, np.ndarray]:
 class MatlabStore(Store):
     def __init__(self, path: Path, options: Options, notes: Sequence[str] = ()) -> None:
         self.first_notes, self.rejects = notes, dict[str, bool]()
-        self.path, self.label, self.stamp, self.options = path, str(path), file_stamp(path), options
+        self.path = path
+        self.label = str(path)
+        self.stamp = file_stamp(path)
+        self.options = options
         with path.open("rb") as file:
             self.hdf5 = file.read(10) == b"MATLAB 7.3"
 

@@ -30,14 +30,16 @@ class _Meta:
         except OSError as error:
             raise unreadable(str(path.with_suffix(".meta")), error) from error
         self._entries: dict[str, str] = dict(re.findall(r"(\w+)\s*=\s*[\[{]([^\]}]*)[\]}]", text))
-        ranges, precision = self.numbers("dimList"), self._entries.get("dataprec", self._entries.get("format", ""))
+        ranges = self.numbers("dimList")
+        precision = self._entries.get("dataprec", self._entries.get("format", ""))
         if not ranges or len(ranges) % 3 or not re.search("float(32|64)", precision):
             raise InputError(
                 f"{path.with_suffix('.meta')} lacks the dimList or dataprec that MITgcm writes. Copy it again."
             )
         self.dtype = np.dtype(">f8" if "64" in precision else ">f4")
         sizes, firsts, lasts = np.array(ranges, int).reshape(-1, 3)[::-1].T.tolist()
-        self.shape, self.tile = tuple(sizes), tuple(slice(a - 1, b) for a, b in zip(firsts, lasts))
+        self.shape = tuple(sizes)
+        self.tile = tuple(slice(a - 1, b) for a, b in zip(firsts, lasts))
         self.fields = [name.strip() for name in re.findall(r"'([^']*)'", self._entries.get("fldList", ""))]
         self.records = int(next(iter(self.numbers("nrecords")), 1))
 
@@ -180,7 +182,8 @@ class MdsStore(Store):
             self.notes = [f"a time step is {seconds:g} s, as the file 'data' beside the output says"]
         else:
             time, unit = float(step), STEPS
-        self._lines["time"], self._variables["time"] = np.array(time), Variable("time", (), (), {"units": unit})
+        self._lines["time"] = np.array(time)
+        self._variables["time"] = Variable("time", (), (), {"units": unit})
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:

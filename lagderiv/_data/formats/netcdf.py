@@ -56,7 +56,9 @@ class NetcdfStore(Store):
     """A NetCDF file or a Zarr store. Nothing is decoded by xarray, so one odd variable cannot spoil the rest."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.label, self.stamp = path, str(path), file_stamp(path)
+        self.path = path
+        self.label = str(path)
+        self.stamp = file_stamp(path)
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:

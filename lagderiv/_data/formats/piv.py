@@ -43,7 +43,8 @@ def _is_known(name: str) -> bool:
 
 
 def _read(path: Path, options: Options, zone: int = 0) -> Table:
-    stated, text = {*options.velocity, *options.axes.values()}, _zones(path, file_stamp(path))[zone]
+    stated = {*options.velocity, *options.axes.values()}
+    text = _zones(path, file_stamp(path))[zone]
     refuse_meshes(text, path)
     return with_headings(read_table(path, lambda name: name in stated or _is_known(name), text))
 
@@ -94,7 +95,9 @@ class TableGrid:
             )
         fields = {n: replace(c, dims=dims, shape=shape) for n, c in columns.items() if n not in dims and not roles[n]}
         self.velocity = [name for name in find_velocity(fields, options.velocity, str(path))[0] if name]
-        self.delay, self.variables, timed = _delay(table), {}, series and options.times is None
+        self.delay = _delay(table)
+        self.variables = {}
+        timed = series and options.times is None
         if asks_for_pixels_a_second(fields[self.velocity[0]].units, self.delay, options):
             units = {key: unit for key, unit in options.units.items() if key != "velocity"}
             self.options, timed = replace(options, units=units), True
@@ -199,7 +202,11 @@ class TableStore(Store):
     has_flags = True
 
     def __init__(self, path: Path, grid: TableGrid, zone: int = 0, time: float | None = None) -> None:
-        self.path, self.grid, self.notes, self._zone, self._time = path, grid, grid.notes, zone, time
+        self.path = path
+        self.grid = grid
+        self.notes = grid.notes
+        self._zone = zone
+        self._time = time
         self.label = f"{path}, zone {zone + 1}" if zone else str(path)
         self.stamp = file_stamp(path) + repr(grid.rules) + (f"zone {zone}" if zone else "")
 

@@ -17,7 +17,9 @@ _NO_DATE = (1900, 1, 1)  # what TELEMAC writes for a run that has none
 
 class SelafinStore(Store):
     def __init__(self, path: Path) -> None:
-        self.path, self.label, self.stamp = path, str(path), file_stamp(path)
+        self.path = path
+        self.label = str(path)
+        self.stamp = file_stamp(path)
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:

@@ -163,7 +163,10 @@ class VtkStore(Store):
     open_places = np.empty((0, 3))  # the nodes of inlets and outlets; known once it has been read
 
     def __init__(self, path: Path, spacing: float | None = None) -> None:
-        self.path, self.label, self.stamp, self.spacing = path, str(path), file_stamp(path), spacing
+        self.path = path
+        self.label = str(path)
+        self.stamp = file_stamp(path)
+        self.spacing = spacing
 
     def dataset(self) -> Any:
         require_vtk(self.path)

@@ -11,7 +11,8 @@ from lagderiv._errors import InputError
 FLAT = 1e-6  # of its size: the thickness of a mesh that counts as none
 MOST_NODES = 2 * 10**8  # of a grid that samples a volume
 _IN_ORDER = {8: [0, 1, 3, 2]}  # VTK's pixel lists its corners row by row
-_SURFACES, _QUADRATIC_CORNERS = (5, 7, 8, 9, 22, 23, 28, 34), {22: 3, 23: 4, 28: 4, 34: 3}
+_SURFACES = (5, 7, 8, 9, 22, 23, 28, 34)
+_QUADRATIC_CORNERS = {22: 3, 23: 4, 28: 4, 34: 3}
 
 
 def vtk(module: str) -> Any:
@@ -48,7 +49,8 @@ def thin_axis(points: np.ndarray) -> int | None:
 def polygons(mesh: Any, axis: int) -> tuple[Arrays, np.ndarray]:
     """The mesh, and which of VTK's cells it has. A cell with thickness is its face in the lower plane."""
     points, cells = numbers(mesh.GetPoints().GetData()).astype(float), mesh.GetCells()
-    offsets, corners = numbers(cells.GetOffsetsArray()), numbers(cells.GetConnectivityArray())
+    offsets = numbers(cells.GetOffsetsArray())
+    corners = numbers(cells.GetConnectivityArray())
     counts, plane = np.diff(offsets), np.delete(points, axis, axis=1)
     kinds = numbers((getattr(mesh, "GetCellTypesArray", None) or mesh.GetCellTypes)())
     columns = np.arange(counts.max())
@@ -98,7 +100,8 @@ def sampled(mesh: Any, spacing: float | None, label: str) -> Any:
         averaging.SetInputData(mesh)
         averaging.Update()
         mesh = averaging.GetOutput()
-    image, probe = vtk("vtkCommonDataModel").vtkImageData(), vtk("vtkFiltersCore").vtkProbeFilter()
+    image = vtk("vtkCommonDataModel").vtkImageData()
+    probe = vtk("vtkFiltersCore").vtkProbeFilter()
     image.SetDimensions(*counts.tolist())
     image.SetOrigin(*((low + high - (counts - 1) * spacing) / 2).tolist())
     image.SetSpacing(*[spacing] * 3)

@@ -168,7 +168,11 @@ class _Assembly:
         return cosine if self.spherical else np.where(cosine > 1e-9, 1 / cosine, np.nan)
 
     def samples(self, recipe: dict[str, Any] | None) -> Samples:
-        first, scaling, options, needs, notes = self.layouts[0], self.scaling, self.options, self.needs, self.notes
+        first = self.layouts[0]
+        scaling = self.scaling
+        options = self.options
+        needs = self.needs
+        notes = self.notes
         clock, times, frames = order_frames(
             self.components, scaling.natural_time(self._speed(first.variable)), options, needs
         )

@@ -88,7 +88,8 @@ def _longitudes(values: np.ndarray, order: np.ndarray, jitter: float, cut: bool)
     gaps = np.diff(values, append=values[0] + 360)
     whole = len(values) > 3 and gaps.max() <= 1.5 * np.sort(gaps)[-2]
     if not whole and (start := int(np.argmax(gaps)) + 1) < len(values):
-        values, order = np.concatenate([values[start:], values[:start] + 360]), np.roll(order, -start)
+        values = np.concatenate([values[start:], values[:start] + 360])
+        order = np.roll(order, -start)
     if values[0] >= 180 and values[-1] > 360:
         values = values - 360
     elif values[0] < -180 and not whole and values[-1] + 360 <= 360:

@@ -46,7 +46,11 @@ def _landmarks(variables: dict[str, Variable], read: Reader) -> dict[str, list[f
 
 class Components:
     def __init__(self, catalogue: Catalogue, model: Model, plane: Plane | None, options: Options, needs: Needs) -> None:
-        self.catalogue, self.model, self.plane, self.options, self.needs = catalogue, model, plane, options, needs
+        self.catalogue = catalogue
+        self.model = model
+        self.plane = plane
+        self.options = options
+        self.needs = needs
 
     def _for_component(self, own: Variable, beside: dict[str, Variable], names: Sequence[str]) -> Options:
         """An axis that the caller named for one component stands for the one in its place in a staggered other."""

@@ -88,7 +88,9 @@ def with_land(
     """The samples with the land that their velocity does not mark as missing, and the mask that was used, if any."""
     used = ""
     land = np.zeros([len(axis.values) for axis in samples.axes], bool) if grid.blank is None else grid.blank.copy()
-    first, notes, settled = layouts[0], [], is_wind(layouts[0].variable, model)
+    first = layouts[0]
+    notes = []
+    settled = is_wind(layouts[0].variable, model)
     horizontal = first.space[-1].role != "z"
     cells = (len(layouts[1].space[0].values), len(first.space[1].values))
     if not settled and horizontal and (own := _model_mask(catalogue, model, first, cells)):

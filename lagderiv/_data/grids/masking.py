@@ -90,7 +90,9 @@ def with_mask(samples: Samples, given: Any, grid: Grid, catalogue: Catalogue, la
         stored = [name for name in used if name in catalogue.variables and name not in (*coordinates, "t")]
         variables = {name: finder.variable(catalogue.entries(name)) for name in stored}
     else:
-        text, used, variables = _ARRAY, [], {_ARRAY: finder.array(given)}
+        text = _ARRAY
+        used = []
+        variables = {_ARRAY: finder.array(given)}
     shape = tuple(len(axis.values) for axis in samples.axes)
     mask = Mask(text, shape, coordinates, variables, samples.times if "t" in used else None)
     if (solid := mask.solid(0)).all():
@@ -124,11 +126,14 @@ class _Finder:
     """Matches the dimensions of a variable or an array with those of the velocity."""
 
     def __init__(self, samples: Samples, grid: Grid, layouts: Sequence[Layout]) -> None:
-        self._frames, self._orders, self._u = [frame[0] for frame in samples.slabs], grid.centres.orders, layouts[0]
+        self._frames = [frame[0] for frame in samples.slabs]
+        self._orders = grid.centres.orders
+        self._u = layouts[0]
         # A staggered component is displaced along its own direction, so the other one has the centres there.
         centres = [layouts[1].space[0], *layouts[0].space[1:]]
         self._centres = centres
-        self._dims, self._cells = [str(c.dim) for c in centres], tuple(len(c.values) for c in centres)
+        self._dims = [str(c.dim) for c in centres]
+        self._cells = tuple(len(c.values) for c in centres)
 
     def variable(self, entries: Sequence[Entry]) -> _Stored:
         entry = next((each for each in entries if each.store is self._u.store), entries[0])

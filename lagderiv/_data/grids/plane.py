@@ -114,7 +114,10 @@ class _Search:
     """What the files and the model say of where a pair of components lies."""
 
     def __init__(self, catalogue: Catalogue, model: Model, pair: Sequence[Variable], options: Options) -> None:
-        self.catalogue, self.model, self.pair, self.options = catalogue, model, pair, options
+        self.catalogue = catalogue
+        self.model = model
+        self.pair = pair
+        self.options = options
         self.positions, self.stated = Positions(catalogue, options), "lon" in options.axes
         beside = [self.positions.beside(each) for each in pair]
         self.dims = [found[1] if found else plane_dims(each) for found, each in zip(beside, pair)]

@@ -69,7 +69,8 @@ class MeshSamples:
         velocity[missing] = 0
         if self.thicknesses is not None:
             depths = ~missing @ self.thicknesses
-            velocity, missing = velocity @ self.thicknesses / np.where(depths, depths, 1), depths == 0
+            velocity = velocity @ self.thicknesses / np.where(depths, depths, 1)
+            missing = depths == 0
         dry = self._of_triangles(missing, self.centres is None, np.logical_or)
         if wet := self.wetness:
             is_shallow = ~(wet.sign * self._values(wet.slabs[i]) > wet.threshold)

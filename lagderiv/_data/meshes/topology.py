@@ -64,13 +64,16 @@ def _is_a_mesh(table: Variable, x: Variable) -> bool:
 
 class _Reader:
     def __init__(self, catalogue: Catalogue, options: Options) -> None:
-        self.catalogue, self.variables, self.options = catalogue, catalogue.variables, options
+        self.catalogue = catalogue
+        self.variables = catalogue.variables
+        self.options = options
 
     def values(self, name: str) -> Floats:
         return self.catalogue.entries(name)[0].values(self.variables[name].dims)
 
     def by_ugrid(self, mesh: Variable) -> Topology:
-        names, table = mesh.text("node_coordinates").split(), self.variables[mesh.text("face_node_connectivity")]
+        names = mesh.text("node_coordinates").split()
+        table = self.variables[mesh.text("face_node_connectivity")]
         if missing := [name for name in names if name not in self.variables] or len(names) < 2:
             raise InputError(
                 f"The mesh {mesh.name} lacks its nodes' coordinates ({missing}). Add the file that has them."
@@ -102,7 +105,8 @@ class _Reader:
         names = next((pair for pair in pairs if np.ptp(np.nan_to_num(self.values(pair[0])))), pairs[0])
         names = [str(name) for name in stated] if all(stated) else names
         space = self._space(names, model)
-        nodes, numbers = np.column_stack([each.values for each in space]), self.values(table.name)
+        nodes = np.column_stack([each.values for each in space])
+        numbers = self.values(table.name)
         along = table.dims.index(cell_dim) if cell_dim in table.dims else int(table.shape[0] <= 4 < table.shape[1])
         numbers = numbers.T if along else numbers
         first = int(np.ravel(table.attrs.get("start_index", np.nanmax(numbers) == len(nodes) or first))[0])
@@ -133,7 +137,8 @@ class _Reader:
         cells = np.where(
             np.isfinite(corners).all(axis=2), np.arange(corners[..., 0].size).reshape(len(corners), -1), -1
         )
-        centres, nodes = np.column_stack([each.values for each in space]), corners.reshape(-1, 2)
+        centres = np.column_stack([each.values for each in space])
+        nodes = corners.reshape(-1, 2)
         nodes = nodes.round(4) if pair[0] == "lon" else nodes  # each copy of a corner was rounded for itself
         return Topology("CF", nodes, checked_cells(cells, len(nodes)), space, "", str(space[0].dim), centres)
 

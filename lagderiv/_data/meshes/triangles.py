@@ -140,10 +140,8 @@ def _cut(nodes: Floats, cells: Indices, numbers: Indices, spherical: bool) -> tu
     """The triangles of these cells, and the cell of each."""
     cells = cells[numbers]
     places, counts = _flattened(nodes, cells, spherical), (cells >= 0).sum(axis=1)
-    local, owners = (
-        np.tile(np.arange(3, dtype=np.int32), ((counts - 2).sum(), 1)),
-        np.repeat(np.arange(len(cells)), counts - 2),
-    )
+    local = np.tile(np.arange(3, dtype=np.int32), ((counts - 2).sum(), 1))
+    owners = np.repeat(np.arange(len(cells)), counts - 2)
     if cells.shape[1] > 3:
         compiled_clipping()(places, counts, local, np.empty(cells.shape[1], np.int64))
     corners, z = cells[owners[:, None], local], places[owners[:, None], local]

@@ -59,17 +59,17 @@ class Journey:
         """From the start, or on from a `state` at the last known time. It also gives the state at the end, if kept."""
         d, case, start = self.d, self.cases[0], self._start
         if d.composed:
-            options, maps, times = kernel_options(self.model, d), self.maps or LegMaps(), case.times
+            options = kernel_options(self.model, d)
+            maps = self.maps or LegMaps()
+            times = case.times
             ensemble: Ensemble = ComposedEnsemble(
                 self.model, options, [case.t0, *times], step_limit(d), start.positions, self.threads, maps
             )
         elif state is None:
             ensemble, times = self._ensemble(step_limit(d), points=start.positions), case.times
         else:
-            ensemble, times = (
-                self._ensemble(step_limit(d), state=state, time=case.times[self.known - 1]),
-                case.times[self.known :],
-            )
+            ensemble = self._ensemble(step_limit(d), state=state, time=case.times[self.known - 1])
+            times = case.times[self.known :]
             if d.transient:  # an earlier release may have ended a chaotic one elsewhere
                 start.positions[:] = state[:, ensemble.kernel.rows.origin : ensemble.kernel.rows.state]
         done = make_pass(ensemble, d, times, keep=d.keep_state, places=places, on_leg=on_leg)

@@ -109,7 +109,9 @@ def _test_chaos(done: Pass, journey: Journey) -> None:
 
 def _refine(done: Pass, journey: Journey) -> None:
     """Tightens the steps of each doubtful result until two runs agree, or chaos rules that out."""
-    d, standard, flat = journey.d, standard_for(sampled=journey.d.sampled), _flat(journey)
+    d = journey.d
+    standard = standard_for(sampled=journey.d.sampled)
+    flat = _flat(journey)
     assert d.tol is not None
     local, e = step_limit(d), done.evidence
     allowed = min(standard.worst_case * d.tol, 0.1)
@@ -155,7 +157,8 @@ def _check(done: Pass, journey: Journey) -> None:
 def _tighter(local: float, journey: Journey, factor: float | None = None) -> float:
     """The next tolerance of a step. One that would come close to the tightest is that."""
     standard = standard_for(sampled=journey.d.sampled)
-    tightest, factor = max(TIGHTEST, step_limit(journey.d) / standard.most_tightening), factor or standard.tightening
+    tightest = max(TIGHTEST, step_limit(journey.d) / standard.most_tightening)
+    factor = factor or standard.tightening
     return local / factor if local > 5 * factor * tightest else tightest
 
 

@@ -92,7 +92,8 @@ def chunk_size(model: Model, d: Description, threads: int, workers: int = 1) -> 
 
 
 def _orbits_in_a_chunk(model: Model, d: Description, threads: int) -> int:
-    case, footprint = d.cases[0], bytes_per_point(d) + 4 * 8 * Orbits.row_count(d.dim, d.tangents)
+    case = d.cases[0]
+    footprint = bytes_per_point(d) + 4 * 8 * Orbits.row_count(d.dim, d.tangents)
     steps = step_count(abs(case.times[-1] - case.t0) + d.transient, d.dt) + 4 * len(case.times)
     work = steps * kernel_of(model, d).step_operations(d.tangents) * OPERATION_NANOSECONDS
     return threads * max(1, int(min(CHUNK_NANOSECONDS / work, CHUNK_BYTES / footprint)))
@@ -150,7 +151,10 @@ def keep_settled(d: Description, values: dict[str, NDArray[Any]]) -> None:
 
 def _cell_ftle(model: Model, d: Description, task: Task, threads: int, values: dict[str, NDArray[Any]]) -> NDArray[Any]:
     """It also gives a status to the points that have no neighbour left."""
-    chunk, rim, starts, ends = task.chunk, rim_of(d, task.chunk), task.points, values["position"]
+    chunk = task.chunk
+    rim = rim_of(d, task.chunk)
+    starts = task.points
+    ends = values["position"]
     assert starts is not None
     if len(rim):
         points = task.rim if d.grid is None else d.grid._points(rim)
@@ -167,7 +171,8 @@ def _cell_ftle(model: Model, d: Description, task: Task, threads: int, values: d
     for number, time in np.ndindex(found.shape[:2]):
         case = d.cases[chunk.case + number]
         log_stretch = cell_log_stretch(starts, model.embedded(ends[number, time]), own, beside)
-        elapsed, status = abs(case.times[task.known + time] - case.t0), values["status"][number, time, :, 0]
+        elapsed = abs(case.times[task.known + time] - case.t0)
+        status = values["status"][number, time, :, 0]
         found[number, time, :, 0] = log_stretch / elapsed if elapsed else np.nan
         status[np.isnan(found[number, time, :, 0]) & (status == 0)] = (
             Status.NO_NEIGHBOURS if elapsed else Status.AT_START
@@ -211,7 +216,8 @@ def _perform_batch(
 ) -> dict[str, NDArray[Any]]:
     assert task.points is not None
     case, states = cases[0], _states_of_parts(model, d, task.state)
-    count, covered = len(task.points), abs(case.times[-1] - [case.t0, *case.times][task.known])
+    count = len(task.points)
+    covered = abs(case.times[-1] - [case.t0, *case.times][task.known])
     on_leg = on_progress and (lambda time: on_progress(len(cases) * count * time / covered / len(d.parts)))
     parts: list[dict[str, NDArray[Any]]] = []
     for part, state in zip(d.parts, states):

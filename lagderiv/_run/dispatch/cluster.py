@@ -46,7 +46,9 @@ def _apply(function: Callable[[Any], Any], packed: bytes) -> Any:
 
 class Cluster:
     def __init__(self, client: Any, *, quiet: bool) -> None:
-        self._client, self._quiet, self._address = client, quiet, client.scheduler.address
+        self._client = client
+        self._quiet = quiet
+        self._address = client.scheduler.address
         self._threads, self._counted = 0, 0.0
 
     def threads(self) -> int:
@@ -67,7 +69,10 @@ class Cluster:
     def map(self, function: Callable[[Item], Any], items: Iterable[Item]) -> Generator[tuple[Item, Any], None, None]:
         """Items with their values, as they finish. `function` travels once. An item may be done more than once."""
         killed = require("distributed", "cluster").KilledWorker
-        waiting, packed, run, job = iter(items), pickle.dumps(function), uuid.uuid4().hex, None
+        waiting = iter(items)
+        packed = pickle.dumps(function)
+        run = uuid.uuid4().hex
+        job = None
         flying: dict[Any, tuple[Item, int]] = {}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
 

@@ -121,10 +121,8 @@ class Execution:
         self, d: Description, size: int, done: Any, store: MemoryStore | writing.FileStore, share: Share | None = None
     ) -> None:
         model = self.system._model
-        do, earlier = (
-            partial(perform, model, d, maps=LegMaps()),
-            None if self.earlier is None else Earlier(self.earlier),
-        )
+        do = partial(perform, model, d, maps=LegMaps())
+        earlier = None if self.earlier is None else Earlier(self.earlier)
         bare = (self._task(d, chunk_at(d, size, int(number))) for number in np.flatnonzero(~done))
         tasks = map(earlier.continued, bare) if earlier else bare
         total = d.point_count * len(d.cases)

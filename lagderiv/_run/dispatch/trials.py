@@ -33,7 +33,8 @@ class Trial:
     def __init__(self, model: Model, d: Description, case: Case) -> None:
         self.model, self.t0, self.span = model, case.t0, case.times[-1] - case.t0
         names = [*_FIRST_ORDER, *["stretch_derivatives", "direction_derivatives"] * d.derivatives]
-        self._options, self._shapes = kernel_options(model, d, names), [FIELDS[name].shape(d.dim) for name in names]
+        self._options = kernel_options(model, d, names)
+        self._shapes = [FIELDS[name].shape(d.dim) for name in names]
 
     def error(self, points: NDArray[np.float64], dt: float, checkpoints: Sequence[int]) -> float:
         """The worst error of most points after each of these numbers of steps, relative to what chaos allows."""
@@ -58,7 +59,8 @@ class Trial:
         log_stretch = -b.values[1][:, -1] if self._options.eulerian else b.values[1][:, 0]
         stretch = np.exp(np.minimum(np.nan_to_num(log_stretch), 700))
         differences = np.fmax.reduce(self._differences(a, b))
-        failed_a, failed_b = np.isin(a.status, _STEP_FAILURES), np.isin(b.status, _STEP_FAILURES)
+        failed_a = np.isin(a.status, _STEP_FAILURES)
+        failed_b = np.isin(b.status, _STEP_FAILURES)
         differences[failed_a | failed_b] = np.nan
         differences[failed_a & (~failed_b | early)] = np.inf
         errors = np.sort((differences / np.maximum(1, stretch / TRUSTED_STRETCH))[~np.isnan(differences)])

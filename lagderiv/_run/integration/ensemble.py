@@ -108,8 +108,14 @@ class Ensemble:
         until_chaos: bool = False,
     ) -> None:
         self._until_chaos = until_chaos
-        self._mean_vorticity, self._fsle_ratio, self._separation = mean_vorticity, fsle_ratio, separation
-        self.model, self.options, self.t0, self.step_limit, self.threads = model, options, t0, step_limit, threads
+        self._mean_vorticity = mean_vorticity
+        self._fsle_ratio = fsle_ratio
+        self._separation = separation
+        self.model = model
+        self.options = options
+        self.t0 = t0
+        self.step_limit = step_limit
+        self.threads = threads
         self.time, self._budget = t0 if time is None else time, budget
         self._points, self.state = points, state
         self.count = len(points if points is not None else state)  # type: ignore[arg-type]
@@ -197,10 +203,13 @@ class Ensemble:
         return int(min(LONGEST_LEG, max(16, LEG_NANOSECONDS * self.threads / (count * step_nanoseconds(self.kernel)))))
 
     def _in_step(self, start: float, stop: float, report: Report | None, keep: bool, on_leg: Progress | None) -> None:
-        kernel, steps, at_once = self.kernel, step_count(stop - start, self.step_limit), self._affordable(self.count)
+        kernel = self.kernel
+        steps = step_count(stop - start, self.step_limit)
+        at_once = self._affordable(self.count)
         h, leg = (stop - start) / steps, self.model.leg(start, stop, self.positions)
         for first in range(0, steps, at_once):
-            numbers, arrived = np.arange(first, min(first + at_once, steps)), first + at_once >= steps
+            numbers = np.arange(first, min(first + at_once, steps))
+            arrived = first + at_once >= steps
             if self.state is None and (keep or not arrived):
                 self.state = np.empty((self.count, kernel.saved_rows))
             times = start + h * (numbers[:, None] + kernel.nodes)

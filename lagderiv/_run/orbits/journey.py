@@ -75,7 +75,9 @@ class OrbitJourney(Journey):
 
     def _at_t0(self, chosen: Indices, local: float) -> Orbits:
         """A transient also turns the tangent vectors, where it matters which they are."""
-        d, case, x = self.d, self.cases[0], self.points[self._owners[chosen] % len(self.points)]
+        d = self.d
+        case = self.cases[0]
+        x = self.points[self._owners[chosen] % len(self.points)]
         frame = _frame(d.dim, d.tangents)
         if not d.transient:
             return _fresh(x, frame)
@@ -117,7 +119,9 @@ class OrbitJourney(Journey):
         if not (going := account["status"] == 0).any() or end == t0:
             return
         local = max(TIGHTEST, local / MEGNO_TIGHTENING) if megno and d.own_steps else local
-        kernel, goal, log_chaos = kernel_of(self.model, d, local), goal or abs(end - t0), math.log(ON_EQUATIONS.chaotic)
+        kernel = kernel_of(self.model, d, local)
+        goal = goal or abs(end - t0)
+        log_chaos = math.log(ON_EQUATIONS.chaotic)
         cases, owners = np.unique(self._owners[chosen] // len(self.points), return_inverse=True)
         models = [self.model.with_params(self.cases[case].params) for case in cases.tolist()]
         covered, now = account["clock"].mean(), account["clock"][going].min()
@@ -160,7 +164,11 @@ def _frame(n: int, k: int) -> Floats:
 def _fresh(x: Floats, frame: Floats) -> Orbits:
     (count, n), k = x.shape, frame.shape[-2]
     orbits = Orbits.blank(count, n, k)
-    orbits.x[:], orbits.Q[:], orbits.start[:], orbits.T[:], orbits.lead[:] = x, frame, frame, np.eye(k), 1.0
+    orbits.x[:] = x
+    orbits.Q[:] = frame
+    orbits.start[:] = frame
+    orbits.T[:] = np.eye(k)
+    orbits.lead[:] = 1.0
     orbits.account["status"] = np.where(np.isfinite(x).all(axis=1), 0, Status.INVALID_START)
     orbits.account["window"], orbits.account["sound"] = 1, k
     return orbits

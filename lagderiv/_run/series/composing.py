@@ -79,7 +79,9 @@ class ComposedEnsemble(Ensemble):
         """On a curved grid M does not begin as the identity."""
         rows = self.kernel.rows
         Q, log_delta, (r,), P = np.split(state[:, rows.state : rows.state_end].T.copy(), [4, 6, 7])
-        Q, P, delta = Q.reshape(2, 2, -1), P.reshape(2, 2, -1), np.exp(log_delta)
+        Q = Q.reshape(2, 2, -1)
+        P = P.reshape(2, 2, -1)
+        delta = np.exp(log_delta)
         leading = Q[:, 0] * delta[0]
         M = leading[:, None] * P[:, 0] + (leading * r + Q[:, 1] * delta[1])[:, None] * P[:, 1]
         places = self._lattice.places(state[:, POSITION : POSITION + 2])
@@ -94,8 +96,10 @@ class ComposedEnsemble(Ensemble):
         first, second = np.where(swapped, second, first), np.where(swapped, -first, second)
         delta, area = np.sqrt((first * first).sum(axis=0)), way.area * spacing.prod()
         (cos, sin), sign = first / delta, np.sign(area)
-        Q, P = [cos, -sign * sin, sin, sign * cos], [~swapped, -1.0 * swapped, swapped, ~swapped]
-        r, log_delta = (cos * second[0] + sin * second[1]) / delta, np.log([delta, abs(area) / delta])
+        Q = [cos, -sign * sin, sin, sign * cos]
+        P = [~swapped, -1.0 * swapped, swapped, ~swapped]
+        r = (cos * second[0] + sin * second[1]) / delta
+        log_delta = np.log([delta, abs(area) / delta])
         self.state[:, rows.state : rows.state_end] = np.array([*Q, *log_delta, r, *P]).T
         self.state[:, POSITION : POSITION + 2] = self._lattice.positions(np.array([way.x, way.y]))
         self.state[:, STATUS] = status

@@ -57,13 +57,15 @@ class Lattice:
     def positions(self, places: Floats) -> Floats:
         x, y = places * self.spacing[:, None] + self._origin[:, None]
         if self._spherical:
-            x, y = np.degrees(x), np.where(abs(y) > OFFSET / 2, y, np.degrees(np.arctan(np.sinh(y))))
+            x = np.degrees(x)
+            y = np.where(abs(y) > OFFSET / 2, y, np.degrees(np.arctan(np.sinh(y))))
         return np.column_stack([x, y])
 
     def _flat(self, coordinates: Floats) -> Floats:
         x, y = np.ascontiguousarray(coordinates)
         if self._spherical:  # a latitude in a polar cap stays as it is, and so lies far outside the lattice
-            x, y = np.radians(x), np.where(abs(y) > OFFSET / 2, y, np.arcsinh(np.tan(np.radians(y))))
+            x = np.radians(x)
+            y = np.where(abs(y) > OFFSET / 2, y, np.arcsinh(np.tan(np.radians(y))))
         return np.array([x, y])
 
     def jets(self, places: Floats, start: float, stop: float, step_limit: float, threads: int) -> Jets:
@@ -77,6 +79,7 @@ class Lattice:
         ensemble.advance(stop, None, [])
 
         found, h = packing.unpack(list(state[:, rows].T)), self.spacing
-        M, K = np.array(found.M.tolist()) * h[:, None], np.array(found.K.tolist()) * np.outer(h, h)[..., None]
+        M = np.array(found.M.tolist()) * h[:, None]
+        K = np.array(found.K.tolist()) * np.outer(h, h)[..., None]
         end = self.places(state[:, POSITION : POSITION + 2])
         return Jets(state[:, STATUS].astype(np.uint8), end, M / h[:, None, None], K / h[:, None, None, None])

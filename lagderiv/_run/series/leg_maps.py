@@ -24,7 +24,10 @@ Span = tuple[float, float]
 
 class LegMap:
     def __init__(self, lattice: Lattice, span: Span, step_limit: float) -> None:
-        self._lattice, self._span, self._step_limit, self._lock = lattice, span, step_limit, threading.Lock()
+        self._lattice = lattice
+        self._span = span
+        self._step_limit = step_limit
+        self._lock = threading.Lock()
         self._slots, self._count = np.zeros(lattice.tiles), 1
         self._nodes = np.full((1, TILE + 1, TILE + 1, NODE_NUMBERS), np.nan, np.float32)
 
@@ -45,7 +48,8 @@ class LegMap:
         row, column = (TILE * first[:, None] + np.arange(TILE + 1) for first in np.divmod(tiles, self._slots.shape[1]))
         width = TILE * self._slots.shape[1] + 1
         distinct, which = np.unique(row[:, :, None] * width + column[:, None, :], return_inverse=True)
-        places, which = np.array(np.divmod(distinct, width), float), which.reshape(len(tiles), TILE + 1, TILE + 1)
+        places = np.array(np.divmod(distinct, width), float)
+        which = which.reshape(len(tiles), TILE + 1, TILE + 1)
         jets = self._lattice.jets(places, *self._span, self._step_limit, threads)
         moved = np.where(jets.status == 0, jets.end - places, np.nan)
         along_x, along_y = np.moveaxis(jets.M - np.eye(2)[..., None], 1, 0)
@@ -99,7 +103,9 @@ def _lacking(f: Floats, slope: Floats, curvature: Floats) -> tuple[Floats, Float
     Arrays are (component, tile, along the edges, across them). What is lacking changes over a cell by about as much
     as the quintics miss of it.
     """
-    rise, first, last = np.diff(f, axis=2), slope[:, :, :-1], slope[:, :, 1:]
+    rise = np.diff(f, axis=2)
+    first = slope[:, :, :-1]
+    last = slope[:, :, 1:]
     near, far = np.zeros((2, *f.shape), f.dtype)
     near[:, :, :-1] = curvature[:, :, :-1] - (6 * rise - 4 * first - 2 * last)
     far[:, :, :-1] = curvature[:, :, 1:] + (6 * rise - 2 * first - 4 * last)

@@ -49,7 +49,9 @@ def decide(condition: Value) -> bool:
 
 def explore(call: Callable[[], Components], chosen: tuple[bool, ...] = ()) -> Components:
     trace = CURRENT.get()
-    trace.chosen, trace.met, trace.paths = list(chosen), {}, trace.paths + 1
+    trace.chosen = list(chosen)
+    trace.met = {}
+    trace.paths = trace.paths + 1
     try:
         result = call()
     except UnboundLocalError:  # as after "if t < 1" and "if t >= 1", both false

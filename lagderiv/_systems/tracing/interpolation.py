@@ -39,10 +39,8 @@ def splev(x: Any, tck: Any, der: int = 0, ext: int = 0) -> Any:
 @contextmanager
 def splines_taking_symbols() -> Iterator[None]:
     """A spline may hide in any object of the user's, so its class is taught instead. Numbers are handled as ever."""
-    interpolate, names = (
-        sys.modules.get("scipy.interpolate"),
-        ("PPoly", "BPoly", "BSpline", "UnivariateSpline", "interp1d"),
-    )
+    interpolate = sys.modules.get("scipy.interpolate")
+    names = ("PPoly", "BPoly", "BSpline", "UnivariateSpline", "interp1d")
     with _PATCHING:
         originals = {kind: vars(kind).get("__call__") for name in names if (kind := getattr(interpolate, name, None))}
         for kind in originals:
@@ -104,7 +102,8 @@ def _fitted(f: Callable[[Floats], Any], knots: Floats, degree: int) -> tuple[Flo
     That serves every kind of spline alike. The first and last pieces lie outside, and are NaN where f has no value.
     """
     reach = max(np.ptp(knots), 1e-300)
-    origins, widths = np.array([knots[0], *knots]), np.array([-reach, *np.diff(knots), reach])
+    origins = np.array([knots[0], *knots])
+    widths = np.array([-reach, *np.diff(knots), reach])
     nodes = (1 - np.cos(np.pi * (np.arange(degree + 1) + 0.5) / (degree + 1))) / 2
     places = origins[:, None] + widths[:, None] * nodes
     inside = np.asarray(f(places[1:-1].ravel()), float)

@@ -112,10 +112,8 @@ class StandIns:
         if f in _FILLED or f in _FILLED_LIKE:
             shape_of, value = (np.shape, _FILLED_LIKE[f]) if f in _FILLED_LIKE else (lambda shape: shape, _FILLED[f])
             return lambda shape, *_, **__: wrapped(np.full(shape_of(shape), Symbol(value), dtype=object))
-        name, other = (
-            {"phase": "angle"}.get(f.__name__, f.__name__),
-            OVERRIDES.get(f) or _BY_NAME.get((package, f.__name__)),
-        )
+        name = {"phase": "angle"}.get(f.__name__, f.__name__)
+        other = OVERRIDES.get(f) or _BY_NAME.get((package, f.__name__))
         if f in (np.array, np.asarray, np.asanyarray):
             other = lambda value, *_, **__: as_symbols(value)  # noqa: E731
         elif package in (math.__name__, cmath.__name__) and name in REAL.keys() - {"remainder"}:  # that is not NumPy's
