@@ -166,10 +166,21 @@ class Flow(System):
 
         check_options(order, missing, coast)
         samples = open_samples(
-            source, velocity=velocity, axes=axes, select=select, units=units, periodic=periodic, times=times,
-            spherical=spherical, fill_value=fill_value, flags=flags, height=height, directions=directions,
-            mask=mask, spacing=spacing,
-        )  # fmt: skip
+            source,
+            velocity=velocity,
+            axes=axes,
+            select=select,
+            units=units,
+            periodic=periodic,
+            times=times,
+            spherical=spherical,
+            fill_value=fill_value,
+            flags=flags,
+            height=height,
+            directions=directions,
+            mask=mask,
+            spacing=spacing,
+        )
         if isinstance(samples, Samples):
             return cls(GriddedModel(samples, order, missing, coast))
         return cls(MeshModel(samples, order, missing, coast))

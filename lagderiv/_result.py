@@ -175,11 +175,14 @@ class Result:
             name: values[chosen[d.dim_name(name)]] for name, values in d.sweep.items() if d.dim_name(name) in chosen
         }
         description = replace(
-            d, sweep={name: values for name, values in d.sweep.items() if name not in params}, keep_state=False,
+            d,
+            sweep={name: values for name, values in d.sweep.items() if name not in params},
+            keep_state=False,
             system={**d.system, "param": {**d.system["param"], **params}} if params else d.system,
             t0=narrowed(d.t, "time") if d.instant and "time" in chosen else narrowed(d.t0, "t0"),
-            t=narrowed(d.t, "time"), duration=narrowed(d.duration, "time", "duration"),
-        )  # fmt: skip
+            t=narrowed(d.t, "time"),
+            duration=narrowed(d.duration, "time", "duration"),
+        )
         arrays = {name: array for name, array in self._arrays.items() if name in ("points", TRIANGLES)}
         for name in (*d.fields, "status"):
             array = self._arrays[name]

@@ -61,9 +61,13 @@ class Jacobi:
 
 def jacobi_packing(n: int) -> Packing[Jacobi]:
     return Packing(
-        Jacobi, B=("full", (n, n)), turn=("full", (n, n)), scaled_turn=("full", (n, n)),
-        ratios=("unit upper", (n, n)), sweeps=("full", (1,)),
-    )  # fmt: skip
+        Jacobi,
+        B=("full", (n, n)),
+        turn=("full", (n, n)),
+        scaled_turn=("full", (n, n)),
+        ratios=("unit upper", (n, n)),
+        sweeps=("full", (1,)),
+    )
 
 
 def _frame(s: QRState) -> tuple[Array, Array, Array, Array]:

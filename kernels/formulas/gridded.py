@@ -64,10 +64,18 @@ class SplineField:
     def _layout(self) -> Constants:
         n, each_frame = self.dim, (0.0,) * self.frames
         table = Table(
-            (Knots(),) * n, (Held(),) * n, (Stride(),) * n, (0.0,) * n, 0.0, each_frame, each_frame,
-            (CapNumbers(),) * len(self.caps), (SurfaceNumbers(),) * (self.surface is not None),
-            (CoastNumbers((Stride(),) * n),) * self.slides, (Fractions(),) * n * self.walled,
-        )  # fmt: skip
+            (Knots(),) * n,
+            (Held(),) * n,
+            (Stride(),) * n,
+            (0.0,) * n,
+            0.0,
+            each_frame,
+            each_frame,
+            (CapNumbers(),) * len(self.caps),
+            (SurfaceNumbers(),) * (self.surface is not None),
+            (CoastNumbers((Stride(),) * n),) * self.slides,
+            (Fractions(),) * n * self.walled,
+        )
         return Constants(table, each_frame, each_frame)
 
     @cached_property

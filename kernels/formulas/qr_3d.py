@@ -66,11 +66,13 @@ def rates(s: QRState, G: Array, X: Array) -> QRState:
         phi21 = s.phi[k, 1, 0]
         phi31 = s.phi[k, 2, 0]
         phi32 = s.phi[k, 2, 1]
-        dot.psi[k] += array([
-            Y11 + A12 * phi21 + A13 * phi31,
-            Y22 - A12 * phi21 + A23 * phi32,
-            Y33 - A13 * phi31 - A23 * phi32,
-        ])  # fmt: skip
+        dot.psi[k] += array(
+            [
+                Y11 + A12 * phi21 + A13 * phi31,
+                Y22 - A12 * phi21 + A23 * phi32,
+                Y33 - A13 * phi31 - A23 * phi32,
+            ]
+        )
         d21 = Y21 + (G22 - G11) * phi21 + A23 * phi31
         d31 = Y31 + (G33 - G11) * phi31
         d32 = Y32 + (G33 - G22) * phi32 - A12 * phi31

@@ -95,9 +95,14 @@ def _independent(structure: Structure, shape: tuple[int, ...]) -> Iterator[tuple
 def qr_packing(n: int, k: int) -> Packing[QRState]:
     """With the position and k = n directions, these are the paper's n(2n^2 + 3n + 3)/2 numbers."""
     return Packing(
-        QRState, Q=("full", (n, n)), log_delta=("full", (n,)), r=("unit upper", (n, n)),
-        psi=("full", (k, n)), phi=("skew", (k, n, n)), xi=("upper", (k, n, n)),
-    )  # fmt: skip
+        QRState,
+        Q=("full", (n, n)),
+        log_delta=("full", (n,)),
+        r=("unit upper", (n, n)),
+        psi=("full", (k, n)),
+        phi=("skew", (k, n, n)),
+        xi=("upper", (k, n, n)),
+    )
 
 
 def direct_packing(n: int, k: int) -> Packing[DirectState]:
@@ -106,9 +111,14 @@ def direct_packing(n: int, k: int) -> Packing[DirectState]:
 
 def svd_packing(n: int, k: int) -> Packing[Decomposition]:
     return Packing(
-        Decomposition, U=("full", (n, n)), log_stretch=("full", (n,)), V=("full", (n, n)),
-        Psi=("full", (k, n)), Phi=("skew", (k, n, n)), Theta=("skew", (k, n, n)),
-    )  # fmt: skip
+        Decomposition,
+        U=("full", (n, n)),
+        log_stretch=("full", (n,)),
+        V=("full", (n, n)),
+        Psi=("full", (k, n)),
+        Phi=("skew", (k, n, n)),
+        Theta=("skew", (k, n, n)),
+    )
 
 
 def qr_start(n: int, k: int) -> QRState:

@@ -66,13 +66,20 @@ def stretching(
     defect = where(any_of(undefined), float(Status.EQUAL_STRETCHING), float(Status.OVERFLOW))
     defect = where(any_of(lost_derivatives if k else lost), float(Status.ROUND_OFF), defect)
     return Stretching(
-        U=_blank(bad, d.U * s), log_stretch=log_stretch, V=_blank(bad, d.V * s),
+        U=_blank(bad, d.U * s),
+        log_stretch=log_stretch,
+        V=_blank(bad, d.V * s),
         Psi=_blank(bad_pair, d.Psi * s[:k, None]),
-        Phi=_blank(bad_triple, d.Phi * triple_signs), Theta=_blank(bad_triple, d.Theta * triple_signs),
-        position=position, leading_log_stretch=sign * log_stretch[lead],
-        leading_gradient=_blank(bad_derivatives[lead], gradient), elapsed=elapsed, per_time=1 / elapsed,
-        step_error=step_error, defect=where(singular, float(Status.SINGULAR_MAP), defect),
-    )  # fmt: skip
+        Phi=_blank(bad_triple, d.Phi * triple_signs),
+        Theta=_blank(bad_triple, d.Theta * triple_signs),
+        position=position,
+        leading_log_stretch=sign * log_stretch[lead],
+        leading_gradient=_blank(bad_derivatives[lead], gradient),
+        elapsed=elapsed,
+        per_time=1 / elapsed,
+        step_error=step_error,
+        defect=where(singular, float(Status.SINGULAR_MAP), defect),
+    )
 
 
 def _blank(condition: Number, entries: Array) -> Array:

@@ -68,13 +68,17 @@ def emit(routine: Routine, width: int, symbol_of: Callable[[Routine], str]) -> s
     if out.operations:
         out.declare_interpreter()
     constants = ", ".join(f"{out.doubles} splat (double 0x{bits:016X})" for bits in out.constants)
-    return "\n".join([
-        *out.lines, *out.declarations.values(),
-        f"@constants = internal global [{len(out.constants)} x {out.doubles}] [{constants}], align 64",
-        "@constants_at = internal global ptr @constants",
-        f'attributes #0 = {{ nounwind alignstack=64 "min-legal-vector-width"="{64 * width}" }}',
-        '!0 = !{!"branch_weights", i32 1, i32 100000}', "!1 = !{}",
-    ])  # fmt: skip
+    return "\n".join(
+        [
+            *out.lines,
+            *out.declarations.values(),
+            f"@constants = internal global [{len(out.constants)} x {out.doubles}] [{constants}], align 64",
+            "@constants_at = internal global ptr @constants",
+            f'attributes #0 = {{ nounwind alignstack=64 "min-legal-vector-width"="{64 * width}" }}',
+            '!0 = !{!"branch_weights", i32 1, i32 100000}',
+            "!1 = !{}",
+        ]
+    )
 
 
 def _can_interpret(schedule: Schedule) -> bool:

@@ -251,9 +251,11 @@ class JetRows:
                 code.store(at + source[0], split_sign(entry)[0])
 
     def read(self, code: Routine, at: Pointer) -> tuple[Array, Array]:
-        entries = array([
-            (-1.0 if source[1] else 1.0) * code.load(at + source[0]) if isinstance(source, tuple) else source
-            for source in self._sources
-        ])  # fmt: skip
+        entries = array(
+            [
+                (-1.0 if source[1] else 1.0) * code.load(at + source[0]) if isinstance(source, tuple) else source
+                for source in self._sources
+            ]
+        )
         G, X = np.split(entries, [self.n**2])
         return G.reshape(self.n, self.n), X.reshape(self.n, self.n, self.n)

@@ -70,10 +70,18 @@ class Kernel:
         scratch_rows = max(method.scratch_rows, method.jacobi.size + 1 + sum(self._sizes))
         self._memory_rows = (vectors + SPARE_VECTORS) * (self.rows.stride + SPARE_ROWS) + scratch_rows
         fill(
-            self._job, **addresses, width=self.width, vectors=vectors, stride=self.rows.stride, dim=self._columns,
-            saved_rows=self.saved_rows, output_row=method.jacobi.size, origin_row=self.rows.origin,
-            clock_row=self.rows.control.clock, scratch_rows=scratch_rows,
-        )  # fmt: skip
+            self._job,
+            **addresses,
+            width=self.width,
+            vectors=vectors,
+            stride=self.rows.stride,
+            dim=self._columns,
+            saved_rows=self.saved_rows,
+            output_row=method.jacobi.size,
+            origin_row=self.rows.origin,
+            clock_row=self.rows.control.clock,
+            scratch_rows=scratch_rows,
+        )
 
     def advance(
         self,
@@ -96,9 +104,18 @@ class Kernel:
             table[:, 1 + shared[0].size :] = constants
         first = self._table(Terms(*[times[0, 0]] * len(Terms._fields)), np.ones(self.options.dynamics.dim), constants)
         self._run(
-            block_loop, points, saved, constants, report, threads, keep=saved is not None, table=table.ctypes.data,
-            begin_table=first.ctypes.data, steps=steps, step_columns=table.shape[1],
-        )  # fmt: skip
+            block_loop,
+            points,
+            saved,
+            constants,
+            report,
+            threads,
+            keep=saved is not None,
+            table=table.ctypes.data,
+            begin_table=first.ctypes.data,
+            steps=steps,
+            step_columns=table.shape[1],
+        )
 
     def advance_alone(
         self,
@@ -122,9 +139,20 @@ class Kernel:
         some = {} if chosen is None else {"count": len(chosen), "chosen": chosen.ctypes.data}
         assert chosen is None or (points is None and chosen.dtype == np.int64 and chosen.flags.c_contiguous)
         self._run(
-            lane_loop, points, saved, constants, report, threads, keep=keep, table=table.ctypes.data, steps=steps,
-            begin_table=table.ctypes.data, end=terms.end, unfinished=unfinished.ctypes.data, **some,
-        )  # fmt: skip
+            lane_loop,
+            points,
+            saved,
+            constants,
+            report,
+            threads,
+            keep=keep,
+            table=table.ctypes.data,
+            steps=steps,
+            begin_table=table.ctypes.data,
+            end=terms.end,
+            unfinished=unfinished.ctypes.data,
+            **some,
+        )
         return np.flatnonzero(unfinished)
 
     def advance_through(self, points: Floats, route: Sequence[Stage], report: Report, threads: int) -> None:
@@ -198,9 +226,12 @@ class Kernel:
             assert len(status) == count
             outputs = np.array([(_address(a, count * size), size) for a, size in zip(report.outputs, self._sizes)])
         fill(
-            job, count=count, points=_address(points, count * self._columns),
-            saved=_address(saved, count * self.saved_rows), report_table=_address(report_table, 2 + len(constants)),
-        )  # fmt: skip
+            job,
+            count=count,
+            points=_address(points, count * self._columns),
+            saved=_address(saved, count * self.saved_rows),
+            report_table=_address(report_table, 2 + len(constants)),
+        )
         return job, status, outputs.reshape(-1, 2).astype(np.int64), report_table
 
     def _begin(self) -> Routine:

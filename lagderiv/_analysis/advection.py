@@ -154,8 +154,13 @@ class _Line:
         if is_loop:
             points[-1] = points[0]
         return probe.curve(
-            self.kind, points, np.append(0, np.nancumsum(lengths)), m.ftle, m.log_stretch,
+            self.kind,
+            points,
+            np.append(0, np.nancumsum(lengths)),
+            m.ftle,
+            m.log_stretch,
             np.full(len(points), np.nan),
             stretch=float(lengths.sum() / self.length) if whole and self.length else np.nan,
-            area=probe.geometry.area(points) if is_loop else np.nan, rotation=self.rotation,
-        )  # fmt: skip
+            area=probe.geometry.area(points) if is_loop else np.nan,
+            rotation=self.rotation,
+        )

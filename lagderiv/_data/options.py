@@ -77,9 +77,20 @@ class Options:
         if (spacing := given.get("spacing")) is not None and not (spacing := plain_number(spacing) or 0) > 0:
             raise InputError(f"spacing (--spacing) must be a positive length, not {given['spacing']!r}.")
         return cls(
-            velocity, axes, select, units, periodic, times, spherical, plain_number(fill), bool(flags), height,
-            directions, mask, spacing,
-        )  # fmt: skip
+            velocity,
+            axes,
+            select,
+            units,
+            periodic,
+            times,
+            spherical,
+            plain_number(fill),
+            bool(flags),
+            height,
+            directions,
+            mask,
+            spacing,
+        )
 
     def recipe(self) -> dict[str, Any]:
         entries = vars(self) | {"mask": self.mask if isinstance(self.mask, str | None) else ""}

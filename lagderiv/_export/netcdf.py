@@ -60,12 +60,18 @@ class _Writer:
 
     def write(self) -> None:
         d = self.d
-        _label(self.file, {
-            "Conventions": "CF-1.8", "title": "Finite-time stretching", "source": f"lagderiv {__version__}",
-            "history": "Exported by lagderiv", "complete": np.int32(self.source.result.complete),
-            "direction": "forward" if d.cases[0].times[-1] >= d.cases[0].t0 else "backward",
-            "job": json.dumps({key: value for key, value in d.job().items() if key != "grid"}, ensure_ascii=False),
-        })  # fmt: skip
+        _label(
+            self.file,
+            {
+                "Conventions": "CF-1.8",
+                "title": "Finite-time stretching",
+                "source": f"lagderiv {__version__}",
+                "history": "Exported by lagderiv",
+                "complete": np.int32(self.source.result.complete),
+                "direction": "forward" if d.cases[0].times[-1] >= d.cases[0].t0 else "backward",
+                "job": json.dumps({key: value for key, value in d.job().items() if key != "grid"}, ensure_ascii=False),
+            },
+        )
         # Fields and time choose their names first, then the axes, then the entries of vectors.
         plain = {name: self.names.new(name) for name in self.source.variables}
         self.outer_dims = [self._time(), *([self._series(self.level)] if self.level else [])]
@@ -197,10 +203,15 @@ class _Writer:
     ) -> Any:
         """A variable on the last axes. Tiles are whole chunks, so it needs no cache: each would keep megabytes."""
         variable = self.file.createVariable(
-            name, dtype, [*outer, *self.dims[-len(axes) :]], fill_value=FILL if fill and dtype.kind == "f" else None,
+            name,
+            dtype,
+            [*outer, *self.dims[-len(axes) :]],
+            fill_value=FILL if fill and dtype.kind == "f" else None,
             chunksizes=(*[1] * len(outer), *self.source.tile_shape(self.axes)[-len(axes) :]),
-            zlib=self.d.compression, complevel=1, chunk_cache=1,
-        )  # fmt: skip
+            zlib=self.d.compression,
+            complevel=1,
+            chunk_cache=1,
+        )
         variable.set_auto_maskandscale(False)
         _label(variable, labels)
         return variable
@@ -223,9 +234,12 @@ class _Writer:
                     details = ", ".join([*parts, *notes])
                     long_name = labels["long_name"] + f" ({details})" * bool(details)
                     variables[node, index] = self._tiled(
-                        self.names.new(name, *suffixes) if suffixes else plain, self.outer_dims, inner, dtype,
+                        self.names.new(name, *suffixes) if suffixes else plain,
+                        self.outer_dims,
+                        inner,
+                        dtype,
                         {**labels, "long_name": long_name, **self.shared},
-                    )  # fmt: skip
+                    )
             for at in places([source.time, *([self.level] if self.level else [])]):
                 for tile in source.tiles(self.axes):
                     block = _filled(source.read(name, named | at, self.axes, tile))

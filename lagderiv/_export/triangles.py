@@ -51,14 +51,22 @@ def _xml(points: NDArray[Any], triangles: NDArray[Any], values: Values, suffix: 
     kind, cells = ("PolyData", "Polys") if suffix == ".vtp" else ("UnstructuredGrid", "Cells")
     lists = [_array("connectivity", triangles.ravel()), _array("offsets", 3 * np.arange(1, len(triangles) + 1))]
     lists += [_array("types", np.full(len(triangles), _TRIANGLE, np.uint8))] * (suffix == ".vtu")
-    return "\n".join([
-        f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64"><{kind}>',
-        f'<Piece NumberOfPoints="{len(points)}" NumberOf{cells}="{len(triangles)}">',
-        f"<PointData Scalars={quoteattr(next(iter(values)))}>",
-        *(_array(*item) for item in values.items()), "</PointData>",
-        "<Points>", _array("points", points), "</Points>", f"<{cells}>", *lists, f"</{cells}>",
-        f"</Piece></{kind}></VTKFile>\n",
-    ])  # fmt: skip
+    return "\n".join(
+        [
+            f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64"><{kind}>',
+            f'<Piece NumberOfPoints="{len(points)}" NumberOf{cells}="{len(triangles)}">',
+            f"<PointData Scalars={quoteattr(next(iter(values)))}>",
+            *(_array(*item) for item in values.items()),
+            "</PointData>",
+            "<Points>",
+            _array("points", points),
+            "</Points>",
+            f"<{cells}>",
+            *lists,
+            f"</{cells}>",
+            f"</Piece></{kind}></VTKFile>\n",
+        ]
+    )
 
 
 def _legacy(points: NDArray[Any], triangles: NDArray[Any], values: Values) -> bytes:

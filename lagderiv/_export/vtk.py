@@ -126,8 +126,14 @@ def write_xml(scene: Scene, arrays: Sequence[Array], path: Path) -> None:
     header = [
         '<?xml version="1.0"?>',
         f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
-        f"<{kind}{whole}>", f"<Piece {piece}>", *lines, "</Piece>", f"</{kind}>", '<AppendedData encoding="raw">', "_",
-    ]  # fmt: skip
+        f"<{kind}{whole}>",
+        f"<Piece {piece}>",
+        *lines,
+        "</Piece>",
+        f"</{kind}>",
+        '<AppendedData encoding="raw">',
+        "_",
+    ]
     _write(scene, ["\n".join(header).encode(), *appended, b"\n</AppendedData>\n</VTKFile>\n"], "<", path)
 
 
@@ -163,8 +169,12 @@ def write_legacy(scene: Scene, arrays: Sequence[Array], path: Path) -> None:
 def write_collection(steps: dict[str, float], path: Path) -> None:
     """ParaView's list of files, by their relative paths, and their times."""
     lines = [
-        '<?xml version="1.0" encoding="UTF-8"?>', '<VTKFile type="Collection" version="1.0">', "<Collection>",
+        '<?xml version="1.0" encoding="UTF-8"?>',
+        '<VTKFile type="Collection" version="1.0">',
+        "<Collection>",
         *(f'<DataSet timestep="{time!r}" part="0" file={quoteattr(name)}/>' for name, time in steps.items()),
-        "</Collection>", "</VTKFile>", "",
-    ]  # fmt: skip
+        "</Collection>",
+        "</VTKFile>",
+        "",
+    ]
     path.write_text("\n".join(lines), "utf-8")

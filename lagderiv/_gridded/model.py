@@ -94,10 +94,17 @@ class GriddedModel:
         # A hole is filled from its edge, however far away that is.
         self._regional = self.missing != "fill" and math.prod(len(axis.values) for axis in axes) > SMALL_FRAME
         self.dynamics = SplineField(
-            mesh.order, tuple(spline.kind for spline in mesh.splines), min(self.order + 1, len(self._times)),
-            mesh.lon_lat, self._regional, tuple(mesh.caps), self.surface.kind if self.surface else None, geostrophic,
-            slides=coast == "slide", walled=bool(samples.walls),
-        )  # fmt: skip
+            mesh.order,
+            tuple(spline.kind for spline in mesh.splines),
+            min(self.order + 1, len(self._times)),
+            mesh.lon_lat,
+            self._regional,
+            tuple(mesh.caps),
+            self.surface.kind if self.surface else None,
+            geostrophic,
+            slides=coast == "slide",
+            walled=bool(samples.walls),
+        )
         self._fit = Fitter(samples, mesh, self.surface, self.missing, self.dynamics.slides)
         self._window = FrameWindow(mesh, self._fit, len(self._times), self.dynamics.frames, self._regional)
         # Checks and second opinions go over each leg again. Where all the data fits twice over, legs are kept.

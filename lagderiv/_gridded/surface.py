@@ -57,9 +57,12 @@ class Surface:
             self._splines[0].order, tuple(s.kind for s in self._splines), geography.projected, geography.nominal
         )
         self.numbers = SurfaceNumbers(
-            tuple(s.knots for s in self._splines), strides_of(self._scaled), as_bits(self._scaled.ctypes.data),
-            1 / unit, _west(geography.lon[::some, ::some]),
-        )  # fmt: skip
+            tuple(s.knots for s in self._splines),
+            strides_of(self._scaled),
+            as_bits(self._scaled.ctypes.data),
+            1 / unit,
+            _west(geography.lon[::some, ::some]),
+        )
 
     def on_mesh(self, x: Floats, y: Floats, derivative: int | None = None) -> Floats:
         """Unit vectors (x, y, 3), or their derivatives along one axis."""

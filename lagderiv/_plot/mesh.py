@@ -31,9 +31,16 @@ class Layer:
         self.cells = plain.pcolormesh(ax, *(q.T for q in mesh.corners), self._whole(values), **style | hidden)
         if len(mesh.parts):
             self._parts = require("matplotlib.collections", "plot").PolyCollection(
-                mesh.parts, array=values[mesh.owners], cmap=self.cells.cmap, norm=self.cells.norm, linewidths=0,
-                antialiased=False, zorder=self.cells.zorder, alpha=style.get("alpha"), rasterized=True,
-            )  # fmt: skip
+                mesh.parts,
+                array=values[mesh.owners],
+                cmap=self.cells.cmap,
+                norm=self.cells.norm,
+                linewidths=0,
+                antialiased=False,
+                zorder=self.cells.zorder,
+                alpha=style.get("alpha"),
+                rasterized=True,
+            )
             self._parts.sticky_edges.x[:], self._parts.sticky_edges.y[:] = ([q.min(), q.max()] for q in mesh.parts.T)
             ax.add_collection(self._parts)
 

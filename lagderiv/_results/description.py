@@ -217,13 +217,24 @@ class Description:
         if self.instant:
             return {**self.system, **({"grid": self.grid_job} if self.grid_job else {}), "t": written(self.t)}
         entries = {
-            **self.system, "grid": self.grid_job, "sweep": self.sweep, "t0": written(self.t0), "t": written(self.t),
-            "duration": self.duration, "fields": list(self.fields), "exact": self.exact, "eulerian": self.eulerian,
-            "keep_state": self.keep_state, "float32": self.float32, "compression": self.compression,
-            "stop": list(self.stop), "transient": self.transient or None,
-            "fsle_ratio": self.fsle_ratio if "fsle" in self.fields else None, "separation": list(self.separation),
+            **self.system,
+            "grid": self.grid_job,
+            "sweep": self.sweep,
+            "t0": written(self.t0),
+            "t": written(self.t),
+            "duration": self.duration,
+            "fields": list(self.fields),
+            "exact": self.exact,
+            "eulerian": self.eulerian,
+            "keep_state": self.keep_state,
+            "float32": self.float32,
+            "compression": self.compression,
+            "stop": list(self.stop),
+            "transient": self.transient or None,
+            "fsle_ratio": self.fsle_ratio if "fsle" in self.fields else None,
+            "separation": list(self.separation),
             "modes": self.modes,
-        }  # fmt: skip
+        }
         if not self.discrete:
             step = {"tol": self.tol} if self.own_steps else {"dt": self.dt}
             entries |= {**step, "method": self.method, "scheme": self.scheme}

@@ -67,9 +67,13 @@ def variables(d: Description) -> dict[str, Variable]:
     if d.keep_state:
         kept = [axis for axis, dim in enumerate(dims) if dim not in ("time", "duration")]
         found["state"] = Variable(
-            (*(dims[axis] for axis in kept), "row"), (*(shape[axis] for axis in kept), d.state_rows), np.dtype("<f8"),
-            {"long_name": "integrator state at the last time", "units": "1"}, 1, d.state_rows,
-        )  # fmt: skip
+            (*(dims[axis] for axis in kept), "row"),
+            (*(shape[axis] for axis in kept), d.state_rows),
+            np.dtype("<f8"),
+            {"long_name": "integrator state at the last time", "units": "1"},
+            1,
+            d.state_rows,
+        )
     found["status"] = Variable(dims, shape, np.dtype(np.uint8), _STATUS_LABELS, d.time_count, 1)
     return found
 

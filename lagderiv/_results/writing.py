@@ -119,9 +119,16 @@ def copy_curves(source: Path, target: Path) -> None:
 
 def _describe(file: h5py.File, d: Description, chunk_points: int, *, compress: bool) -> None:
     file.attrs.update(
-        format_version=FORMAT_VERSION, lagderiv_version=__version__, title="lagderiv result", description=d.to_json(),
-        method=d.method, scheme=d.scheme, dt=d.dt, chunk_points=chunk_points, compressed=int(compress),
-    )  # fmt: skip
+        format_version=FORMAT_VERSION,
+        lagderiv_version=__version__,
+        title="lagderiv result",
+        description=d.to_json(),
+        method=d.method,
+        scheme=d.scheme,
+        dt=d.dt,
+        chunk_points=chunk_points,
+        compressed=int(compress),
+    )
 
     if d.notes:
         file.attrs["notes"] = "\n".join(d.notes)

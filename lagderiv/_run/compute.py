@@ -89,10 +89,28 @@ def compute(
     system = validation.check_system(system)
     source = as_points(points, system._model.space)
     description = validation.describe(
-        system, source, t=t, t0=t0, duration=duration, dt=dt, tol=tol, method=method, scheme=scheme, fields=fields,
-        sweep=sweep, stop=stop, transient=transient, exact=exact, eulerian=eulerian, keep_state=keep_state,
-        modes=modes, fsle_ratio=fsle_ratio, separation=separation, float32=float32, compression=compression,
-    )  # fmt: skip
+        system,
+        source,
+        t=t,
+        t0=t0,
+        duration=duration,
+        dt=dt,
+        tol=tol,
+        method=method,
+        scheme=scheme,
+        fields=fields,
+        sweep=sweep,
+        stop=stop,
+        transient=transient,
+        exact=exact,
+        eulerian=eulerian,
+        keep_state=keep_state,
+        modes=modes,
+        fsle_ratio=fsle_ratio,
+        separation=separation,
+        float32=float32,
+        compression=compression,
+    )
     execution = Execution(system, source, *_resources(threads, progress, client))
     resume = validation.check_switch("resume", resume)
     overwrite = validation.check_switch("overwrite", overwrite)

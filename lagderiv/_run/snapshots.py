@@ -41,12 +41,29 @@ def snapshot(
         model.check_window(time, time)
     names = [name for name, field in FIELDS.items() if field.instant and flow.dim in _ONLY_IN.get(name, [flow.dim])]
     d = Description(
-        system=model.job(), space=model.space, clock=model.clock, discrete=False,
-        grid_job=None if source.grid is None else source.grid._job(), point_shape=source.shape, sweep={},
-        t0=float(np.ravel(times)[0]), t=times, duration=None, dt=0.0, tol=None, method="none", scheme="none",
-        fields=tuple(names), exact=True, eulerian=False, keep_state=False, float32=False, compression=False,
-        data_fingerprint=model.fingerprint, notes=tuple(model.notes),
-    )  # fmt: skip
+        system=model.job(),
+        space=model.space,
+        clock=model.clock,
+        discrete=False,
+        grid_job=None if source.grid is None else source.grid._job(),
+        point_shape=source.shape,
+        sweep={},
+        t0=float(np.ravel(times)[0]),
+        t=times,
+        duration=None,
+        dt=0.0,
+        tol=None,
+        method="none",
+        scheme="none",
+        fields=tuple(names),
+        exact=True,
+        eulerian=False,
+        keep_state=False,
+        float32=False,
+        compression=False,
+        data_fingerprint=model.fingerprint,
+        notes=tuple(model.notes),
+    )
     execution = Execution(flow, source, validation.check_threads(None), False, None)
     if out is None:
         return execution.in_memory(d)

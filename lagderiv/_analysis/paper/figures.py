@@ -49,13 +49,21 @@ def reproduce(folder: Path) -> Iterator[str]:
     stretch = np.exp(qr.log_stretch)
     yield f"ABC flow, A = B = 5, C = 2, from {START}; the QR method, in fixed RK45 steps of dt = {STEP}.\n"
     yield _figure(
-        folder / OUTPUTS[0], "Figure 1: the divergence constraint", qr.constraint_divergence, direct_divergence,
-        stretch[:, 2], r"$\Lambda_3$",
-    )  # fmt: skip
+        folder / OUTPUTS[0],
+        "Figure 1: the divergence constraint",
+        qr.constraint_divergence,
+        direct_divergence,
+        stretch[:, 2],
+        r"$\Lambda_3$",
+    )
     yield _figure(
-        folder / OUTPUTS[1], "Figure 2: the type II constraint", qr.constraint_type2[:, 0], direct_type2,
-        (stretch[:, 1] / stretch[:, 0]) ** 2, r"$(\Lambda_2/\Lambda_1)^2$",
-    )  # fmt: skip
+        folder / OUTPUTS[1],
+        "Figure 2: the type II constraint",
+        qr.constraint_type2[:, 0],
+        direct_type2,
+        (stretch[:, 1] / stretch[:, 0]) ** 2,
+        r"$(\Lambda_2/\Lambda_1)^2$",
+    )
     yield (
         "The paper has the direct method fail after t = 7 and the QR method reach 1e-12. Its starting point is not "
         "given,\nso its times cannot be matched, only the behaviour.\n"

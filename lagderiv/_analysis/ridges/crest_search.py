@@ -38,9 +38,15 @@ class Searches(Columns):
 
     @classmethod
     def around(
-        cls, owner: NDArray[np.int64], origin: Floats, line: Floats, across: Floats, cell: Floats, reach: Floats,
+        cls,
+        owner: NDArray[np.int64],
+        origin: Floats,
+        line: Floats,
+        across: Floats,
+        cell: Floats,
+        reach: Floats,
         sharpness: Floats,
-    ) -> "Searches":  # fmt: skip
+    ) -> "Searches":
         n = len(owner)
         rising, falling, last = np.full((3, n, 3), np.nan)
         fresh = np.zeros(n), np.full((n, 2), np.inf), np.zeros(n, int)

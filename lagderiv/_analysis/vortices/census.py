@@ -128,9 +128,16 @@ def as_curve(probe: Probe, kind: str, corners: Floats, values: Any, stretch: flo
     else:
         points = probe.joined_up(points)
     return probe.curve(
-        kind, points, np.append(0, np.cumsum(sides.lengths)), values.ftle[rows], values.log_stretch[rows],
-        curvature[rows], stretch=stretch, area=geometry.area(corners), rotation=_rotation(probe, corners, sides),
-    )  # fmt: skip
+        kind,
+        points,
+        np.append(0, np.cumsum(sides.lengths)),
+        values.ftle[rows],
+        values.log_stretch[rows],
+        curvature[rows],
+        stretch=stretch,
+        area=geometry.area(corners),
+        rotation=_rotation(probe, corners, sides),
+    )
 
 
 def _rotation(probe: Probe, corners: Floats, sides: Sides) -> float:

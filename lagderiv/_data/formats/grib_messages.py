@@ -54,10 +54,16 @@ def header(place: Any, message: Any) -> Header:
         unit = _STEP_SECONDS.get(message["stepUnits:int"], 0)
         time -= unit * (message["endStep:int"] - message["startStep:int"]) / 2
     return Header(
-        place, name or "unknown", str(message.get("typeOfLevel", "unknown")), statistic, message["md5GridSection"],
-        int(message.get("number", 0)), float(message.get("level:float", 0)), time,
+        place,
+        name or "unknown",
+        str(message.get("typeOfLevel", "unknown")),
+        statistic,
+        message["md5GridSection"],
+        int(message.get("number", 0)),
+        float(message.get("level:float", 0)),
+        time,
         (message["dataDate"], message["dataTime"]),
-    )  # fmt: skip
+    )
 
 
 def attributes(message: Any) -> dict[str, Any]:

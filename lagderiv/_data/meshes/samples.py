@@ -119,17 +119,19 @@ class MeshSamples:
         stores = list(dict.fromkeys(slab.store for frame in self.slabs for slab in frame))
         names = ", ".join(dict.fromkeys(slab.variable.name for slab in self.slabs[0]))
         coordinates = zip(("lon", "lat") if self.spherical else "xy", mesh.nodes.T)
-        return "\n".join([
-            f"source: {stores[0].label}" + (f" and {len(stores) - 1} more" if len(stores) > 1 else ""),
-            f"velocity: {names}, at the {'nodes' if self.centres is None else 'centres of the cells'}"
-            + (f", used in {unit}" if unit else ", without units"),
-            f"geometry: {f'sphere of radius {EARTH_RADIUS:g} km' if self.spherical else 'flat, 2D'}",
-            f"mesh: {len(mesh.nodes):,} nodes, and {len(np.unique(mesh.stored_cells)):,} cells in "
-            f"{len(mesh.corners):,} triangles; {self.open_nodes[mesh.rim].all(axis=1).sum():,} of the "
-            f"{len(mesh.rim):,} sides of its boundary are open",
-            *(f"{name}: {x.min():.9g} to {x.max():.9g} {self.unit}".strip() for name, x in coordinates),
-            f"times: {described_times(self.times, self.clock)}",
-            f"dry: {dry.mean():.1%} of the triangles in the first frame",
-            f"largest speed: {np.abs(velocity).max():.4g} {unit}".strip() + " in that frame",
-            *(f"note: {note}" for note in (self.notes if notes is None else notes)),
-        ])  # fmt: skip
+        return "\n".join(
+            [
+                f"source: {stores[0].label}" + (f" and {len(stores) - 1} more" if len(stores) > 1 else ""),
+                f"velocity: {names}, at the {'nodes' if self.centres is None else 'centres of the cells'}"
+                + (f", used in {unit}" if unit else ", without units"),
+                f"geometry: {f'sphere of radius {EARTH_RADIUS:g} km' if self.spherical else 'flat, 2D'}",
+                f"mesh: {len(mesh.nodes):,} nodes, and {len(np.unique(mesh.stored_cells)):,} cells in "
+                f"{len(mesh.corners):,} triangles; {self.open_nodes[mesh.rim].all(axis=1).sum():,} of the "
+                f"{len(mesh.rim):,} sides of its boundary are open",
+                *(f"{name}: {x.min():.9g} to {x.max():.9g} {self.unit}".strip() for name, x in coordinates),
+                f"times: {described_times(self.times, self.clock)}",
+                f"dry: {dry.mean():.1%} of the triangles in the first frame",
+                f"largest speed: {np.abs(velocity).max():.4g} {unit}".strip() + " in that frame",
+                *(f"note: {note}" for note in (self.notes if notes is None else notes)),
+            ]
+        )

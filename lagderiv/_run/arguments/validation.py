@@ -49,10 +49,25 @@ def check_system(system: Any) -> System:
 
 
 def describe(
-    system: System, points: Points, *, t: Any, t0: Any, duration: Any, dt: Any, tol: Any, method: Any, scheme: Any,
-    fields: Any, sweep: Any, stop: Any, transient: Any, fsle_ratio: Any, separation: Any, modes: Any,
+    system: System,
+    points: Points,
+    *,
+    t: Any,
+    t0: Any,
+    duration: Any,
+    dt: Any,
+    tol: Any,
+    method: Any,
+    scheme: Any,
+    fields: Any,
+    sweep: Any,
+    stop: Any,
+    transient: Any,
+    fsle_ratio: Any,
+    separation: Any,
+    modes: Any,
     **switches: Any,
-) -> Description:  # fmt: skip
+) -> Description:
     """With own steps `dt` is 0, until a typical one has been found."""
     model = system._model
     discrete, clock = model.dynamics.discrete, model.clock
@@ -110,16 +125,32 @@ def describe(
     if scheme == AUTO:
         scheme = choices.scheme_for(method, tolerance if own_steps else None, sampled=sampled)
     d = Description(
-        system=model.job(), space=model.space, clock=clock, discrete=discrete,
-        grid_job=None if points.grid is None else points.grid._job(), point_shape=points.shape,
-        sweep=_sweep(system, sweep), t0=t0, transient=settling, fsle_ratio=number(fsle_ratio, "fsle_ratio"),
+        system=model.job(),
+        space=model.space,
+        clock=clock,
+        discrete=discrete,
+        grid_job=None if points.grid is None else points.grid._job(),
+        point_shape=points.shape,
+        sweep=_sweep(system, sweep),
+        t0=t0,
+        transient=settling,
+        fsle_ratio=number(fsle_ratio, "fsle_ratio"),
         separation=_separation(model, separation, "pair_fsle" in names),
         t=None if t is None else instants(clock, t, "t"),
         duration=None if duration is None else spans(clock, duration, "duration"),
-        dt=1.0 if discrete else step, tol=tolerance if own_steps else None, own_steps=own_steps, automatic=automatic,
-        method=method, scheme=scheme, fields=names, data_fingerprint=model.fingerprint,
-        stop=stops, modes=leading, notes=tuple(model.notes), **flags,
-    )  # fmt: skip
+        dt=1.0 if discrete else step,
+        tol=tolerance if own_steps else None,
+        own_steps=own_steps,
+        automatic=automatic,
+        method=method,
+        scheme=scheme,
+        fields=names,
+        data_fingerprint=model.fingerprint,
+        stop=stops,
+        modes=leading,
+        notes=tuple(model.notes),
+        **flags,
+    )
     if np.prod([float(len(values)) for values in d.sweep.values()]) * np.size(d.t0) > MOST_CASES:
         raise InputError(f"The sweep and start times make more than {MOST_CASES:,} cases. Split the run.")
     _check_fields_suit(d)

@@ -56,13 +56,19 @@ def kernel_options(model: Model, d: Description, fields: Sequence[str] | None = 
     d = d.parts[0]
     tallies = [name for name in d.fields if FIELDS[name].tally and not (fields and name == "pair_fsle")]
     return Options(
-        model.dynamics, "qr" if d.discrete else d.method, "rk4" if d.discrete else d.scheme,
+        model.dynamics,
+        "qr" if d.discrete else d.method,
+        "rk4" if d.discrete else d.scheme,
         tuple(kernel_output(name, d.eulerian) for name in fields or d.kernel_fields),
-        derivatives=d.derivatives, estimate="step_error" in d.fields, own_steps=d.own_steps,
-        rough=d.own_steps and d.sampled, stop=conditions(model, d.stop),
+        derivatives=d.derivatives,
+        estimate="step_error" in d.fields,
+        own_steps=d.own_steps,
+        rough=d.own_steps and d.sampled,
+        stop=conditions(model, d.stop),
         tallies=tuple(tallies),
-        exact=d.exact, eulerian=d.eulerian,
-    )  # fmt: skip
+        exact=d.exact,
+        eulerian=d.eulerian,
+    )
 
 
 def kernel_to_suit(options: Options, step_limit: float, count: int) -> Kernel:
@@ -237,9 +243,17 @@ class Ensemble:
         while count:
             steps = self._affordable(count)
             left = kernel.advance_alone(
-                self._points, self.state, terms, units, constants, report, chosen=left, steps=steps, keep=keep,
+                self._points,
+                self.state,
+                terms,
+                units,
+                constants,
+                report,
+                chosen=left,
+                steps=steps,
+                keep=keep,
                 threads=self.threads,
-            )  # fmt: skip
+            )
             self._points, count = None, len(left)
             if steps == LONGEST_LEG and count:
                 kernel = kernel_to_suit(self.options, self.step_limit, -(-count // self.threads))
