@@ -13,11 +13,11 @@ from lagderiv._data.conventions.layout import Coordinate, Layout
 from lagderiv._data.conventions.means import of_one_kind
 from lagderiv._data.conventions.origins import SINCE, Origin, parse_origin
 from lagderiv._data.conventions.units import TIMES, parse_unit
-from lagderiv._data.formats.mds import STEPS
 from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError, require
 
+STEPS = "time steps"  # the unit of time where the files give only the number of the step
 _GIVE_TIMES = "or give the times with times= (--times)"
 # CF's two time scales differ from it by leap seconds. ROMS counts from a date in 1968 under the third name.
 _AS_STANDARD = ("utc", "tai", "proleptic_julian")

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from lagderiv._data.conventions.coordinates import line_along
+from lagderiv._data.conventions.timeline import STEPS
 from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import InputError
-
-STEPS = "time steps"  # the unit of time where the files give only the number of the step
 
 _NAME = re.compile(r"(?P<prefix>.+?)(?:\.(?P<step>\d{10}))?(?:\.\d{3}\.\d{3})?")  # the last two numbers count tiles
 _GRID = ("XC", "YC", "XG", "YG", "RC", "DXC", "DYC", "hFacC", "Depth")
