@@ -52,7 +52,7 @@ class MeshTable(NamedTuple):
     triangles: Number = 0.0
     west: Number = 0.0
     direction: Number = 0.0  # of time
-    from_middle: Number = 0.0  # the time since the middle of the two frames; among the constants, at the leg's start
+    from_middle: Number = 0.0  # the time since the middle of the two frames; among the constants, its first sign
     frames: tuple[Number, ...] = ()  # addresses
     weights: tuple[Number, ...] = ()  # among the constants, only their denominators
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._systems.model import Leg
 from .._systems.parsing import number
 from .axis_spline import Floats
 from .fitting import Fitter, Frame, Land
@@ -40,6 +41,7 @@ class FrameWindow:
         self._budget = number(os.environ.get("LAGDERIV_FRAME_MEMORY_MB", 512), "LAGDERIV_FRAME_MEMORY_MB") * 2**20
         self._frames: OrderedDict[int, Frame] = OrderedDict()
         self._bytes = 0
+        self.legs: dict[tuple[int, float], Leg] = {}  # which hold frames, and so go when any frame does
         self._empty: dict[int, bool] = {}
         self._region: Region | None = None
         self._rates = np.zeros(len(mesh.splines))
@@ -122,6 +124,7 @@ class FrameWindow:
         self._frames[i], self._bytes = frame, self._bytes + _bytes(frame)
         while len(self._frames) > self._blended + 1 and self._bytes > self._budget:
             self._bytes -= _bytes(self._frames.popitem(last=False)[1])
+            self.legs.clear()
         return frame
 
     def _land_of(self, frames: list[Frame], region: Region) -> Land:

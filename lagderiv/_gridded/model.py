@@ -107,9 +107,6 @@ class GriddedModel:
         )
         self._fit = Fitter(samples, mesh, self.surface, self.missing, self.dynamics.slides)
         self._window = FrameWindow(mesh, self._fit, len(self._times), self.dynamics.frames, self._regional)
-        # Checks and second opinions go over each leg again. Where all the data fits twice over, legs are kept.
-        self._is_small = not self._regional and self._window.can_keep(2 * len(self._times))
-        self._legs: dict[tuple[int, float], Leg] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return GriddedModel, (self.samples, self.order, self.missing, self.coast)
@@ -143,7 +140,7 @@ class GriddedModel:
         if self.dynamics.dim < 3 or not self._regional or self.dynamics.singles:
             return None
         twin = copy.copy(self)
-        twin.dynamics, twin._legs = replace(self.dynamics, singles=True), {}
+        twin.dynamics = replace(self.dynamics, singles=True)
         twin._window = self._window.in_singles()
         return twin
 
@@ -190,9 +187,9 @@ class GriddedModel:
 
     def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
         key = self._timeline.interval((start + stop) / 2), math.copysign(1, stop - start)
-        leg = self._legs.get(key) or self._leg(*key, abs(stop - start), positions)
-        if self._is_small:
-            self._legs[key] = leg
+        leg = self._window.legs.get(key) or self._leg(*key, abs(stop - start), positions)
+        if not self._regional:  # checks and second opinions go over each leg again
+            self._window.legs[key] = leg
         return leg
 
     def _leg(self, interval: int, direction: float, span: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:

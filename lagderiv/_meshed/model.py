@@ -72,6 +72,7 @@ class MeshModel:
         self._refuse_overlaps(shapes[: len(atlas.corners)])
         self._frames: OrderedDict[int, tuple[Floats, Any]] = OrderedDict()
         self._room = max(FRAMES, KEPT_BYTES // (16 * JET * len(atlas.nodes) + len(shapes)))
+        self._legs: dict[tuple[int, float, bool], Leg] = {}  # which hold frames, and so go when any frame does
         self._lock = threading.Lock()
 
     def _refuse_overlaps(self, shapes: Floats) -> None:
@@ -134,7 +135,14 @@ class MeshModel:
         return len(self._timeline.times) > self._room < len(self.breaks(start, end)) + FRAMES
 
     def leg(self, start: float, stop: float, positions: Callable[[], Floats]) -> Leg:
-        times, interval = self._timeline.times, self._timeline.interval((start + stop) / 2)
+        interval = self._timeline.interval((start + stop) / 2)
+        starts_late = bool(start > self._timeline.times[interval : interval + 2].mean())
+        key = interval, math.copysign(1, stop - start), starts_late
+        leg = self._legs[key] = self._legs.get(key) or self._leg(*key)
+        return leg
+
+    def _leg(self, interval: int, direction: float, starts_late: bool) -> Leg:
+        times = self._timeline.times
         first = min(max(interval - 1, 0), len(times) - self.dynamics.frames)
         frames = self._fitted(range(first, first + self.dynamics.frames))
         ends, own = (interval, min(interval + 1, len(times) - 1)), times[list(frames)].tolist()
@@ -147,8 +155,8 @@ class MeshModel:
             dry=as_bits(dry.ctypes.data),
             triangles=len(self._originals),
             west=self._atlas.west,
-            direction=math.copysign(1, stop - start),
-            from_middle=start - middle,
+            direction=direction,
+            from_middle=1.0 if starts_late else -1.0,
             frames=tuple(as_bits(jets.ctypes.data) for jets, _ in frames.values()),
             weights=tuple(1 / math.prod(time - other for other in own if other != time) for time in own),
         )
@@ -163,6 +171,7 @@ class MeshModel:
             for i in (i for i in indices if i not in self._frames):
                 while len(self._frames) >= self._room:
                     self._frames.popitem(last=False)
+                    self._legs.clear()
                 velocity, dry = self.samples.frame(i)
                 self._frames[i] = self._slopes.jets(velocity), dry[self._originals] * lost
             return {i: self._frames[i] for i in indices}

@@ -1,6 +1,6 @@
 """A run that can be evaluated again: all that curves, plots, exports and commands may know of a result's insides."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from .._results.fields import FIELDS, field_names
 from .._results.instant import Instant
 from .._results.layout import TRIANGLES, Chunk
 from .._results.reading import ResultFile
-from .._systems.model import Leg, Model
+from .._systems.model import Model
 from .._systems.terms import LANE_DIMENSIONS
 from .arguments.choices import method_for, step_limit
 from .arguments.points import as_points
@@ -127,7 +127,7 @@ class Evaluator:
         (case,), self.description, self._threads = d.cases, d, check_threads(None)
         model = model_for(model, d, case)
         window = sorted((case.t0 - np.sign(case.times[0] - case.t0) * d.transient, case.times[0]))
-        self._model: Any = model if model.rereads(*window) else _KeptLegs(model)
+        self._model, self._rereads = model, model.rereads(*window)
         self._most = chunk_size(model, replace(d, point_shape=(2**40,)), self._threads)
         self._options = None if checked or d.transient else kernel_options(model, d)
         self._route: list[Stage] = []
@@ -155,7 +155,7 @@ class Evaluator:
         ensemble = Ensemble(
             model, self._options, d.cases[0].t0, step_limit(d), points=starts, threads=threads, fsle_ratio=d.fsle_ratio
         )
-        if isinstance(model, _KeptLegs) and self._options.clocked and not self._route:
+        if not self._rereads and self._options.clocked and not self._route:
             self._route = ensemble.route(d.cases[0].times[0])
         done = make_pass(ensemble, d, d.cases[0].times, route=self._route if len(points) < MOST_ON_A_ROUTE else ())
         values: dict[str, NDArray[Any]] = {"status": done.status[..., None], **done.values}
@@ -164,22 +164,3 @@ class Evaluator:
             for name, again in self._checked(points[lost]).items():
                 values[name][:, lost] = again[0]
         return values
-
-
-class _KeptLegs:
-    """A model whose legs do not depend on the points, each made only once."""
-
-    def __init__(self, model: Model) -> None:
-        self._model, self._legs = model, dict[tuple[float, float], Leg]()
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, name)
-
-    def with_params(self, values: Any) -> "_KeptLegs":
-        assert not values
-        return self
-
-    def leg(self, start: float, stop: float, positions: Callable[[], Floats]) -> Leg:
-        if (start, stop) not in self._legs:
-            self._legs[start, stop] = self._model.leg(start, stop, positions)
-        return self._legs[start, stop]
