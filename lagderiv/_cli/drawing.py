@@ -14,7 +14,7 @@ from .._analysis.saving.curve_files import load_curves
 from .._errors import InputError, require, unknown_name
 from .._jobs import assignments
 from .._plot.cells import first_field
-from .._plot.fields import SCALES
+from .._plot.fields import SCALES, field_of
 from .._plot.view import view_of
 from .._result import Result, open_result
 from .._results.safe_files import replacing
@@ -100,21 +100,23 @@ def draw(arguments: argparse.Namespace) -> None:
     style = {key: number(value, f"--{key}") for key in ("vmin", "vmax") if (value := getattr(arguments, key))}
     if "vmin" in style and style["vmin"] >= style.get("vmax", float("inf")):
         raise InputError("--vmin must be below --vmax.")
-    settings: dict[str, Any] = {"at": at, "scale": arguments.scale, **style}
+    settings: dict[str, Any] = {"scale": arguments.scale, **style}
     if arguments.cmap:
         settings["cmap"] = arguments.cmap
     if arguments.index is not None:
         settings["index"] = [int(i) if i.lstrip("-").isdecimal() else i for i in listed(arguments.index)]
 
-    shown_field = arguments.field or first_field(result, at)
+    if arguments.field == "constraints" and out.suffix.lower() not in FILMS:
+        with picture(out) as ax:
+            plot.constraints(result, ax=ax, at=at)
+        return
+    view = view_of(result, at)
+    shown_field = arguments.field or first_field(view)
     if out.suffix.lower() in FILMS:
-        film(out, result, shown_field, **settings)
+        film(out, result, shown_field, at=at, **settings)
         return
     with picture(out) as ax:
-        if shown_field == "constraints":
-            plot.constraints(result, ax=ax, at=at)
-            return
-        plot.field(result, shown_field, ax=ax, **settings)
+        field_of(view, shown_field, ax=ax, **settings)
         if arguments.directions is not None:
             plot.directions(result, arguments.directions, ax=ax, at=at)
         if arguments.arrows:

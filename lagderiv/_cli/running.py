@@ -15,6 +15,8 @@ from .. import plot
 from .._errors import AccuracyWarning, InputError, require
 from .._jobs import assignments, system_from_job
 from .._plot.cells import first_field
+from .._plot.fields import field_of
+from .._plot.view import view_of
 from .._result import Result, open_result
 from .._run.compute import compute, extend
 from .._run.evaluating import Run, model_of
@@ -90,7 +92,7 @@ def take_snapshot(arguments: argparse.Namespace) -> None:
     print(f"Wrote {result.path}." if result.path else "No fields were saved: give --out FILE.h5.")
     if "plot" in job:
         with picture(Path(job["plot"])) as ax:
-            plot.arrows(result, ax=plot.field(result, first_field(result), ax=ax))
+            plot.arrows(result, ax=plot.field(result, first_field(view_of(result, None)), ax=ax))
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -113,10 +115,11 @@ def run(arguments: argparse.Namespace) -> None:
     arguments.is_kept = "out" in job
     result = _reported(lambda **how: compute(system, points, **settings, **how), job)
     if "plot" in job and Path(job["plot"]).suffix.lower() in FILMS:
-        film(Path(job["plot"]), result, first_field(result))
+        film(Path(job["plot"]), result, first_field(view_of(result, None)))
     elif "plot" in job:
         with picture(Path(job["plot"])) as ax:
-            plot.field(result, first_field(result), ax=ax)
+            view = view_of(result, None)
+            field_of(view, first_field(view), ax=ax)
 
 
 def go_on(arguments: argparse.Namespace) -> None:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +10,10 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 from .._data.conventions.lon_lat import unit_vectors
 from .._errors import InputError
-from .._result import Result
 from .._results.fields import FIELDS
 from .._run.evaluating import Run
 from .._run.integration.cells import cell_log_stretch, neighbours
-from .view import Diagram, View, view_of
+from .view import Diagram, View
 
 USUAL_GAP = 1.0  # in log Lambda: differences that are mostly further from the exact value show the grid, not the flow
 
@@ -28,6 +26,12 @@ def has_cells(view: View) -> bool:
 
 
 def cell_ftle(view: View) -> NDArray[np.float64]:
+    if view.cell_ftle is None:
+        view.cell_ftle = _from_positions(view)
+    return view.cell_ftle
+
+
+def _from_positions(view: View) -> NDArray[np.float64]:
     """The cells are those of the picture, which leaves out nodes of a very large grid."""
     run = Run(view.result)
     d = run.description
@@ -53,15 +57,15 @@ def cell_ftle(view: View) -> NDArray[np.float64]:
     return found.reshape(shown.shape) / abs(float(d.end_times - d.t0))
 
 
-def first_field(result: Result, at: Any = None) -> str:
+def first_field(view: View) -> str:
     """The field to draw if none is named. A ridge thinner than a cell is dotted in `ftle`, and whole in `cell_ftle`."""
+    result = view.result
     if asked_for := [name for name in ("pair_fsle", "cell_ftle") if name in result.fields]:
         return asked_for[0]
     if "vorticity" in result.fields:
         return "vorticity"
     if "ftle" not in result.fields:
         return next((name for name in result.fields if not FIELDS[name].dims), result.fields[0])
-    view = view_of(result, at)
     d = Run(view.result).description
     if not has_cells(view) or len(view.positions) != 2 or d.discrete:  # a map may wrap its positions
         return "ftle"

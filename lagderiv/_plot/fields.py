@@ -16,6 +16,7 @@ from .canvas import Canvas, canvas_for
 from .cells import cell_ftle, has_cells
 from .colours import LAND, about_zero, clipped_ends, colour_scale, interior, shown, status_colours
 from .graticule import draw_graticule
+from .key import add_key
 from .mesh import Layer, Mesh
 from .triangles import draw_triangles
 from .view import Diagram, View, as_text, check_field, narrowed, new_axes, view_of
@@ -48,7 +49,12 @@ def field(
     suits the field by default. `style` goes to Matplotlib: `cmap`, `vmin`, `vmax` and so on.
     On Cartopy's axes, data on the sphere or on a projection is placed without being told its `transform`.
     """
-    view = view_of(result, at)
+    return field_of(view_of(result, at), name, ax=ax, index=index, scale=scale, colorbar=colorbar, **style)
+
+
+def field_of(
+    view: View, name: str, *, ax: Any, index: Any = None, scale: str | None = None, colorbar: bool = True, **style: Any
+) -> Any:
     values, label, suited = _values(view, name, index)
     if scale is not None and scale not in SCALES:
         raise unknown_name("scale", scale, SCALES)
@@ -56,7 +62,9 @@ def field(
     canvas = canvas_for(ax, view, style.pop("transform", None))
     ax.set_title(as_text(view.caption), fontsize="medium")
     if len(view.positions) == 1:
-        ax.plot(view.positions[0], values.ravel(), "-" if result.grid or isinstance(view, Diagram) else ".", **style)
+        ax.plot(
+            view.positions[0], values.ravel(), "-" if view.result.grid or isinstance(view, Diagram) else ".", **style
+        )
         ax.set(ylabel=label, yscale={"signed": "linear"}.get(scale or suited, scale or suited))
         return ax
 
@@ -68,6 +76,8 @@ def field(
         bar = _add_colour_bar(ax, drawn, label, shown(values, colours))
         if name == "status":
             bar.set_ticks(range(len(codes := np.unique(values))), labels=[Status(code).name for code in codes])
+        else:
+            add_key(ax, view.read("status"), np.isnan(values), colours["cmap"].get_bad())
     return ax
 
 
@@ -113,6 +123,7 @@ def animation(
     draw_graticule(ax, view, canvas)
     if colorbar:
         _add_colour_bar(ax, drawn, label, shown(sample, colours))
+        add_key(ax, view.read("status"), np.isnan(values), colours["cmap"].get_bad())
     ax.set_title(as_text(view.caption), fontsize="medium")
 
     def show(i: int) -> None:

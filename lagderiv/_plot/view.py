@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -69,6 +69,7 @@ class View:
     caption: str
     lattice: tuple[int, ...] = ()  # the shape of points that are no Grid, but form a curved one
     triangles: NDArray[np.int32] | None = None  # between the points, if they are all the nodes of a mesh
+    cell_ftle: NDArray[np.float64] | None = field(default=None, init=False)  # once it has been made
 
     @property
     def is_mesh(self) -> bool:

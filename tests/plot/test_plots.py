@@ -12,6 +12,7 @@ from support import quiet, random_points
 
 import lagderiv as ld
 from lagderiv._plot.cells import first_field
+from lagderiv._plot.view import view_of
 from lagderiv._run.evaluating import Run
 
 GYRE, GRID = ld.flows.double_gyre(), ld.Grid(x=(0, 2, 21), y=(0, 1, 11))
@@ -116,11 +117,11 @@ def test_the_cell_ftle_is_drawn_from_end_positions(system, grid, at, key):
 
 @quiet
 def test_the_first_picture_shows_thin_ridges_whole_where_differences_can(cli):
-    assert first_field(ld.compute(GYRE, GRID, 6)) == "cell_ftle"
-    assert first_field(ld.compute(GYRE, GRID, 60)) == "ftle"  # neighbours have long since parted
-    assert first_field(ld.compute(GYRE, GRID, 6, transient=1)) == "ftle"
-    assert first_field(ld.compute(GYRE, random_points(30, 2, 1), 1)) == "ftle"
-    assert first_field(ld.compute(GYRE, GRID, 1, fields="position,elapsed")) == "elapsed"
+    assert first_field(view_of(ld.compute(GYRE, GRID, 6), None)) == "cell_ftle"
+    assert first_field(view_of(ld.compute(GYRE, GRID, 60), None)) == "ftle"  # neighbours have long since parted
+    assert first_field(view_of(ld.compute(GYRE, GRID, 6, transient=1), None)) == "ftle"
+    assert first_field(view_of(ld.compute(GYRE, random_points(30, 2, 1), 1), None)) == "ftle"
+    assert first_field(view_of(ld.compute(GYRE, GRID, 1, fields="position,elapsed"), None)) == "elapsed"
     ld.compute(GYRE, GRID, 6, out="gyre.h5").close()
     with plt.rc_context({"svg.fonttype": "none"}):
         cli("plot gyre.h5 --out gyre.svg")
@@ -142,3 +143,15 @@ def test_curves_take_short_names_of_styles():
     curve = ld.Curve("elliptic", ("x", "y"), np.eye(2), np.arange(2.0), values, values, values, (0, 1))
     (line,) = ld.plot.curves([curve], lw=3, c="w").lines
     assert (line.get_linewidth(), line.get_color()) == (3, "w")
+
+
+@quiet
+def test_a_key_names_land_and_failed_points_and_leaves_the_legend_free():
+    x, y = np.arange(20.0), np.arange(12.0)
+    u = np.where(np.hypot(x[:, None] - 10, y - 6) < 3, np.nan, 1.0)
+    result = ld.compute(ld.Flow.from_arrays((u, 0 * u), {"x": x, "y": y}), ld.Grid(x=x, y=y), 4, fields="ftle")
+    ax = ld.plot.field(result, cmap="Greys")
+    (key,) = ax.artists
+    assert [text.get_text() for text in key.get_texts()] == ["land", "no value (LEFT_DATA, BEACHED)"]
+    assert key.get_patches()[1].get_facecolor() == tuple(ax.collections[0].get_cmap().get_bad())
+    assert ax.get_legend() is None and not ld.plot.field(ld.compute(GYRE, GRID, 1)).artists
