@@ -88,7 +88,9 @@ SECTIONS = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"some of: {', '.join(SECTIONS)}; by default all")
-    parser.add_argument("--write", action="store_true", help="put the tables and plots into docs/performance.md")
+    parser.add_argument(
+        "--write", action="store_true", help="put the tables and plots into docs/reference/performance.md"
+    )
     parser.add_argument("--quick", action="store_true", help="small sizes, only to see that it all runs")
     parser.add_argument("--globcurrent", type=Path, metavar="FOLDER", help="the daily GlobCurrent files, for ocean")
     parser.add_argument("--agulhas", type=Path, metavar="FILE", help="the AVISO currents of Elliptic_LCS_2D, for rings")
@@ -110,7 +112,7 @@ def main() -> None:
         text = SECTIONS[name](settings)
         print(f"## {name}\n\n{text}\n", flush=True)
         if arguments.write and not text.startswith("Skipped"):
-            page = DOCS / "performance.md"
+            page = DOCS / "reference" / "performance.md"
             before, mark, rest = page.read_text("utf-8").partition(f"<!-- {name} -->\n")
             page.write_text(f"{before}{mark}{text}\n{rest[rest.index('<!-- end -->') :]}", "utf-8")
 

@@ -1,4 +1,4 @@
-"""Each rule of docs/steps-and-checks.md has a case here that is right with the rule, and wrong without it."""
+"""Each rule of docs/reference/steps-and-checks.md has a case here that is right with the rule, and wrong without it."""
 
 import math
 import re
@@ -231,5 +231,5 @@ def test_a_rule_is_needed(name, monkeypatch):
 
 
 def test_the_page_lists_these_rules():
-    page = (Path(__file__).parents[2] / "docs" / "steps-and-checks.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "steps-and-checks.md").read_text("utf-8")
     assert re.findall(r"^\| \*\*(.+?)\*\*", page, re.MULTILINE) == list(CASES)

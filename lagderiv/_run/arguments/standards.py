@@ -1,4 +1,4 @@
-"""What a result must meet, on equations and on data. docs/steps-and-checks.md explains how these are used."""
+"""What a result must meet, on equations and on data. docs/reference/steps-and-checks.md explains how these are used."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""Second opinions on doubtful results. docs/steps-and-checks.md lists the rules and their tests.
+"""Second opinions on doubtful results. docs/reference/steps-and-checks.md lists the rules and their tests.
 
 An estimate of each step's error is not one of the result's: errors grow on the way. So a result that is in
 doubt is computed again with shorter steps. Each is judged alone, so none depends on its neighbours or on later times.
