@@ -213,4 +213,9 @@ def _draw(
 
 def _add_colour_bar(ax: Any, drawn: Any, label: str, values: NDArray[Any]) -> Any:
     place = ax.inset_axes([1.02, 0, 0.03, 1])
-    return ax.figure.colorbar(drawn, cax=place, label=label, extend=clipped_ends(values, drawn.norm))
+    bar = ax.figure.colorbar(drawn, cax=place, label=label, extend=clipped_ends(values, drawn.norm))
+    if place.get_yscale() == "log" and bar.vmax < 100 * bar.vmin:  # Matplotlib would write 6 x 10^1
+        place.yaxis.set_major_locator(require("matplotlib.ticker", "plot").LogLocator(subs=(1, 2, 5)))
+        place.yaxis.set_major_formatter("{x:g}")
+        place.yaxis.set_minor_formatter("")
+    return bar

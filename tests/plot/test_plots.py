@@ -155,3 +155,10 @@ def test_a_key_names_land_and_failed_points_and_leaves_the_legend_free():
     assert [text.get_text() for text in key.get_texts()] == ["land", "no value (LEFT_DATA, BEACHED)"]
     assert key.get_patches()[1].get_facecolor() == tuple(ax.collections[0].get_cmap().get_bad())
     assert ax.get_legend() is None and not ld.plot.field(ld.compute(GYRE, GRID, 1)).artists
+
+
+def test_curves_are_drawn_on_all_of_a_grid_that_is_longer_than_its_period():
+    pendulum = ld.Flow.from_expressions({"x": "y", "y": "-sin(x)"})
+    ridges = ld.ridges(ld.compute(pendulum, ld.Grid(x=(-4, 4, 80), y=(-3, 3, 60)), 6), min_ftle=0.7)
+    x = np.concatenate([line.get_xdata() for line in ld.plot.curves(ridges).lines])
+    assert np.nanmin(x) < -3.8 and 3.8 < np.nanmax(x) <= 4

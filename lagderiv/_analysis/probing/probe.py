@@ -82,7 +82,7 @@ class Probe:
         self.window = d.cases[0].t0, d.cases[0].times[0]
         self._bar = tqdm(unit=" trajectories", unit_scale=True, delay=2, leave=False, disable=None)  # on a terminal
         self.changes: dict[str, Any] = {"exact": True, "eulerian": False}
-        if not METHODS[d.method].keeps_qr_state and "method" not in d.automatic:
+        if not (d.instant or METHODS[d.method].keeps_qr_state or "method" in d.automatic):
             self.changes["method"] = "windowed"
 
     def __call__(self, points: Floats, fields: Sequence[str], **changes: Any) -> Values:

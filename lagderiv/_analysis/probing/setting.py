@@ -19,12 +19,15 @@ class Setting:
     clock: Clock
     source: Projection | Path | None = None  # a result's file is asked only when its projection is needed
     laps: tuple[tuple[float, float], ...] = ()  # for each coordinate, where the grid begins and its period, or 0
+    ends: tuple[float, ...] = ()  # of the grid, which may go a little further than once round
 
     @classmethod
     def of(cls, result: Result, periods: NDArray[np.float64]) -> "Setting":
         d = Run(result).description
-        starts = [float(np.min(axis)) for axis in result.grid.axes.values()] if result.grid and periods.any() else []
-        return cls(d.space, d.clock, projection_of(Run(result).contents), tuple(zip(starts, periods.tolist())))
+        axes = list(result.grid.axes.values()) if result.grid and periods.any() else []
+        laps = tuple((float(axis.min()), float(period)) for axis, period in zip(axes, periods))
+        ends = tuple(float(axis.max()) for axis in axes)
+        return cls(d.space, d.clock, projection_of(Run(result).contents), laps, ends)
 
     def wrapped(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Moved by whole periods onto the grid."""
@@ -35,11 +38,16 @@ class Setting:
         return points
 
     def within_one_period(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        """A curve's points on the grid, with a row of NaN wherever it crosses the seam."""
+        """A curve's points wherever the grid shows them, with a row of NaN at each crossing of the seam."""
         moved = self.wrapped(points)
         half = [period / 2 or np.inf for _, period in self.laps] or np.inf
         crossings = np.flatnonzero((np.abs(np.diff(moved, axis=0)) > half).any(axis=1))
-        return np.insert(moved, crossings + 1, np.nan, axis=0)
+        moved = np.insert(moved, crossings + 1, np.nan, axis=0)
+        for i, ((_, period), end) in enumerate(zip(self.laps, self.ends)):
+            again = moved + period * np.eye(moved.shape[1])[i]
+            if period and (shown := again[:, i] < end).sum() > 1:
+                moved = np.vstack([moved, np.nan * moved[0], np.where(shown[:, None], again, np.nan)])
+        return moved
 
     def projection(self) -> Projection | None:
         if not isinstance(self.source, Path):
