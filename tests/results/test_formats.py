@@ -67,3 +67,12 @@ def test_differenced_heights_open_whole_and_say_why_they_cannot_go_on(sample):
     with pytest.raises(ld.InputError, match=r"differences of the height.*overwrite"):
         ld.compute(sea, grid, 2, out=path, resume=True, **settings)
     assert "false sinks" not in ld.compute(sea, grid, 2, out=path, overwrite=True, **settings).summary()
+
+
+def test_an_unfinished_run_of_format_2_resumes_and_extends(sample):
+    path, y = sample("version2_unfinished.h5"), np.linspace(0.1, 1.2, 70)
+    with ld.open(path) as old:
+        assert not old.complete and 0 < np.isfinite(old.ftle).sum() < 70
+    shear = ld.Flow.from_expressions({"x": "sin(y)", "y": "0"})
+    assert ld.compute(shear, ld.Grid(x=0, y=(0.1, 1.2, 70)), 2, out=path, **SETTINGS).complete
+    assert_allclose(ld.extend(path, 3).ftle, [np.arcsinh(T * np.cos(y) / 2) / T for T in (2, 3)], atol=1e-6)
