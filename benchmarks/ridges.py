@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import lagderiv as ld
-from lagderiv._analysis.probing.probe import Probe, dot
+from lagderiv._analysis.probing.probe import Probe
 from lagderiv._analysis.ridges.crests import FIELDS
 
 from . import releases
@@ -21,8 +21,8 @@ def share_within(result: ld.Result, points: Any, distance: float, tol: float) ->
     at = partial(probe, fields=FIELDS, checked=False, tol=tol)
     across = at(points).directions[..., 0] / probe.metric(points)
     sides = at(points + np.multiply.outer(distance * np.outer([-1, 1], [1, 0.1, 0.01]), across))
-    uphill = dot(sides.directions[..., 0], sides.ftle_gradient)[..., None] * sides.directions[..., 0]
-    return float((dot(*uphill) < 0).any(axis=0).mean())
+    uphill = np.vecdot(sides.directions[..., 0], sides.ftle_gradient)[..., None] * sides.directions[..., 0]
+    return float((np.vecdot(*uphill) < 0).any(axis=0).mean())
 
 
 def ocean(settings: Settings) -> str:

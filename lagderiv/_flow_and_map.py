@@ -89,8 +89,8 @@ class System:
         """From `function(t, x, *args, **params)`, written with NumPy as for `solve_ivp`. It may leave out `t`.
 
         The order of `odeint`, f(x, t), works too. It is called now, with symbols, and never again.
-        Coordinates are x, y, z, or x1, x2, ... beyond
-        three, unless named. Numbers in `args` and `params` become parameters.
+        Unless you name them, the coordinates are x, y and z, or x1, x2, ... if there are more than three.
+        Numbers in `args` and `params` become parameters.
         """
         names = _coordinate_names(dim, coordinates)
         texts, definitions, values = _traced(function, names, args, params, len(names), cls._discrete)
@@ -152,12 +152,44 @@ class Flow(System):
     ) -> Self:
         """From velocities on a grid or a mesh: a path, a glob, a list of paths, a Zarr store or an `xarray.Dataset`.
 
-        Most files need no other argument; an error says which one would settle a doubt. `order` is that of
-        the splines, 3 or 5. `missing` says what absent values are: "land", a "gap", or holes to "fill".
-        `height` names a sea-surface height, whose geostrophic currents are then the flow.
-        With `coast="slide"`, flow that runs ashore slides along the shore, where by default it ends there.
-        `mask` is true or nonzero where there is fluid: a variable's name, an array, or a condition.
-        `spacing` is that of the regular grid on which a 3D mesh is sampled.
+        Most files need no other argument. Where something is in doubt, the error says which one would settle it.
+
+        Parameters
+        ----------
+        source
+            The files, or the Dataset.
+        velocity
+            The names of the components, such as ("uo", "vo").
+        axes
+            Which variable is x, y, z, lon, lat or time, such as {"lon": "X"}.
+        select
+            One level, member or time, such as {"depth": 6.2}. One time makes the flow steady.
+        units
+            Units that the files lack or get wrong, such as {"velocity": "m/s"}.
+        periodic
+            The axes that wrap, perhaps with their periods, such as {"x": 6.283}.
+        times
+            The interval between frames, or the time of each.
+        spherical
+            False takes degrees, or a map's x and y, as flat.
+        fill_value
+            A plain number that stands for land.
+        order
+            That of the splines, 3 or 5.
+        missing
+            What absent values are: "land", a "gap", or holes to "fill".
+        flags
+            False keeps the vectors that fail their quality flags.
+        height
+            The name of a sea-surface height, whose geostrophic currents are then the flow.
+        directions
+            Where the components point, if the files do not say: "grid" or "east-north".
+        coast
+            With "slide", flow that runs ashore slides along the shore. With "beach", it ends there.
+        mask
+            True or nonzero where there is fluid: a variable's name, an array, or a condition.
+        spacing
+            That of the regular grid on which a 3D mesh is sampled.
         """
         from ._data.opening import open_samples
         from ._data.samples import Samples
@@ -202,12 +234,18 @@ class Flow(System):
 
         Parameters
         ----------
-        nodes : an array (m, 2) of x and y, or if `spherical` of longitude and latitude.
-        cells : an array (k, corners) of each cell's nodes in order, counted from 0 and padded with -1.
-        velocity : an array ([time,] m or k, 2), at the nodes or at the mean of each cell's corners. It is not copied.
-        times : those of the frames, or the interval between them.
-        coast, mask : as for `from_data`. An array as a mask has a value for each node, or for each cell.
-        units : as for `from_data`. On the sphere the velocity is by default in m/s and times are in days.
+        nodes
+            An array (m, 2) of x and y, or if `spherical` of longitude and latitude.
+        cells
+            An array (k, corners) of each cell's nodes in order, counted from 0 and padded with -1.
+        velocity
+            An array ([time,] m or k, 2), at the nodes or at the mean of each cell's corners. It is not copied.
+        times
+            Those of the frames, or the interval between them.
+        coast, mask
+            As for `from_data`. An array as a mask has a value for each node, or for each cell.
+        units
+            As for `from_data`. On the sphere the velocity is by default in m/s and times are in days.
         """
         from ._data.opening import samples_from_mesh
         from ._gridded.model import check_options

@@ -58,33 +58,65 @@ def compute(
 
     Parameters
     ----------
-    system : a `Flow` or a `Map`.
-    points : a `Grid`, an array (..., n), or the path of a .npy, HDF5 or text file.
-    t : the end time, or several moving away from `t0`; t < t0 is backward time. For a map, iterations.
+    system
+        A `Flow` or a `Map`.
+    points
+        A `Grid`, an array (..., n), or the path of a .npy, HDF5 or text file.
+    t
+        The end time, or several moving away from `t0`; t < t0 is backward time. For a map, iterations.
         A list may begin with `t0` itself, so that `position` is a whole trajectory.
-    t0 : the start time, or a series of them. By default 0, or the first time of the data.
-    duration : in place of `t`, the signed time from each `t0`, or several.
-    transient : a duration for which the points move before `t0`, unmeasured.
-    dt : a fixed step, shortened evenly to land on each `t`. By default each point takes steps of its own.
-    tol : without `dt`, the typical error of log Lambda and relative error of its derivatives: 1e-6, or 1e-3 on data.
-    method : "qr" (the paper's), "windowed", "direct" or "svd"; by default the fastest that gives the fields.
-    scheme : "rk4", "rk45", "dop853" or "verner8"; by default one of order 8, but "rk45" on data or with `dt`.
-    fields : names of the fields to compute; "default" and "all" stand for several.
-    modes : the number of leading modes to give, in `exponents` and `final_directions`; by default all.
-    fsle_ratio : the stretching that the field `fsle` waits for.
-    separation : for the field `pair_fsle`, the first and last distance within a pair; in km on the sphere.
-    exact : False gives the paper's asymptotic formulas in place of the exact decomposition.
-    eulerian : the points are final positions at `t0`, `t` recedes, and modes have their forward-time order.
-    sweep : for each parameter to vary, its values. Each adds a leading axis.
-    stop : "exit" (from the data), a condition such as "x^2 + y^2 > 4", or a list. A point ends where it meets one.
-    out : an HDF5 file to stream to. If it exists, one of `resume` and `overwrite` is needed.
-    keep_state : keep what `extend` needs.
-    float32, compression : store fields in single precision; compress the file when the run ends.
-    threads : by default all the cores that this process may use.
-    progress : show a bar; by default on a terminal or in a notebook.
-    client : a Dask client, whose workers then do the computing.
+    t0
+        The start time, or a series of them. By default 0, or the first time of the data.
+    duration
+        In place of `t`, the signed time from each `t0`, or several.
+    transient
+        A duration for which the points move before `t0`, unmeasured.
+    dt
+        A fixed step, shortened evenly to land on each `t`. By default each point takes steps of its own.
+    tol
+        Without `dt`, the typical error of log Lambda and relative error of its derivatives: 1e-6, or 1e-3 on data.
+    method
+        "qr" (the paper's), "windowed", "direct" or "svd"; by default the fastest that gives the fields.
+    scheme
+        "rk4", "rk45", "dop853" or "verner8"; by default one of order 8, but "rk45" on data or with `dt`.
+    fields
+        Names of the fields to compute; "default" and "all" stand for several.
+    modes
+        The number of leading modes to give, in `exponents` and `final_directions`; by default all.
+    fsle_ratio
+        The stretching that the field `fsle` waits for.
+    separation
+        For the field `pair_fsle`, the first and last distance within a pair; in km on the sphere.
+    exact
+        False gives the paper's asymptotic formulas in place of the exact decomposition.
+    eulerian
+        The points are final positions at `t0`, `t` recedes, and modes have their forward-time order.
+    sweep
+        For each parameter to vary, its values. Each adds a leading axis.
+    stop
+        "exit" (from the data), a condition such as "x^2 + y^2 > 4", or a list. A point ends where it meets one.
+    out
+        An HDF5 file to stream to. If it exists, one of `resume` and `overwrite` is needed.
+    keep_state
+        Keep what `extend` needs.
+    float32, compression
+        Store fields in single precision; compress the file when the run ends.
+    threads
+        By default all the cores that this process may use.
+    progress
+        Show a bar; by default on a terminal or in a notebook.
+    client
+        A Dask client, whose workers then do the computing.
 
-    Bad arguments raise `InputError`. Failed points, or a step that looks too long, give an `AccuracyWarning`.
+    Raises
+    ------
+    InputError
+        For a bad argument.
+
+    Warns
+    -----
+    AccuracyWarning
+        If points fail, or a given step looks too long.
     """
     system = validation.check_system(system)
     source = as_points(points, system._model.space)

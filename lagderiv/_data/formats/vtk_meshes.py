@@ -52,7 +52,8 @@ def polygons(mesh: Any, axis: int) -> tuple[Arrays, np.ndarray]:
     offsets = numbers(cells.GetOffsetsArray())
     corners = numbers(cells.GetConnectivityArray())
     counts, plane = np.diff(offsets), np.delete(points, axis, axis=1)
-    kinds = numbers((getattr(mesh, "GetCellTypesArray", None) or mesh.GetCellTypes)())
+    is_new = [*map(int, vtk("vtkCommonCore").vtkVersion.GetVTKVersion().split(".")[:2])] >= [9, 6]
+    kinds = numbers(mesh.GetCellTypes() if is_new else mesh.GetCellTypesArray())
     columns = np.arange(counts.max())
     table = np.where(columns < counts[:, None], corners[np.minimum(offsets[:-1, None] + columns, len(corners) - 1)], -1)
     heights = points[:, axis] - points[:, axis].min()
