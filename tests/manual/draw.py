@@ -1,28 +1,34 @@
-"""Redraw the manual's pictures. The figure that a snippet marked <!-- NAME.png --> leaves is docs/images/NAME.png."""
+"""Redraw the manual's pictures. The figure that a snippet marked <!-- NAME.png --> leaves is docs/images/NAME.png.
+
+A command so marked writes that file itself.
+"""
 
 import argparse
 import contextlib
-import io
 import re
 import shlex
+import sys
 import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 from PIL import Image
-from snippets import INPUTS, PAGES, ROOT, SNIPPET, text
 
 from lagderiv._cli.main import main as command
+
+sys.path.append(str(Path(__file__).parents[1]))
+from snippets import INPUTS, PAGES, ROOT, SNIPPET, text
 
 DPI = 110
 
 
 def save(path):
     """With a palette, which takes a third of the space."""
-    assert plt.get_fignums(), f"The snippet for {path.name} leaves no figure."
-    plt.savefig(buffer := io.BytesIO(), dpi=DPI, bbox_inches="tight")
+    if not Path(path.name).exists():
+        assert plt.get_fignums(), f"The snippet for {path.name} leaves no figure."
+        plt.savefig(path.name, dpi=DPI, bbox_inches="tight")
     plt.close("all")
-    picture = Image.open(buffer).convert("RGB")
+    picture = Image.open(path.name).convert("RGB")
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2, dither=Image.Dither.NONE).save(path, optimize=True)
     print(f"Wrote {path} ({path.stat().st_size // 1000} kB).")
 
@@ -41,7 +47,7 @@ def draw(page, data):
     for label, language, code in snippets:
         if language == "toml":
             Path(label).write_text(code)
-        elif language == "sh" and not label:
+        elif language == "sh" and label not in ("run", "test", "quick", "site", "install"):
             assert not any(command(shlex.split(line)[1:]) for line in code.splitlines())
         elif language == "python":
             plt.close("all")

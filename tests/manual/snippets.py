@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import model_files
 import numpy as np
 import xarray as xr
 from scipy.spatial import Delaunay
@@ -52,9 +53,18 @@ def write_bay(path):
     ).to_netcdf(path)
 
 
+def write_nemo(folder):
+    """A small stand-in for NEMO's Nordic seas, on the same days."""
+    folder.mkdir()
+    days = np.array(["2000-01-02T12", "2000-01-12T12"], "datetime64[ns]")
+    for name, data in model_files.nemo().files.items():
+        (0.02 * data.assign_coords(time_counter=days)).to_netcdf(folder / name)
+
+
 # For each name that snippets read: where the public file lies among the data, and what writes its stand-in.
 INPUTS = {
     "currents": ("globcurrent-daily", write_currents),
     "altimetry.nc": ("duacs-med-ssh/dt_med_allsat_phy_l4_2005T2.nc", write_altimetry),
+    "nemo": ("nemo-north-sea", write_nemo),
     "bay.nc": ("adcirc/ADCIRC_BG_20190910_1t.nc", write_bay),
 }

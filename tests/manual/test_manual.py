@@ -38,14 +38,16 @@ def test_snippets(page, cli, tmp_path):
     for name, (_, write) in INPUTS.items():
         write(tmp_path / name)
     warnings.filterwarnings("ignore", ".*turned down")
-    if page == "eddies.md":  # it says that it warns
+    if page in ("eddies.md", "model-output.md"):  # they say that they warn
         warnings.simplefilter("ignore", ld.AccuracyWarning)
     if page == "sea-map.md":  # it shows the warning for points on land, and says so
         warnings.filterwarnings("ignore", "[^\n]*ON_LAND[^\n]*$", ld.AccuracyWarning)
     namespace = {}
     for label, language, code in SNIPPET.findall(text(page)):
-        if label in ("run", "test"):  # .ci/run takes these two from the README and runs them
+        if label in ("run", "test", "quick", "site"):  # .ci/run takes these from the README and runs them
             assert f"readme_command {label}" in (ROOT / ".ci" / "run").read_text()
+        elif label == "install":  # as .ci/run installs, but for the extras
+            assert re.findall(r"\[(\w+)\]", code) == ["all"] and "\nall = [" in (ROOT / "pyproject.toml").read_text()
         elif label == "slurm":
             submit(code, tmp_path)
         elif language == "bat":  # the first command, which .ci/run runs, as Windows spells it
@@ -60,7 +62,7 @@ def test_snippets(page, cli, tmp_path):
             plt.close("all")
             exec(code, namespace)
         if label.endswith(".png"):  # draw.py saves these
-            assert plt.get_fignums() and f"images/{label})" in text(page), label
+            assert (plt.get_fignums() or Path(label).exists()) and f"images/{label})" in text(page), label
     plt.close("all")
 
 
@@ -108,6 +110,7 @@ def test_the_reference_is_whole_and_true():
     api = text("api.md")
     for name in (*ld.__all__, *inspect.signature(ld.compute).parameters, *(f"plot.{name}" for name in ld.plot.__all__)):
         assert name in ("plot", "__version__") or re.search(rf"`{name}\b", api), name
+    assert set(re.findall(r"::: lagderiv\.(\w+)", text("python.md"))) == set(ld.__all__) - {"__version__"}
     for name, arguments in re.findall(r"\| `([\w.]+)\((.*?)\)`", api):
         if name.split(".")[0] in ld.__all__:
             function = eval(f"ld.{name}")
