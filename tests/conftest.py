@@ -10,6 +10,17 @@ os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+# Between them these touch every layer, against exact solutions, the reference values and released files.
+QUICK = {
+    "test_formulas", "test_reference", "test_arguments", "test_formats", "test_cli", "test_gridded", "test_elements",
+    "test_snapshots", "test_data_reading",
+}  # fmt: skip
+
+
+def pytest_itemcollected(item):
+    if item.path.stem in QUICK:
+        item.add_marker("quick")
+
 
 @pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
