@@ -26,6 +26,12 @@ def runs():
     yield "a map", FIXED, ld.compute(ld.flows.standard_map(), plane, 6)
     yield "gridded data, fixed steps", FIXED, ld.compute(data, plane, 3, dt=0.1)
     yield "gridded data, own steps", OWN, ld.compute(data, plane, 3)
+    nodes = np.stack(np.meshgrid(x, y, indexing="ij"), -1).reshape(-1, 2)
+    squares = (13 * np.arange(16)[:, None] + np.arange(12)).reshape(-1, 1) + np.array([0, 13, 14, 1])
+    mesh = ld.Flow.from_mesh(nodes, squares, np.stack([u, v], -1).reshape(6, -1, 2), times=t)
+    yield "a mesh", OWN, ld.compute(mesh, plane, 3)
+    ring = {f"x{i}": f"(x{(i + 1) % 14} - x{(i - 2) % 14})*x{(i - 1) % 14} - x{i} + 8" for i in range(14)}
+    yield "14 dimensions", OWN, ld.compute(ld.Flow.from_expressions(ring), points[:14, 0], 1, fields="exponents")
 
 
 def difference(here, there):
