@@ -37,13 +37,13 @@ class Status(IntEnum):
 _MESSAGES = {
     Status.OK: "Every requested value is there.",
     Status.BLOW_UP: (
-        "The trajectory blew up or met a singularity. Use an earlier t; if you gave dt, it may be too long, so leave "
-        "it out."
+        "The trajectory blew up or met a singularity. Use a shorter time; if you gave dt, it may be too long, so "
+        "leave it out."
     ),
     Status.OVERFLOW: (
         "Some values are too large to store; derivatives overflow near log Lambda_1 = 709. "
         'For a long orbit, ask only for what needs no derivative, as with fields="exponents" (--fields exponents), and '
-        "leave method out. Otherwise use an earlier t."
+        "leave method out. Otherwise use a shorter time."
     ),
     Status.EQUAL_STRETCHING: (
         "Two directions stretch equally, so they and their derivatives are undefined. "
@@ -51,13 +51,13 @@ _MESSAGES = {
     ),
     Status.LEFT_DATA: (
         'The trajectory is outside the data, or in a gap in it. Use stop="exit" (--stop exit) to keep its values '
-        "until it left, or wider data, or an earlier t."
+        "until it left, or wider data, or a shorter time."
     ),
     Status.ON_LAND: "The point starts on land, where the data has no velocity. If that is not meant, start elsewhere.",
     Status.BEACHED: (
-        'The trajectory ran aground. Open the data with coast="slide" (--coast slide) to let it slide along the shore, '
-        'or with missing="fill" if the gaps in a grid are not land; stop="exit" (--stop exit) keeps its values until '
-        "then."
+        'The trajectory ran aground, or its cell fell dry. Opening the data with coast="slide" (--coast slide) lets it '
+        'slide along a fixed shore, and missing="fill" serves if the gaps in a grid are not land. With stop="exit" '
+        "(--stop exit) it keeps its values until then."
     ),
     Status.NEAR_POLE: (
         "The trajectory came within 5 degrees of a pole that the data does not go all round. "
@@ -75,11 +75,11 @@ _MESSAGES = {
     ),
     Status.STIFF: (
         "The trajectory needs millions of steps: it is stiff, or circles something very small. "
-        "Use an earlier t, eliminate the fastest variable, or give dt to take the steps anyway."
+        "Use a shorter time, eliminate the fastest variable, or give dt to take the steps anyway."
     ),
     Status.UNSETTLED: (
         "The result kept changing as the steps were shortened, as it does on a collision course or in noisy data. "
-        "Use an earlier t, or a smaller tol on data, or equations without the singularity."
+        "Use a shorter time, or a smaller tol on data, or equations without the singularity."
     ),
     Status.STOPPED_AT_START: (
         "The point meets the stop before any time has passed, so it has no rates or directions. "

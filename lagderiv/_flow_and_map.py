@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from itertools import product
 from numbers import Integral
@@ -191,6 +192,7 @@ class Flow(System):
         spacing
             That of the regular grid on which a 3D mesh is sampled.
         """
+        from ._data.meshes.assembly import UNMARKED
         from ._data.opening import open_samples
         from ._data.samples import Samples
         from ._gridded.model import GriddedModel, check_options
@@ -215,6 +217,12 @@ class Flow(System):
         )
         if isinstance(samples, Samples):
             return cls(GriddedModel(samples, order, missing, coast))
+        if coast == "slide" and missing != "gap" and UNMARKED in samples.notes:
+            warnings.warn(
+                "The files mark no open boundary, so water will slide along the whole edge of the mesh. If part of it "
+                "is open sea, the values of points that reach that part are false: end them before it with stop.",
+                stacklevel=2,
+            )
         return cls(MeshModel(samples, order, missing, coast))
 
     @classmethod

@@ -63,6 +63,7 @@ def _described(path: Path) -> str:
             f"{path.name}, written by lagderiv {run.file.version}: "
             + ("complete (100%)." if result.complete else f"not finished; {progress}. Go on with --resume."),
             *result.summary().splitlines(),
+            f"  {'field':30}{'shape':24}unit",
             *(f"  {name:30}{getattr(result, name).shape!s:24}{d.units(name)}" for name in result.fields),
             *(f"  curves/{name}: {len(curves)} curves" for name, curves in load_curves(path).items()),
             "The job that repeats it:",

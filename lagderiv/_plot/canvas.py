@@ -123,7 +123,7 @@ def _plain(ax: Any, view: View) -> Canvas:
 
     for i, axis in zip(view.components, (ax.xaxis, ax.yaxis)):
         if space.spherical:
-            bins = 3 if axis is ax.xaxis and np.ptp(view.positions[0]) < 3 else "auto"  # decimals need room
+            bins = 4 if axis is ax.xaxis and np.ptp(view.positions[0]) < 3 else "auto"  # decimals need room
             axis.set_label_text(("longitude", "latitude")[i])
             axis.set_major_formatter(lambda value, _, i=i: (as_longitude, as_latitude)[i](value))
             axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(bins, steps=[1, 2, 3, 5, 6, 10]))

@@ -11,6 +11,7 @@ from lagderiv_kernels.status import Status
 from .._errors import require, unknown_name
 
 LAND, FAILED = "#d9c9a3", "#d0d0d0"
+FINE = "#e8f1fa"  # in a picture of the statuses; a mesh in white could not be told from its outside
 FAILED_AMONG_GREYS = "#e377c2"
 ALIKE = 0.03  # two colours whose channels are all nearer than this cannot be told apart
 CLIPPED = 0.5  # per cent at each end of a colour scale, since a few points on ridges are far beyond the rest
@@ -53,7 +54,7 @@ def about_zero(exponents: NDArray[Any]) -> dict[str, Any]:
 def status_colours(codes: NDArray[Any]) -> dict[str, Any]:
     colors, present = require("matplotlib.colors", "plot"), np.unique(codes)
     shades = [
-        {Status.OK: "white", Status.ON_LAND: LAND, Status.NOT_COMPUTED: FAILED}.get(c, f"C{c % 10}") for c in present
+        {Status.OK: FINE, Status.ON_LAND: LAND, Status.NOT_COMPUTED: FAILED}.get(c, f"C{c % 10}") for c in present
     ]
     return {"cmap": colors.ListedColormap(shades), "vmin": -0.5, "vmax": len(present) - 0.5}
 

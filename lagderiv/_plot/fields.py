@@ -24,6 +24,7 @@ from .view import Diagram, View, as_text, check_field, narrowed, new_axes, view_
 SCALES = ("linear", "signed", "symlog", "log")
 LABELS = {
     "ftle": "FTLE", "cell_ftle": "FTLE across a cell", "fsle": "FSLE", "lavd": "LAVD", "arc_length": "arc length",
+    "ftle_gradient": "gradient of the FTLE",
     "pair_fsle": "FSLE of pairs", "elapsed": "elapsed time", "okubo_weiss": "Okubo-Weiss parameter",
 }  # fmt: skip
 
@@ -155,7 +156,7 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
     if index is None and name != "curvature" and shape and entry.scale in ("wide", "magnitude"):
         values = view.read(name).astype(float)
         size = np.hypot.reduce(np.abs(values).reshape(*values.shape[: values.ndim - len(shape)], -1), axis=-1)
-        return size, f"|{name}|{suffix}", "log"
+        return size, f"|{LABELS.get(name, name)}|{suffix}", "log"
     if index is None:
         index = [d.dim - 1] if name == "curvature" else [0] * len(shape)
     chosen = tuple(np.ravel(index).tolist())
@@ -163,7 +164,9 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
         raise InputError(
             f"{name} has components of shape {shape}, so index {index} does not fit. Indices count from 0."
         )
-    label = LABELS.get(name, f"{name}{list(chosen) or ''}")
+    label = LABELS.get(name, name) + (f"{list(chosen)}" if chosen else "")
+    if name == "ftle_gradient":
+        label = as_text(f"slope of the FTLE along {d.space.coordinates[chosen[0]]}")
     values = cell_ftle(view) if derived else view.read(name, *chosen)
     if entry.scale == "magnitude":
         return np.abs(values), f"|{label}|{suffix}", "log"

@@ -59,5 +59,5 @@ def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None 
     if d.point_count > 1:
         ax.set_title("median over the points", fontsize="medium")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18))
-    ax.legend(fontsize="small")
+    ax.legend(title="modes, counted from 0", fontsize="small", title_fontsize="small")
     return ax

@@ -17,7 +17,7 @@ MOST_NAMES = 2
 def add_key(ax: Any, status: NDArray[Any], missing: NDArray[np.bool_], failed_colour: Any) -> None:
     """Under the axes, and apart from their own legend, which stays free for the user."""
     counts = np.bincount(status.ravel()[missing.ravel()], minlength=256)
-    entries = {"land": LAND} if counts[Status.ON_LAND] else {}
+    entries = {"land, or no data": LAND} if counts[Status.ON_LAND] else {}
     counts[[Status.OK, Status.ON_LAND, Status.INVALID_START]] = 0  # a start that is not valid is left blank
     if names := [Status(code).name for code in np.argsort(-counts, kind="stable") if counts[code]]:
         more = ", ..." * (len(names) > MOST_NAMES)

@@ -58,6 +58,7 @@ def arrows(
     fast = float(f"{np.percentile(speeds[speeds > 0], 95):.1g}") if (speeds > 0).any() else 1.0
     ax, drawn = _quiver(new_axes(ax), view, velocity, {"scale": 0.8 * count * fast, "width": 0.0025} | style)
     unit = "" if (units := d.units("velocity")) == "1" else " " + units.replace("-1", "⁻¹")
+    ax.set_title(ax.get_title(), fontsize=ax.title.get_fontsize(), pad=18)  # above the key
     ax.quiverkey(drawn, 0.98, 1.03, fast, as_text(f"{fast:g}{unit}"), labelpos="W", fontproperties={"size": "small"})
     return ax
 
@@ -73,7 +74,7 @@ def _quiver(ax: Any, view: View, vectors: Floats, style: dict[str, Any]) -> tupl
         way = np.where(v * y > 0, -1, 1)
         step = SHORT_STEP * max(np.ptp(values) for values in view.positions) * way / size
         along = way * (np.array(canvas(x + step * east, y + step * v)) - places)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
             u, v = along * (size / np.hypot(*along))
     seen = np.isfinite(places).all(axis=0)
     angles = "xy" if canvas.project is None else "uv"  # a map has one scale for both axes

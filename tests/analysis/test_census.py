@@ -145,3 +145,9 @@ def test_the_polar_vortex(finder):
     north = ld.Grid(lon=(0, 357.5, 144), lat=(20, 90, 29))
     largest = finder(ld.compute(winds, north, duration="5d", fields="lavd"))[0]
     assert largest.centre[1] > 70 and largest.radius > 3000 and largest.rotation == 1
+
+
+def test_a_table_of_no_vortices_has_all_its_columns():
+    shear = ld.compute(ld.Flow.from_expressions({"x": "y + y^3", "y": "0"}), ld.Grid(x=(0, 1, 20), y=(0, 1, 20)), 1)
+    table = ld.curve_table(ld.elliptic_lcs(shear))
+    assert {"x", "y", "radius", "stretch"} <= table.keys() and not len(table["x"])

@@ -221,7 +221,10 @@ def test_an_open_boundary_is_no_shore(coast, tmp_path):
 
 @quiet
 def test_a_boundary_that_is_not_marked_is_noted_and_can_be_opened(tmp_path, cli):
-    assert "--missing gap" in cli(f"info {(files := written(tmp_path, [ADCIRC]))}")
+    files = written(tmp_path, [ADCIRC])
+    assert "--missing gap" in cli(f"info {files}")
+    with pytest.warns(UserWarning, match="mark no open boundary"):
+        ld.Flow.from_data(files, coast="slide")
     assert ld.compute(ld.Flow.from_data(files, missing="gap"), [0.8, 0.5], duration="1s").status == Status.LEFT_DATA
 
 

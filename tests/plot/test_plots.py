@@ -152,7 +152,7 @@ def test_a_key_names_land_and_failed_points_and_leaves_the_legend_free():
     result = ld.compute(ld.Flow.from_arrays((u, 0 * u), {"x": x, "y": y}), ld.Grid(x=x, y=y), 4, fields="ftle")
     ax = ld.plot.field(result, cmap="Greys")
     (key,) = ax.artists
-    assert [text.get_text() for text in key.get_texts()] == ["land", "no value (LEFT_DATA, BEACHED)"]
+    assert [text.get_text() for text in key.get_texts()] == ["land, or no data", "no value (LEFT_DATA, BEACHED)"]
     assert key.get_patches()[1].get_facecolor() == tuple(ax.collections[0].get_cmap().get_bad())
     assert ax.get_legend() is None and not ld.plot.field(ld.compute(GYRE, GRID, 1)).artists
 

@@ -97,7 +97,7 @@ def _figure(path: Path, title: str, qr: Floats, direct: Floats, predicted: Float
     ax.semilogy(TIMES, np.abs(qr), color="C0", lw=1.2, label="QR method")
     ax.semilogy(TIMES, predicted, "k--", lw=1, label=f"predicted rate, {symbol}")
     ax.set(title=title, xlabel="t", ylabel="magnitude", xlim=(0, TIMES[-1]), ylim=(1e-17, 1e5))
-    ax.legend(loc="lower left")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
     figure.savefig(path, dpi=150)
 
     parted = TIMES[np.argmax(~(np.abs(direct - qr) < np.maximum(np.abs(qr), predicted)))]

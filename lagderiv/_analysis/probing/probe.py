@@ -147,6 +147,7 @@ class Probe:
         if d.dim != dim or len(d.point_shape) != dim or min(d.point_shape) < 3 or (result.grid or self.lattice) is None:
             raise InputError(
                 f"This needs the result of a {dim}D system on a Grid with at least 3 points along each axis."
+                + " The nodes of a mesh are no Grid: lay a Grid over the mesh." * (self.run.triangles is not None)
             )
         if not result.complete:
             raise InputError(f"{result.path} is not finished. Resume the run first.")

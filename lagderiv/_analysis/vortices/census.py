@@ -44,11 +44,15 @@ class Vortices(list[Curve]):
     """A list of boundaries. `rejected` lists the candidates that were turned down, the most notable first."""
 
     rejected: Sequence[Rejection] = ()
+    _coordinates: Sequence[str] = ()  # for the columns of an empty table
 
 
-def census(curves: Iterable[Curve], merits: Sequence[float], rejected: list[tuple[float, Rejection]]) -> Vortices:
+def census(
+    probe: Probe, curves: Iterable[Curve], merits: Sequence[float], rejected: list[tuple[float, Rejection]]
+) -> Vortices:
     """It warns of the candidates whose merit is that of a typical vortex here, since those would be missed."""
     found, rejected = Vortices(curves), sorted(rejected, key=lambda each: -each[0])
+    found._coordinates = probe.description.space.coordinates
     found.rejected = [each for _, each in rejected]
     typical = np.median(merits) if merits else 0.0
     if notable := [str(each) for merit, each in rejected if merit >= typical]:
@@ -155,12 +159,13 @@ def curve_table(curves: Iterable[Curve]) -> dict[str, Any]:
     The columns are `kind`, the centre's coordinates, `radius`, `area`, `rotation`, `stretch`, `length`, `strength`, and
     the window's ends `t0` and `t`, which are dates for dated data. What a curve does not have is NaN.
     """
+    coordinates = curves._coordinates if isinstance(curves, Vortices) else ()
     curves = [curves] if isinstance(curves, Curve) else list(curves)
     if not all(isinstance(curve, Curve) for curve in curves) or len({curve.coordinates for curve in curves}) > 1:
         raise InputError("Give a list of Curves that are all in the same coordinates.")
     figures = ("radius", "area", "rotation", "stretch", "length", "strength")
     table: dict[str, Any] = {"kind": np.array([curve.kind for curve in curves], str)}
-    for i, name in enumerate(curves[0].coordinates if curves else ()):
+    for i, name in enumerate(curves[0].coordinates if curves else coordinates):
         table[f"{name}_" if name in ("kind", "t0", *figures) else name] = np.array(
             [curve.centre[i] for curve in curves]
         )

@@ -73,7 +73,9 @@ def elliptic_lcs(
                 rejection(probe, loop.points, f"it stretches by {loop.stretch:.3f}", f"stretch=({low:g}, {high:g})")
             )
     curves = (as_curve(probe, "elliptic", loop.points, loop.values, loop.stretch) for loop in large)
-    return census(curves, [radius_of(probe, loop.points) for loop in large], [(each.radius, each) for each in rejected])
+    return census(
+        probe, curves, [radius_of(probe, loop.points) for loop in large], [(each.radius, each) for each in rejected]
+    )
 
 
 def _tensor_on(probe: Probe, sheet: Sheet, field: Result) -> Floats:

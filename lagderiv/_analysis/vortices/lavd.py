@@ -66,7 +66,7 @@ def lavd_vortices(result: Result, *, deficiency: float = 0.01, min_radius: float
         if not any(overlap(loop, other.loop, probe) for other in large):
             argument = f"deficiency={np.ceil(1e3 * needed) / 1e3:g}"
             rejected.append((peak, rejection(probe, loop, "none of its contours is convex enough", argument)))
-    return census(_curves(probe, [c.loop for c in large]), [c.peak for c in large], rejected)
+    return census(probe, _curves(probe, [c.loop for c in large]), [c.peak for c in large], rejected)
 
 
 def _averaged(values: Floats) -> Floats:

@@ -24,6 +24,7 @@ from lagderiv._data.options import Needs, Options, role_named
 from lagderiv._data.stored.stores import Slab, Variable
 from lagderiv._errors import InputError, unknown_name
 
+UNMARKED = 'no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it'
 _IN_METRES_A_SECOND = ("SCHISM", "MPAS", "FESOM", "ICON", "ADCIRC", "FVCOM")  # whether or not their files say so
 
 
@@ -79,7 +80,7 @@ def assemble_mesh(
         samples.wetness = Wetness([frame[2] for frame in slabs], on_nodes, *wet[1:])
         notes.append(f"{wet[0]} tells which cells are dry")
     if mesh.model and not len(mesh.open_nodes) and len(triangles.rim):
-        notes.append('no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it')
+        notes.append(UNMARKED)
     if mesh.model == "FESOM" and levels.mean_along and options.fill_value is None:
         samples.fill_value = 0.0  # as it writes below the sea floor
     if (unit := parse_unit(samples.unit)) and (mapping := find_mapping(catalogue, first.variable)):
