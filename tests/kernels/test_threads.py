@@ -10,7 +10,7 @@ import pytest
 PRELUDE = """
 import os, threading, numba, numpy as np, lagderiv as ld
 from lagderiv_kernels.stepping import threads
-from lagderiv._run import validation
+from lagderiv._run.arguments import validation
 
 validation.usable_cores = lambda: 4
 used, compiled = [], threads.compiled

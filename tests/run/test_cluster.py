@@ -25,7 +25,7 @@ KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 PROGRAM = """
 import sys
 from lagderiv._cli.main import main
-from lagderiv._run import chunks
+from lagderiv._run.dispatch import chunks
 chunks.CHUNK_BYTES = 1  # so that most instants are inside or beside a write
 sys.exit(main())
 """

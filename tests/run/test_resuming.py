@@ -23,7 +23,7 @@ COMMAND = "run double_gyre --grid x=0:2:160 y=0:1:80 --t 5 10 --dt 0.02 --thread
 PROGRAM = """
 import resource, signal, sys
 from lagderiv._cli.main import main
-from lagderiv._run import chunks
+from lagderiv._run.dispatch import chunks
 signal.signal(signal.SIGINT, signal.default_int_handler)
 chunks.CHUNK_BYTES = 1
 {setup}
