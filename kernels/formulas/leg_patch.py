@@ -6,7 +6,7 @@ A patch is Hermite's bicubic, plus a quintic along each axis that restores the t
 from typing import NamedTuple
 
 from ..lanes.graph import Number
-from ..lanes.primitives import maximum
+from ..lanes.primitives import double, maximum
 from .matrices import Array, array
 
 
@@ -71,7 +71,8 @@ def on_patch(corners: list[list[Node]], way: Way, s: Number, t: Number) -> Leg:
     p, p_x, p_y = _quintics(first.near_x, first.far_x, above.near_x, above.far_x, s, t)
     q, q_y, q_x = _quintics(first.near_y, first.far_y, beside.near_y, beside.far_y, t, s)
     (a, c), (b, d) = along_x + p_x + q_x, along_y + p_y + q_y
-    return Leg(array([way.x, way.y]) + (value + p + q), array([[1 + a, b], [c, 1 + d]]), *first.cell)
+    dx, dy, a, b, c, d, *cell = map(double, (*(value + p + q), a, b, c, d, *first.cell))
+    return Leg(array([way.x + dx, way.y + dy]), array([[1 + a, b], [c, 1 + d]]), *cell)
 
 
 def _cubic(first: Array, slope: Array, last: Array, last_slope: Array, s: Number) -> tuple[Array, Array]:

@@ -5,13 +5,14 @@ arithmetic does not depend on where in a block it sits.
 """
 
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from . import interpret
 from .graph import Node
 from .patches import Orders, PatchWriter, write_call
 from .routine import Call, Pointer, Routine
 from .schedule import Schedule
+from .singles import SingleWriter, single_nodes
 from .writer import Writer
 
 SELF = "@self"  # stands for the routine's name, which is derived from this text
@@ -102,6 +103,9 @@ class _SegmentWriter:
         self.order = schedule.order
         self.fused = schedule.fused
         self.names: dict[int, list[str]] = {}  # of each node, one for each vector
+        self.in_singles = single_nodes(self.nodes, sorted([*self.order, *self.fused.values()]))
+        self.singles: dict[int, str] = {}  # of each node that is needed in that precision, one name for all vectors
+        self.single_writer = SingleWriter(out, vectors)
         self.sums: dict[str, dict[tuple[Orders, int], str]] = {}  # of each patch
         self.moved = ""
         self.postponed: list[str] | None = None  # the masks of lanes that need libm, if it is left out
@@ -144,39 +148,72 @@ class _SegmentWriter:
                     self._define(loads[pointer])  # the old value, before it is lost
                 for vector in self.vectors:
                     address = out.address(pointer, vector, self.moved)
-                    out.lines.append(f"store {out.doubles} {self.names[index][vector]}, ptr {address}, align 8")
+                    out.lines.append(f"store {out.doubles} {self._doubles(index)[vector]}, ptr {address}, align 8")
 
     def _define(self, index: int) -> None:
-        if index in self.names:
+        if index in self.names or index in self.singles:
             return
         node = self.nodes[index]
-        if node.operation == "libm" and self.postponed is not None:
+        if index in self.in_singles:
+            self.singles[index] = self._single_instruction(index)
+        elif node.operation == "libm" and self.postponed is not None:
             self.postponed += self.names[node.operands[0]]
-            self.names[index] = self.names[node.operands[2]]
+            self.names[index] = self._doubles(node.operands[2])
         elif node.operation == "libm":
             self.names[index] = self._libm(node)
         elif node.operation in ("patch", "call"):
-            self.names[index] = [self._patch(index, vector) for vector in self.vectors]
+            self.names[index] = [self._patch(index, [vector]) for vector in self.vectors]
         elif index in self.fused:
-            self.names[index] = [self._fused_sum(node, self.fused[index], vector) for vector in self.vectors]
+            self.names[index] = [self._fused_sum(index, vector) for vector in self.vectors]
         else:
             self.names[index] = [self._instruction(node, vector) for vector in self.vectors]
 
-    def _fused_sum(self, node: Node, product: int, vector: int) -> str:
-        a, b = (self.names[factor][vector] for factor in self.nodes[product].operands)
+    def _doubles(self, index: int) -> list[str]:
+        if index not in self.names:
+            self.names[index] = self.single_writer.widened(self.singles[index])
+        return self.names[index]
+
+    def _single(self, index: int) -> str:
+        if index not in self.singles and self.nodes[index].operation == "constant":
+            self.singles[index] = self.single_writer.constant(float.fromhex(self.nodes[index].detail))
+        elif index not in self.singles:
+            self.singles[index] = self.single_writer.narrowed(self.names[index])
+        return self.singles[index]
+
+    def _single_instruction(self, index: int) -> str:
+        (operation, operands, detail), writer = self.nodes[index], self.single_writer
+        if operation == "patch":
+            return self._patch(index, self.vectors)
+        if operation == "sum":
+            return self.sums[self.singles[operands[0]]][detail]
+        if index in self.fused:
+            return writer.fused(*self._fused_operands(index, self._single, writer.kind))
+        x = [self._single(operand) for operand in operands]
+        return x[0] if operation == "single" else writer.arithmetic(operation, *x)
+
+    def _fused_sum(self, index: int, vector: int) -> str:
+        operands = self._fused_operands(index, lambda i: self._doubles(i)[vector], self.out.doubles)
+        return self.out.intrinsic("fmuladd", *operands)
+
+    def _fused_operands(self, index: int, name_of: Callable[[int], str], kind: str) -> tuple[str, str, str]:
+        """The sum as a b + c."""
+        node, product = self.nodes[index], self.fused[index]
+        a, b = map(name_of, self.nodes[product].operands)
         product_first = node.operands[0] == product
-        c = self.names[node.operands[product_first]][vector]
+        c = name_of(node.operands[product_first])
         if node.operation == "sub" and product_first:
-            c = self.out.assign(f"fneg {self.out.doubles} {c}")
+            c = self.out.assign(f"fneg {kind} {c}")
         elif node.operation == "sub":
-            a = self.out.assign(f"fneg {self.out.doubles} {a}")
-        return self.out.intrinsic("fmuladd", a, b, c)
+            a = self.out.assign(f"fneg {kind} {a}")
+        return a, b, c
 
     def _instruction(self, node: Node, vector: int) -> str:
         out, (operation, operands, detail) = self.out, node
         V, N, B = out.doubles, out.integers, out.flags
-        x = [self.names[operand][vector] for operand in operands]
+        x = [self._doubles(operand)[vector] for operand in operands]
         match operation:
+            case "double":
+                return x[0]
             case "constant":
                 return out.constant(struct.unpack("<Q", struct.pack("<d", float.fromhex(detail)))[0])
             case "bits":
@@ -214,7 +251,7 @@ class _SegmentWriter:
 
     def _libm(self, node: Node) -> list[str]:
         out, V = self.out, self.out.doubles
-        rare, argument, usual = (self.names[operand] for operand in node.operands)
+        rare, argument, usual = map(self._doubles, node.operands)
         before, detour, after = out.block, out.name(), out.name()
         out.begin_block(f"br i1 {out.any_lane(rare)}, label %{detour}, label %{after}, !prof !0", detour)
         mended = []
@@ -224,14 +261,23 @@ class _SegmentWriter:
         out.begin_block(f"br label %{after}", after)
         return [out.assign(f"phi {V} [{usual[v]}, %{before}], [{mended[v]}, %{detour}]") for v in self.vectors]
 
-    def _patch(self, index: int, vector: int) -> str:
-        node, name = self.nodes[index], self.out.name()
-        if node.operation == "call":
-            self.sums[name] = write_call(self.out, node.detail, *(self.names[i][vector] for i in node.operands))
+    def _patch(self, index: int, vectors: Sequence[int]) -> str:
+        """One of singles serves all the vectors, and any other serves one."""
+        (operation, operands, shape), name, first = self.nodes[index], self.out.name(), vectors[0]
+        if operation == "call":
+            self.sums[name] = write_call(self.out, shape, *(self._doubles(i)[first] for i in operands))
             return name
-        wanted = {self.nodes[i].detail[0] for i in self.order if self.nodes[i].operands == (index,)}
-        self.sums[name] = PatchWriter(self.out, node.detail, [self.names[i][vector] for i in node.operands]).write(
-            wanted
+        corner, *addresses = operands[: 1 + shape.frames + shape.axes]
+        factors = operands[1 + len(addresses) :]
+        writer = PatchWriter(
+            self.out,
+            shape,
+            [self._doubles(corner)[vector] for vector in vectors],
+            [self.names[i][first] for i in addresses],
+            [self._single(i) if shape.singles else self._doubles(i)[first] for i in factors],
+        )
+        self.sums[name] = writer.write(
+            {self.nodes[i].detail[0] for i in self.order if self.nodes[i].operands == (index,)}
         )
         return name
 

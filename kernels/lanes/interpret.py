@@ -13,7 +13,7 @@ import numpy as np
 from .graph import Node
 from .schedule import Schedule
 
-NATIVE_ONLY = {"patch", "call", "sum", "byte"}
+NATIVE_ONLY = {"patch", "call", "sum", "byte", "single", "double"}
 
 # For each operation, instructions that make %r from %a, %b and %c.
 # V, N and B are vectors of doubles, integers and flags. A condition is held as a double with every bit set.

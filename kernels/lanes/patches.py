@@ -62,48 +62,47 @@ def write_call(out: Writer, count: int, function: str, header: str, *given: str)
 
 
 class PatchWriter:
-    def __init__(self, out: Writer, shape: Shape, operands: Sequence[str]) -> None:
+    def __init__(
+        self, out: Writer, shape: Shape, corners: Sequence[str], addresses: Sequence[str], factors: Sequence[str]
+    ) -> None:
+        """There are `corners` for each vector. The `factors`, in the patch's own precision, span all of those."""
         self.out = out
         self.shape = shape
         self.element = "float" if shape.singles else "double"
-        self.corner, *others = operands
-        pointers = shape.frames + shape.axes
-        self.frames = others[: shape.frames]
-        self.strides = others[shape.frames : pointers]
-        self.factors = others[pointers:]
+        self.corners = corners
+        self.frames = addresses[: shape.frames]
+        self.strides = addresses[shape.frames :]
+        self.factors = factors
+        self.count = out.width * len(corners)
         # A row is read in pieces that each fill a register. The last overlaps the one before, so none reads too far.
         self.piece = out.width * (2 if shape.singles and shape.length > out.width else 1)
         self.starts = [max(0, min(start, shape.length - self.piece)) for start in range(0, shape.length, self.piece)]
         self.kind = f"<{self.piece} x {self.element}>"
-        self.lanes = f"<{out.width} x {self.element}>"
+        self.lanes = f"<{self.count} x {self.element}>"
 
     def write(self, wanted: Collection[Orders]) -> dict[tuple[Orders, int], str]:
         """Each of the `sums`, by its orders and its place."""
         out, found = self.out, dict[tuple[Orders, int], str]()
         results = {
-            (orders, start): out.stack(self.kind, out.width) for orders in sorted(wanted) for start in self.starts
+            (orders, start): out.stack(self.kind, self.count) for orders in sorted(wanted) for start in self.starts
         }
         self._write_loop(results)
         for (orders, start), rows in results.items():
-            places = [out.assign(f"getelementptr {self.kind}, ptr {rows}, i32 {lane}") for lane in range(out.width)]
+            places = [out.assign(f"getelementptr {self.kind}, ptr {rows}, i32 {lane}") for lane in range(self.count)]
             columns = self._transposed([out.assign(f"load {self.kind}, ptr {place}") for place in places])
             found |= {(orders, start + place): column for place, column in enumerate(columns)}
         return found
 
     def _write_loop(self, results: dict[tuple[Orders, int], str]) -> None:
-        out, shape = self.out, self.shape
-        corners = self._spilled(
-            f"<{out.width} x i32>", out.assign(f"fptosi {out.doubles} {self.corner} to <{out.width} x i32>")
-        )
+        out, shape, indices = self.out, self.shape, f"<{self.out.width} x i32>"
+        corners = self._spilled(indices, *(out.assign(f"fptosi {out.doubles} {c} to {indices}") for c in self.corners))
         used = {
             self._factor(axis, o[axis], node)
             for o, _ in results
             for axis in range(shape.axes)
             for node in range(shape.size)
         }
-        factors = {
-            i: self._spilled(self.lanes, self._rounded(self.factors[i])) for i in [*range(shape.frames), *sorted(used)]
-        }
+        factors = {i: self._spilled(self.lanes, self.factors[i]) for i in [*range(shape.frames), *sorted(used)]}
         frames = [out.assign(f"inttoptr i64 {out.first_bits(frame)} to ptr") for frame in self.frames]
         strides = [out.first_bits(stride) for stride in self.strides]
 
@@ -143,18 +142,18 @@ class PatchWriter:
                 place = out.assign(f"getelementptr {self.kind}, ptr {results[orders, start]}, i64 {lane}")
                 out.lines.append(f"store {self.kind} {total}, ptr {place}")
         out.lines.append(f"%{following} = add i64 {lane}, 1")
-        more = out.assign(f"icmp ne i64 %{following}, {out.width}")
+        more = out.assign(f"icmp ne i64 %{following}, {self.count}")
         out.begin_block(f"br i1 {more}, label %{body}, label %{after}", after)
 
     def _factor(self, axis: int, order: int, node: int) -> int:
         return self.shape.frames + (axis * DERIVATIVES + order) * self.shape.size + node
 
-    def _spilled(self, kind: str, vector: str) -> str:
-        self.out.lines.append(f"store {kind} {vector}, ptr {(place := self.out.stack(kind, 1))}")
-        return place
-
-    def _rounded(self, vector: str) -> str:
-        return self.out.assign(f"fptrunc {self.out.doubles} {vector} to {self.lanes}") if self.shape.singles else vector
+    def _spilled(self, kind: str, *vectors: str) -> str:
+        out, start = self.out, self.out.stack(kind, len(vectors))
+        for row, vector in enumerate(vectors):
+            place = out.assign(f"getelementptr {kind}, ptr {start}, i32 {row}")
+            out.lines.append(f"store {kind} {vector}, ptr {place}")
+        return start
 
     def _row(self, frame: str, offset: str, start: int) -> str:
         out, length = self.out, self.shape.length
@@ -178,17 +177,20 @@ class PatchWriter:
         )
 
     def _transposed(self, rows: list[str]) -> list[str]:
-        """Each round exchanges blocks twice as long as the last, between rows twice as far apart."""
-        out, width, n = self.out, self.out.width, self.piece
-        for span in (2**level for level in range(width.bit_length() - 1)):
-            for i in (i for i in range(width) if not i & span):
+        """Each round exchanges blocks twice as long as the last, between rows twice as far apart.
+
+        Squares lie side by side in a register: those of more lanes than a piece is long, or those of a longer piece.
+        """
+        out, side, n = self.out, min(self.piece, self.count), max(self.piece, self.count)
+        rows = [out.joined(self.piece, rows[first::side]) for first in range(side)]
+        for span in (2**level for level in range(side.bit_length() - 1)):
+            for i in (i for i in range(side) if not i & span):
                 low = [n + e - span if e & span else e for e in range(n)]
                 high = [n + e if e & span else e + span for e in range(n)]
                 rows[i], rows[i + span] = (
                     out.shuffle(n, rows[i], rows[i + span], p, self.element) for p in (low, high)
                 )
-        if not self.shape.singles:
+        if n == self.count:
             return rows
-        halves = (list(range(first, first + width)) for first in range(0, n, width))
-        columns = [out.shuffle(n, row, "poison", half, self.element) for half in halves for row in rows]
-        return [out.assign(f"fpext {self.lanes} {column} to {out.doubles}") for column in columns]
+        squares = (list(range(first, first + side)) for first in range(0, n, side))
+        return [out.shuffle(n, row, "poison", square, self.element) for square in squares for row in rows]

@@ -25,6 +25,8 @@ copysign = _primitive("copysign", np.copysign)
 equal = _primitive("eq", np.equal)
 negate = _primitive("not", np.logical_not)
 fma = _primitive("fma", lambda a, b, c: a * b + c)
+single = _primitive("single", np.float32)  # `singles.py` says how far that precision spreads
+double = _primitive("double", np.float64)
 
 
 def where(condition: Number, chosen: Number, otherwise: Number) -> Number:

@@ -69,6 +69,15 @@ class Writer:
         kind, mask = f"<{lanes} x {element}>", ", ".join(f"i32 {place}" for place in places)
         return self.assign(f"shufflevector {kind} {first}, {kind} {second}, <{len(places)} x i32> <{mask}>")
 
+    def joined(self, lanes: int, parts: list[str]) -> str:
+        """Vectors of so many singles, end to end. Their number is a power of two."""
+        while len(parts) > 1:
+            parts = [
+                self.shuffle(lanes, a, b, list(range(2 * lanes)), "float") for a, b in zip(parts[::2], parts[1::2])
+            ]
+            lanes *= 2
+        return parts[0]
+
     def any_lane(self, masks: list[str]) -> str:
         merged = masks[0]
         for mask in masks[1:]:

@@ -15,7 +15,7 @@ from ..formulas.leg_patch import Node, Way, on_patch
 from ..formulas.matrices import array
 from ..lanes.graph import Number
 from ..lanes.patches import gather
-from ..lanes.primitives import equal, floor, where
+from ..lanes.primitives import equal, floor, single, where
 from ..lanes.routine import Routine
 from . import calling
 from .calling import call
@@ -96,7 +96,7 @@ def _routine() -> Routine:
         node = (slot * (TILE + 1) + floor(x) - TILE * row + step) * (TILE + 1) + floor(y) - TILE * column
         numbers = gather(tiling.nodes, node * NODE_NUMBERS, 2 * NODE_NUMBERS, singles=True)
         corners.append([Node(*entries) for entries in array(numbers).reshape(2, -1, 2)])
-    leg = on_patch(corners, way, x - floor(x), y - floor(y))
+    leg = on_patch(corners, way, single(x - floor(x)), single(y - floor(y)))
 
     moves = is_due() & inside & (leg.error >= 0)
     code.write(block, [where(moves, new, old) for new, old in zip(way.through(leg), way)])
