@@ -7,21 +7,27 @@ from ..lanes.graph import Number
 from .sphere import EARTH_RADIUS, RADIAN, sin_cos
 from .splines import Patch
 from .states import Jet
-from .taylor import as_jet, components, coordinates
+from .taylor import Taylor, as_jet, components, coordinates
 
 
-def east_and_north(psi: Patch, x: list[Number], cap: Number | None) -> Jet:
-    """At a longitude and latitude. If the grid has polar caps, `cap` is the side of the one that x is in, or 0."""
+def east_and_north(psi: Patch, x: list[Number], sin: Number, cos: Number, cap: Number | None) -> Jet:
+    """At a longitude and a latitude, whose sine and cosine are given.
+
+    If the grid has polar caps, `cap` is the side of the one that x is in, or 0.
+    """
     (psi_lon,), (psi_lat,) = (components(psi.jet(axis)) for axis in range(2))
-    (lon, lat), (sin, cos) = coordinates(x), sin_cos(x[1])
-    cosine = lat.through(cos, -sin / RADIAN, -cos / RADIAN**2)
-    true_sine = lat.through(sin, cos / RADIAN, -sin / RADIAN**2)
+    lon, lat = coordinates(x)
+    cosine, true_sine = _wave(lat, cos, -sin), _wave(lat, sin, cos)
     if cap is not None:
         sin, cos = sin_cos(x[0])
-        in_cap = lon.through(cos, -sin / RADIAN, -cos / RADIAN**2) * cosine
-        true_sine = true_sine * (1 - cap * cap) + in_cap * cap
+        true_sine = true_sine * (1 - cap * cap) + _wave(lon, cos, -sin) * cosine * cap
     factor = (true_sine * cosine).inverse() * (RADIAN / EARTH_RADIUS)
     return as_jet([psi_lat * (factor * cosine) * -1.0, psi_lon * factor])
+
+
+def _wave(degrees: Taylor, value: Number, slope: Number) -> Taylor:
+    """A sine or a cosine, whose slope is given per radian."""
+    return degrees.through(value, slope * (1 / RADIAN), value * (-1 / RADIAN**2))
 
 
 def coordinate_rates(psi: Patch, surface: Patch, per_length: Number) -> Jet:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..lanes.graph import Number
-from ..lanes.primitives import equal, gather_byte, maximum, minimum, negate, where
+from ..lanes.primitives import equal, gather_byte, maximum, minimum, negate, single, where
 from ..status import Status
 from . import geostrophy, poles
 from .gridded_table import (
@@ -23,8 +23,8 @@ from .gridded_table import (
 from .matrices import all_of
 from .poles import PolarChart
 from .sliding import along_the_shore
-from .sphere import HIGHEST_LATITUDE, mercator_jet
-from .splines import AxisKind, Knots, Patch, Place, Stride, either, locate
+from .sphere import HIGHEST_LATITUDE, mercator_jet, sin_cos
+from .splines import AxisKind, Knots, Patch, Place, Rises, Stride, either, locate
 from .states import Jet
 from .surface import SurfaceChart, SurfaceKind
 
@@ -45,7 +45,7 @@ class SplineField:
     geostrophic: bool = False  # whether the splines hold a stream function, and not the velocity
     slides: bool = False  # along coasts
     walled: bool = False  # whether the grid ends at a wall somewhere
-    singles: bool = False  # whether the frames are held in single precision
+    singles: bool = False  # whether the frames are held in single precision; those of a stream function as `Rises`
     discrete = False
     kinks = False
     graded = False
@@ -111,21 +111,31 @@ class SplineField:
     def jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
         table = self._table(shared)
         places, status = self._find(x, table, starting=False)
-        components = 1 if self.geostrophic else self.dim
-        patch = Patch(places, table.strides, table.frames, table.weights, components, singles=self.singles)
+        patch = self._patch(places, table)
         sampled = self._currents(patch, x, shared) if self.geostrophic else patch.jet()
         for coast in table.coast:
             count = 1 + self.dim * (1 if self.surface is None else 2)
             shore = Patch(places, coast.strides, [coast.coefficients], [1.0], count).jet()
             sampled = along_the_shore(sampled, shore, coast.direction)
         sampled = sampled._replace(status=status)
-        return mercator_jet(x[1], sampled) if self.spherical else sampled
+        return mercator_jet(*self._sin_cos(x[1]), sampled) if self.spherical else sampled
+
+    def _patch(self, places: Sequence[Place], table: Table) -> Patch:
+        frames = table.strides, table.frames, table.weights
+        if self.geostrophic:
+            return Rises(places, *frames) if self.singles else Patch(places, *frames, 1)
+        return Patch(places, *frames, self.dim, singles=self.singles)
 
     def _currents(self, psi: Patch, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
         if isinstance(chart := self.chart, SurfaceChart):
             return geostrophy.coordinate_rates(psi, chart.patch(x, shared), self._table(shared).surface[0].per_length)
         cap = sum(where(poles.in_cap(x[1], side), float(side), 0.0) for side in self.caps) if self.caps else None
-        return geostrophy.east_and_north(psi, list(x), cap)
+        sin, cos = self._sin_cos(x[1])
+        return geostrophy.east_and_north(psi, list(x), sin, cos, cap)
+
+    def _sin_cos(self, latitude: Number) -> tuple[Number, Number]:
+        sin, cos = sin_cos(latitude)
+        return (single(sin), single(cos)) if self.singles else (sin, cos)
 
     def start_status(self, x: Sequence[Number], constants: Sequence[Number]) -> Number:
         return self._find(x, self._table(constants), starting=True)[1]

@@ -16,7 +16,7 @@ from .gridded_table import filled, flattened
 from .matrices import array
 from .poles import PolarChart
 from .sliding import along_the_shore
-from .sphere import HIGHEST_LATITUDE, east_of, mercator_jet
+from .sphere import HIGHEST_LATITUDE, east_of, mercator_jet, sin_cos
 from .states import Jet
 
 # How far outside a triangle a point may be, as a barycentric coordinate.
@@ -115,7 +115,7 @@ class MeshField:
         sampled = sampled._replace(status=self._status(x, found, table, fringe))
         sides = (found.first_x, found.second_x), (found.first_y, found.second_y)
         cell = tuple(CELL_SHARE * maximum(maximum(abs(a), abs(b)), abs(a - b)) for a, b in sides)
-        return (mercator_jet(x[1], sampled) if self.spherical else sampled)._replace(cell=cell)
+        return (mercator_jet(*sin_cos(x[1]), sampled) if self.spherical else sampled)._replace(cell=cell)
 
     def start_status(self, x: Sequence[Number], constants: Sequence[Number]) -> Number:
         table = self._table(constants)

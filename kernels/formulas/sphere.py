@@ -44,9 +44,8 @@ def east_of(west: Number, lon: Number) -> Number:
     return lon - 360 * floor((lon - west) * (1 / 360))
 
 
-def mercator_jet(latitude: Number, sampled: Jet) -> Jet:
-    """`sampled` is the eastward and northward velocity, with derivatives per degree."""
-    sin, cos = sin_cos(latitude)
+def mercator_jet(sin: Number, cos: Number, sampled: Jet) -> Jet:
+    """From the latitude's sine and cosine, and the eastward and northward velocity with derivatives per degree."""
     sec = 1 / cos
     tan = sin * sec
     G, X = [], []

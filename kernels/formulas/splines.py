@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ..lanes.graph import Number
 from ..lanes.patches import DERIVATIVES, Shape, gather, patch, sums
-from ..lanes.primitives import floor, maximum, minimum, where
+from ..lanes.primitives import floor, maximum, minimum, single, where
 from .matrices import Array, array
 from .states import Jet
 
@@ -75,7 +75,7 @@ def locate(x: Number, order: int, kind: AxisKind, knots: Knots) -> Place:
     """The cell is in range whatever x is, NaN included, since it is used as an address."""
     s, size = x - knots.origin, order + 1
     if kind.wraps:
-        s = s - knots.period * floor((s - 0.5 * knots.extent) / knots.period + 0.5)
+        s = s - knots.period * floor((s - 0.5 * knots.extent) * (1 / knots.period) + 0.5)
     if not kind.search_depth:
         cell = minimum(maximum(floor(s * knots.per_cell), 0.0), knots.cells - 1)
         polynomials = basis_polynomials(np.arange(2.0 * size), order)[0].astype(object)
@@ -106,11 +106,16 @@ class Patch:
         components: int,
         *,
         singles: bool = False,
+        first: Number = 0.0,
+        row_length: int = 0,
     ) -> None:
+        """Each array begins at its number `first`. A `row_length` is safe to read, and whole registers are quickest."""
+        if singles:
+            places = [place._replace(fraction=single(place.fraction)) for place in places]
         (*bases, self._last_basis), self._places = map(_basis, places), places
-        size = len(places[0].polynomials)
-        shape = Shape(len(arrays), len(bases), size, size * components, singles)
-        corner = sum(place.cell * stride.numbers for place, stride in zip(places, strides))
+        self._used = len(places[-1].polynomials) * components
+        shape = Shape(len(arrays), len(bases), len(places[0].polynomials), max(self._used, row_length), singles)
+        corner = sum((place.cell * stride.numbers for place, stride in zip(places, strides)), first)
         self._patch = patch(shape, corner, arrays, [s.bytes for s in strides[:-1]], weights, list(array(bases).flat))
 
     def jet(self, *along: int) -> Jet:
@@ -123,8 +128,32 @@ class Patch:
     def _derivative(self, *directions: int) -> Any:
         *orders, last = map(directions.count, range(len(self._places)))
         basis = self._last_basis[last]
-        values = np.tensordot(basis, array(sums(self._patch, tuple(orders))).reshape(len(basis), -1), 1)
+        values = np.tensordot(basis, array(sums(self._patch, tuple(orders))[: self._used]).reshape(len(basis), -1), 1)
         return values * math.prod(self._places[axis].per_cell for axis in sorted(directions))
+
+
+class Rises(Patch):
+    """The derivatives of a spline of one component in two dimensions, from the differences between its coefficients.
+
+    Single precision holds those well, however high the level from which they rise. A row of an array has its rises
+    along y, and then those to the next row. As the B-splines add up to 1, the sum of c_i B_i is c_0 plus the sum of
+    (c_i - c_(i-1)) (B_i + B_(i+1) + ...).
+    """
+
+    ROW_LENGTH = 8  # what it reads beyond a row's rises is the next ones, and the last row's are never needed
+
+    def __init__(
+        self, places: Sequence[Place], strides: Sequence[Stride], arrays: Sequence[Number], weights: Sequence[Number]
+    ) -> None:
+        (x, y), (row, _) = places, strides
+        x_tails, y_tails = (p._replace(polynomials=np.cumsum(p.polynomials[:0:-1], axis=0)[::-1]) for p in places)
+        both: dict[str, Any] = {"singles": True, "row_length": self.ROW_LENGTH}
+        super().__init__([x_tails, y], strides, arrays, weights, 1, first=0.5 * row.numbers, **both)
+        self._first_row = Patch([y_tails], strides[1:], arrays, weights, 1, first=x.cell * row.numbers, **both)
+
+    def _derivative(self, *directions: int) -> Any:
+        of_first_row = 0.0 if 0 in directions else self._first_row._derivative(*[0] * len(directions))
+        return super()._derivative(*directions) + of_first_row
 
 
 def _basis(place: Place) -> list[Array]:

@@ -4,7 +4,7 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,25 +31,21 @@ class Stencil(NamedTuple):
 
 
 class FrameWindow:
-    def __init__(self, mesh: Mesh, fit: Fitter, count: int, blended: int, regional: bool, dtype: type = float) -> None:
-        self._dtype = np.dtype(dtype)
+    def __init__(self, mesh: Mesh, fit: Fitter, count: int, blended: int, regional: bool) -> None:
         self._mesh = mesh
         self._fit = fit
         self._count = count
         self._blended = blended
         self._regional = regional
         self._budget = number(os.environ.get("LAGDERIV_FRAME_MEMORY_MB", 512), "LAGDERIV_FRAME_MEMORY_MB") * 2**20
-        self._frames: OrderedDict[int, Frame] = OrderedDict()
+        self._frames: OrderedDict[tuple[int, bool], Frame] = OrderedDict()  # by number, and whether in singles
         self._bytes = 0
-        self.legs: dict[tuple[int, float], Leg] = {}  # which hold frames, and so go when any frame does
+        self.legs: dict[tuple[int, float, bool], Leg] = {}  # which hold frames, and so go when any frame does
         self._empty: dict[int, bool] = {}
         self._region: Region | None = None
         self._rates = np.zeros(len(mesh.splines))
         self._land: tuple[Region, list[NDArray[np.bool_]], Land] | None = None
         self._lock = threading.RLock()
-
-    def in_singles(self) -> "FrameWindow":
-        return FrameWindow(self._mesh, self._fit, self._count, self._blended, self._regional, np.float32)
 
     def can_keep(self, count: int) -> bool:
         """Whether so many whole frames fit."""
@@ -59,28 +55,30 @@ class FrameWindow:
     def is_empty(self, i: int, keep: bool = False) -> bool:
         with self._lock:
             if keep and i not in self._empty:
-                self._frame(i, self._mesh.whole, self._mesh.whole)
+                self._frame(i, self._mesh.whole, self._mesh.whole, False)
             if i not in self._empty:
                 self._empty[i] = bool(self._fit.absent(i).all())
             return self._empty[i]
 
-    def stencil(self, interval: int, span: float, positions: Callable[[], Floats]) -> Stencil:
+    def stencil(self, interval: int, span: float, positions: Callable[[], Floats], singles: bool) -> Stencil:
         """For points that move for the time `span`, between this frame and the next."""
         with self._lock:
             if self._regional:
-                region, frames = self._in_reach(interval, span, self._mesh.bounds(positions()))
+                region, frames = self._in_reach(interval, span, self._mesh.bounds(positions()), singles)
             else:
-                region, frames = self._mesh.whole, self._around(interval, self._mesh.whole, self._mesh.whole)
+                region, frames = self._mesh.whole, self._around(interval, self._mesh.whole, self._mesh.whole, singles)
             indices = range(min(frames), max(frames) + 1)
             coefficients = [self._mesh.cropped(frames[i].coefficients, frames[i].region, region) for i in indices]
+            if singles and self._fit.components == 1:
+                coefficients = list(map(_by_rows, coefficients))
             return Stencil(indices, region, coefficients, self._land_of(list(frames.values()), region))
 
-    def _in_reach(self, interval: int, span: float, bounds: Bounds) -> tuple[Region, dict[int, Frame]]:
+    def _in_reach(self, interval: int, span: float, bounds: Bounds, singles: bool) -> tuple[Region, dict[int, Frame]]:
         """The region grows until the fastest flow in it cannot carry a point out."""
         mesh, rates = self._mesh, self._rates
         if self._region is None:  # one frame tells how far to read the others
             near = mesh.around(bounds, rates, 2 * ROOMY_CELLS)
-            rates = self._frame(interval, near, near).rates
+            rates = self._frame(interval, near, near, singles).rates
         while True:
             reach = OVERSHOOT * span * rates
             needed = mesh.around(bounds, reach)
@@ -90,7 +88,7 @@ class FrameWindow:
             ahead = mesh.around(bounds, (1 + ROOM) / 2 * reach)
             if self._region is None or not mesh.holds(self._region, ahead) or self._region.size > WASTE * roomy.size:
                 self._region = roomy
-            frames = self._around(interval, needed, self._region)
+            frames = self._around(interval, needed, self._region, singles)
             self._rates = np.max([frame.rates for frame in frames.values()], axis=0)
             needed = mesh.around(bounds, OVERSHOOT * span * self._rates)
             regions = {frame.region for frame in frames.values()}
@@ -98,14 +96,14 @@ class FrameWindow:
                 return regions.pop() if len(regions) == 1 else needed, frames
             rates = np.maximum(rates, self._rates)
 
-    def _around(self, interval: int, needed: Region, roomy: Region) -> dict[int, Frame]:
+    def _around(self, interval: int, needed: Region, roomy: Region, singles: bool) -> dict[int, Frame]:
         """The interval's ends, then its neighbours, stopping short of the data's ends and of missing frames."""
         low, high = interval, min(interval + 1, self._count - 1)
-        frames = {i: self._frame(i, needed, roomy) for i in (low, high)}
+        frames = {i: self._frame(i, needed, roomy, singles) for i in (low, high)}
         while len(frames) < self._blended:
             for i in (low - 1, high + 1) if interval - low < high - interval else (high + 1, low - 1):
                 if 0 <= i < self._count and not self._empty.get(i):
-                    frame = self._frame(i, needed, roomy)
+                    frame = self._frame(i, needed, roomy, singles)
                     if not self.is_empty(i):
                         frames[i], low, high = frame, min(low, i), max(high, i)
                         break
@@ -113,15 +111,17 @@ class FrameWindow:
                 break
         return frames
 
-    def _frame(self, i: int, needed: Region, roomy: Region) -> Frame:
-        frame = self._frames.pop(i, None)
-        self._bytes -= 0 if frame is None else _bytes(frame)
+    def _frame(self, i: int, needed: Region, roomy: Region, singles: bool) -> Frame:
+        old = self._frames.pop((i, singles), None)
+        self._bytes -= 0 if old is None else _bytes(old)
+        frame = old or self._frames.get((i, False))
         if frame is None or not (frame.region is needed or self._mesh.holds(frame.region, needed)):
             frame = self._fit(i, roomy)
-            frame = frame._replace(coefficients=frame.coefficients.astype(self._dtype, copy=False))
             if not (empty := bool(frame.absent.all())) or roomy == self._mesh.whole:
                 self._empty[i] = empty
-        self._frames[i], self._bytes = frame, self._bytes + _bytes(frame)
+        if singles and frame is not old:
+            frame = frame._replace(coefficients=_in_singles(frame.coefficients))
+        self._frames[i, singles], self._bytes = frame, self._bytes + _bytes(frame)
         while len(self._frames) > self._blended + 1 and self._bytes > self._budget:
             self._bytes -= _bytes(self._frames.popitem(last=False)[1])
             self.legs.clear()
@@ -139,3 +139,19 @@ class FrameWindow:
 
 def _bytes(frame: Frame) -> int:
     return frame.coefficients.nbytes
+
+
+def _in_singles(coefficients: Floats) -> NDArray[Any]:
+    """Those of a stream function become their rises along y and along x, as `splines.Rises` reads them."""
+    if coefficients.shape[-1] > 1:
+        return coefficients.astype(np.float32)
+    psi = coefficients[..., 0]
+    rises = np.zeros((len(psi), 2, psi.shape[1]), np.float32).swapaxes(1, 2)
+    rises[:, :-1, 0] = np.diff(psi, axis=1)
+    rises[:-1, :, 1] = np.diff(psi, axis=0)
+    return rises
+
+
+def _by_rows(rises: NDArray[Any]) -> NDArray[Any]:
+    """With each kind together in a row, which cropping undoes."""
+    return np.ascontiguousarray(rises.swapaxes(1, 2)).swapaxes(1, 2)

@@ -1,6 +1,5 @@
 """Gridded velocities as a system: splines in space, local polynomials in time, and a window of frames in memory."""
 
-import copy
 import json
 import math
 from collections.abc import Callable, Mapping
@@ -59,6 +58,8 @@ def _height_degree(samples: Samples, order: int) -> int:
 
 
 class GriddedModel:
+    in_doubles: "GriddedModel | None" = None
+
     def __init__(self, samples: Samples, order: int, missing: str | None, coast: str = "beach") -> None:
         self.samples = samples
         self.order = int(order)
@@ -134,14 +135,17 @@ class GriddedModel:
     def carefully(self) -> None:
         return None
 
-    @cached_property
+    @property
     def in_singles(self) -> "GriddedModel | None":
-        """Large volumes wait on memory, so half the bytes save a third of their time."""
-        if self.dynamics.dim < 3 or not self._regional or self.dynamics.singles:
+        """For seas and large volumes. Elsewhere a path may follow a wall, and needs every digit to stay on it."""
+        is_large_volume = self.dynamics.dim == 3 and self._regional
+        is_sea = (
+            self.dynamics.dim == 2 and (self.dynamics.geostrophic or self.space.spherical) and not self.samples.walls
+        )
+        if self.dynamics.singles or not (is_sea or is_large_volume):
             return None
-        twin = copy.copy(self)
-        twin.dynamics = replace(self.dynamics, singles=True)
-        twin._window = self._window.in_singles()
+        twin = object.__new__(GriddedModel)  # which shares the frames; a copy would be built afresh, as for a pickle
+        vars(twin).update(vars(self), dynamics=replace(self.dynamics, singles=True), in_doubles=self)
         return twin
 
     def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -186,14 +190,16 @@ class GriddedModel:
         return self._regional or not self._window.can_keep(len(self.breaks(start, end)) + self.dynamics.frames)
 
     def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
-        key = self._timeline.interval((start + stop) / 2), math.copysign(1, stop - start)
+        key = self._timeline.interval((start + stop) / 2), math.copysign(1, stop - start), self.dynamics.singles
         leg = self._window.legs.get(key) or self._leg(*key, abs(stop - start), positions)
         if not self._regional:  # checks and second opinions go over each leg again
             self._window.legs[key] = leg
         return leg
 
-    def _leg(self, interval: int, direction: float, span: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
-        mesh, stencil = self._mesh, self._window.stencil(interval, span, positions)
+    def _leg(
+        self, interval: int, direction: float, singles: bool, span: float, positions: Callable[[], NDArray[np.float64]]
+    ) -> Leg:
+        mesh, stencil = self._mesh, self._window.stencil(interval, span, positions, singles)
         for i in range(interval, min(interval + 2, len(self._times))):
             self._check_frame(i)
         mask, coast = stencil.land

@@ -36,7 +36,7 @@ KEPT_BYTES = 2**28  # of frames; those of one leg are kept whatever their size
 
 
 class MeshModel:
-    in_singles = None
+    in_singles = in_doubles = None
     ranges = ((-math.inf, math.inf, 0.0),) * 2
 
     def __init__(self, samples: MeshSamples, order: int = 3, missing: str | None = None, coast: str = "beach") -> None:

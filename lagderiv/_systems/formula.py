@@ -25,7 +25,7 @@ class FormulaModel:
     cell_sizes: ClassVar[tuple[float, ...]] = ()
     notes: ClassVar[tuple[str, ...]] = ()
     fingerprint = ""
-    in_singles = None
+    in_singles = in_doubles = None
     ranges = ()
 
     def __post_init__(self) -> None:

@@ -58,6 +58,10 @@ class Model(Protocol):
     def in_singles(self) -> "Model | None":
         """A form that holds its data in single precision, if that is much faster."""
 
+    @property
+    def in_doubles(self) -> "Model | None":
+        """Of such a form, the one that it was made from."""
+
     def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Users' starting points in the coordinates that are integrated."""
 

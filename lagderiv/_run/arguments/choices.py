@@ -19,6 +19,7 @@ _HEAD_START_ON_HEIGHTS = 15  # their currents have finer detail, and so more poi
 _UNCHECKED = 10  # pairs and shared legs are that much tighter, since they get no second opinion
 TIGHTEST = 1e-14  # below it a step's estimate is round-off
 SINGLES_SUFFICE = 1e-4  # an error in each step from which data may be held in single precision, if X is not needed
+SINGLES_CHECK = 1e-5  # and from which a second opinion may stay in it, as only the first does by default
 COARSE = 1e-10  # an error in each step from which the last five digits do not matter
 
 

@@ -14,7 +14,7 @@ from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.block import POSITION, STATUS, STOPPED
 
-from ..arguments.choices import TIGHTEST, step_limit
+from ..arguments.choices import SINGLES_CHECK, TIGHTEST, step_limit
 from ..arguments.standards import standard_for
 from ..integration.batches import starts_for
 from ..integration.ensemble import BUDGET, Ensemble, MeanVorticity, Progress, kernel_options
@@ -105,7 +105,8 @@ class Journey:
             "fsle_ratio": d.fsle_ratio,
             "separation": d.separation,
         }
-        return Ensemble(self.model, kernel_options(self.model, d), self.cases[0].t0, step, **shared | how)
+        model = self.model if step >= SINGLES_CHECK else self.model.in_doubles or self.model
+        return Ensemble(model, kernel_options(model, d), self.cases[0].t0, step, **shared | how)
 
     def _after_transient(self, placed: Floats, step: float) -> Start:
         d, case = self.d, self.cases[0]

@@ -28,7 +28,8 @@ def model_for(model: Model, d: Description, case: Case) -> Model:
     if d.bundled:
         assert isinstance(model, FormulaModel)
         return model.carrying(d.sweep)
-    if d.own_steps and not d.derivatives and step_limit(d) >= SINGLES_SUFFICE:
+    takes_differences = "pair_fsle" in d.fields or "cell_ftle" in d.fields
+    if d.own_steps and not (d.derivatives or takes_differences) and step_limit(d) >= SINGLES_SUFFICE:
         model = model.in_singles or model
     return model.with_params(case.params)
 
