@@ -1,8 +1,9 @@
 """The continuous QR method written out for n = 2. Indices count from 1, as in the paper; see `qr_looped`."""
 
 from ..lanes.functions import exp
+from ..lanes.graph import Number
 from ..lanes.primitives import sqrt
-from .matrices import Array, array, project_hessian
+from .matrices import Array, array, contracted
 from .states import QRState
 
 
@@ -27,10 +28,24 @@ def driving_terms(X_bar: Array, delta: Array, L: Array) -> Array:
     return array([Y1, Y2])
 
 
+def _in_frame(C: Array, cos: Number, sin: Number) -> Array:
+    """Q^T C Q for a rotation Q. The squares serve every C, which saves half the products."""
+    cc, cs, ss = cos * cos, cos * sin, sin * sin
+    (C11, C12), (C21, C22) = C
+    mixed, gap = cs * (C12 + C21), cs * (C22 - C11)
+    return array(
+        [
+            [cc * C11 + ss * C22 + mixed, cc * C12 - ss * C21 + gap],
+            [cc * C21 - ss * C12 + gap, ss * C11 + cc * C22 - mixed],
+        ]
+    )
+
+
 def rates(s: QRState, G: Array, X: Array) -> QRState:
+    _, L = gram_schmidt(s.r)  # first, so that other work goes on while its root and quotient are awaited
     cos, sin = s.Q[:, 0]
     Q = array([[cos, -sin], [sin, cos]])  # a flow keeps det Q = 1
-    (G11, G12), (G21, G22) = Q.T @ (G @ Q)
+    (G11, G12), (G21, G22) = _in_frame(G, cos, sin)
     A12 = G12 + G21
     ratio = exp(s.log_delta[1] - s.log_delta[0])
     c12 = A12 * ratio
@@ -39,11 +54,11 @@ def rates(s: QRState, G: Array, X: Array) -> QRState:
     if not len(s.psi):
         return dot
 
-    _, L = gram_schmidt(s.r)
     spin, _ = frame_variation(L, array([[c12 * L[1, 0], c12 * L[1, 1]], [0.0, 0.0]]))
     dot.psi, dot.phi, dot.xi = (array([spin[1, 0] * z[1], spin[0, 1] * z[0]]) for z in (s.psi, s.phi, s.xi))
     delta1 = exp(s.log_delta[0])
-    Y = driving_terms(project_hessian(X, Q, Q), array([delta1, delta1 * ratio]), L)
+    X_bar = array([_in_frame(Z, cos, sin) for Z in contracted(Q.T, X)])
+    Y = driving_terms(X_bar, array([delta1, delta1 * ratio]), L)
     for k, ((Y11, Y12), (Y21, Y22)) in enumerate(Y):
         (psi1, psi2), phi21 = s.psi[k], s.phi[k, 1, 0]
         dA12 = 2 * (G22 - G11) * phi21 + (Y12 + Y21)

@@ -1,9 +1,11 @@
 """The continuous QR method written out for n = 3. Indices count from 1, as in the paper; see `qr_looped`."""
 
+import numpy as np
+
 from ..lanes.functions import exp
 from ..lanes.graph import Number
 from ..lanes.primitives import sqrt
-from .matrices import Array, array, project_hessian, turn_directions
+from .matrices import Array, array, project_hessian
 from .states import QRState
 
 
@@ -44,6 +46,7 @@ def driving_terms(X_bar: Array, delta: Array, L: Array) -> Array:
 
 
 def rates(s: QRState, G: Array, X: Array) -> QRState:
+    _, L = gram_schmidt(s.r)  # first, so that other work goes on while its roots and quotients are awaited
     (G11, G12, G13), (G21, G22, G23), (G31, G32, G33) = s.Q.T @ (G @ s.Q)
     A12, A13, A23 = G12 + G21, G13 + G31, G23 + G32
     ratio12 = exp(s.log_delta[1] - s.log_delta[0])
@@ -56,11 +59,12 @@ def rates(s: QRState, G: Array, X: Array) -> QRState:
     if not len(s.psi):
         return dot
 
-    _, L = gram_schmidt(s.r)
     spin, _ = frame_variation(L, _upper(c12, c13, c23) @ L)
-    dot.psi, dot.phi, dot.xi = (turn_directions(spin, z) for z in (s.psi, s.phi, s.xi))
+    dot.psi, dot.phi, dot.xi = map(np.empty_like, (s.psi, s.phi, s.xi))
     delta = exp(s.log_delta[0]) * array([1.0, ratio12, ratio13])
     for k, Y in enumerate(driving_terms(project_hessian(X, s.Q, s.Q), delta, L)):
+        # One direction after another, so that few numbers wait for a register.
+        dot.psi[k], dot.phi[k], dot.xi[k] = (np.tensordot(spin[:, k], z, 1) for z in (s.psi, s.phi, s.xi))
         (Y11, Y12, Y13), (Y21, Y22, Y23), (Y31, Y32, Y33) = Y
         psi1, psi2, psi3 = s.psi[k]
         phi21 = s.phi[k, 1, 0]

@@ -26,7 +26,6 @@ from .native import Linker, lane_width
 from .pairs import Pairs
 from .reporting import pair_report, report
 from .runge_kutta import Stepper, flag
-from .tableaux import SCHEMES
 from .terms import Terms, read_terms
 from .threads import on_python_threads, run, run_in_turn
 
@@ -295,8 +294,8 @@ class Kernel:
 
 
 def _vectors(options: Options) -> int:
-    """A step of order 8 keeps X for a dozen stages, and for more lanes that would not fit the first cache."""
-    if options.derivatives and SCHEMES[options.scheme].order == 8 and options.dynamics.dim == 2:
+    """A step keeps X for all its stages, and for more lanes that would not fit the first cache."""
+    if options.derivatives:
         return min(options.dynamics.vectors, CACHED_LANES // (options.width or lane_width()))
     return options.dynamics.vectors
 

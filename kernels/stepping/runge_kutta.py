@@ -4,6 +4,7 @@ The trajectory does not depend on the rest of the state. So all its stages go fi
 vectors at once, which hides the latency of the flow's functions, and leave G and X for the other equations.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
@@ -281,7 +282,7 @@ class Stepper:
 
         def total(weights: Weights) -> Number:
             def squared(row: int) -> Number:
-                estimate = sum(e * slope(stage, row) for stage, e in enumerate(weights) if e)
+                estimate = sum(e * k for e, k in _by_weight(weights, lambda stage: slope(stage, row)))
                 return estimate * estimate
 
             return sum(sum(map(squared, rows)) * (1 / size) for rows, size in sizes) * (h * h)
@@ -321,18 +322,18 @@ class Stepper:
         rows: Sequence[int],
     ) -> None:
         """target = y + h sum(weight slope), in the given rows."""
-        used = [(weight, k) for weight, k in zip(weights, slopes) if weight]
         # A lane's own length is best multiplied into the weights or into the sums, whichever are fewer.
-        factored = self.options.clocked and len(rows) < len(used)
+        factored = self.options.clocked and len(rows) < np.count_nonzero(weights)
 
         def write(row: int) -> None:
             old = code.load(y + row)
             if target == y and self.options.clocked:
                 code.store(y + (row + self.rows.backup), old)
+            used = _by_weight(weights, lambda stage: code.load(slopes[stage] + row))
             if factored:
-                code.store(target + row, old + code.load(h) * sum(weight * code.load(k + row) for weight, k in used))
+                code.store(target + row, old + code.load(h) * sum(weight * k for weight, k in used))
                 return
-            terms = [code.load(h) * weight * code.load(k + row) for weight, k in used]
+            terms = [code.load(h) * weight * k for weight, k in used]
             # The step's own sum is rounded into y once; a trial value can take the cheaper order.
             code.store(target + row, old + sum(terms) if target == y else sum(terms, old))
 
@@ -349,6 +350,15 @@ class Stepper:
         for row in single:
             write(row)
         code.commit()
+
+
+def _by_weight(weights: Weights, slope: Callable[[int], Number]) -> list[tuple[float, Number]]:
+    """Each size of weight with the sum of its stages' slopes, since products are dearer than sums."""
+    totals: dict[float, Number] = {}
+    for stage, weight in enumerate(weights):
+        if weight:
+            totals[abs(weight)] = totals.get(abs(weight), 0.0) + math.copysign(1, weight) * slope(stage)
+    return list(totals.items())
 
 
 def _timed_columns(dynamics: Dynamics) -> list[int]:
