@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..lanes.graph import Number
-from ..lanes.primitives import equal, gather_byte, maximum, minimum, negate, single, where
+from ..lanes.primitives import double, equal, gather_byte, maximum, minimum, negate, single, where
 from ..status import Status
 from . import geostrophy, poles
 from .gridded_table import (
@@ -20,7 +20,7 @@ from .gridded_table import (
     filled,
     flattened,
 )
-from .matrices import all_of
+from .matrices import all_of, array
 from .poles import PolarChart
 from .sliding import along_the_shore
 from .sphere import HIGHEST_LATITUDE, mercator_jet, sin_cos
@@ -116,9 +116,9 @@ class SplineField:
         for coast in table.coast:
             count = 1 + self.dim * (1 if self.surface is None else 2)
             shore = Patch(places, coast.strides, [coast.coefficients], [1.0], count).jet()
-            sampled = along_the_shore(sampled, shore, coast.direction)
+            sampled = along_the_shore(_in_doubles(sampled), shore, coast.direction)
         sampled = sampled._replace(status=status)
-        return mercator_jet(*self._sin_cos(x[1]), sampled) if self.spherical else sampled
+        return _in_doubles(mercator_jet(*self._sin_cos(x[1]), sampled) if self.spherical else sampled)
 
     def _patch(self, places: Sequence[Place], table: Table) -> Patch:
         frames = table.strides, table.frames, table.weights
@@ -174,3 +174,9 @@ class SplineField:
             status = where(equal(status, float(Status.ON_LAND)), 0.0, status)
         status = where(inside, where(held, status, float(Status.STEP_TOO_LONG)), float(Status.LEFT_DATA))
         return places, where(near_pole, float(Status.NEAR_POLE), status)
+
+
+def _in_doubles(jet: Jet) -> Jet:
+    """For whatever takes powers of it, which single precision has not the range for."""
+    v, G, X = (array(list(map(double, part.flat))).reshape(part.shape) for part in jet[:3])
+    return jet._replace(v=v, G=G, X=X)

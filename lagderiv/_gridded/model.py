@@ -137,15 +137,14 @@ class GriddedModel:
 
     @property
     def in_singles(self) -> "GriddedModel | None":
-        """For seas and large volumes. Elsewhere a path may follow a wall, and needs every digit to stay on it."""
-        is_large_volume = self.dynamics.dim == 3 and self._regional
-        is_sea = (
-            self.dynamics.dim == 2 and (self.dynamics.geostrophic or self.space.spherical) and not self.samples.walls
-        )
-        if self.dynamics.singles or not (is_sea or is_large_volume):
+        """For seas and large volumes. A path along a wall, or at rest on a shore that slides, needs every digit."""
+        field = self.dynamics
+        is_large_volume = field.dim == 3 and self._regional
+        has_open_currents = field.dim == 2 and self.space.spherical and not (field.walled or field.slides)
+        if field.singles or not (field.geostrophic or has_open_currents or is_large_volume):
             return None
         twin = object.__new__(GriddedModel)  # which shares the frames; a copy would be built afresh, as for a pickle
-        vars(twin).update(vars(self), dynamics=replace(self.dynamics, singles=True), in_doubles=self)
+        vars(twin).update(vars(self), dynamics=replace(field, singles=True), in_doubles=self)
         return twin
 
     def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:

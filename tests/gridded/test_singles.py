@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
+from support import DATA, needs_data, quiet
 
 import lagderiv as ld
 from lagderiv._run.checking import journeys
@@ -58,7 +59,9 @@ def log_stretch(sea, points=AT_SEA, **how):
     return 4 * ld.compute(sea, points, t0=0, duration=4, fields="ftle", **how).ftle
 
 
-@pytest.mark.parametrize("how", [{}, {"order": 5}, {"stretch": 0.3}, {"nodes": 400}, {"nodes": 400, "level": 5500.0}])
+@pytest.mark.parametrize(
+    "how", [{}, {"order": 5}, {"stretch": 0.3}, {"coast": "slide"}, {"nodes": 400}, {"nodes": 400, "level": 5500.0}]
+)
 def test_a_sea_keeps_the_promise(how):
     sea = eddies(**how)
     found = log_stretch(sea)
@@ -87,3 +90,13 @@ def test_a_path_along_a_wall_stays_in_double_precision():
     x, y = np.meshgrid(q, q)
     flow = ld.Flow.from_arrays((x, 1.5 - y), {"y": q, "x": q})
     assert_allclose(ld.compute(flow, [0.0, 1.0], 20, fields="position").position, [0, 1.5], atol=1e-4)
+
+
+@needs_data
+@quiet
+def test_a_point_at_rest_on_a_shore_that_slides_stays_in_double_precision():
+    """Sliding turns a velocity by its direction, which rounding would decide there."""
+    sea = ld.Flow.from_data(DATA / "pop-global" / "*.nc", coast="slide")
+    nodes = np.random.default_rng(0).choice(ld.Grid.from_data(sea).reshape(-1, 2), 3000)
+    usual, tight = (5 * ld.compute(sea, nodes, duration=5, fields="ftle", tol=tol).ftle for tol in (None, 1e-6))
+    assert np.nanpercentile(abs(usual - tight), 99) < 1e-3
