@@ -4,11 +4,12 @@ import platform
 import sys
 
 import numpy as np
+import xarray
 
 import lagderiv as ld
 
 # Of each field's largest value. Round-off may also move a point's own steps, which costs a small part of tol.
-FIXED, OWN = 1e-10, 1e-8
+FIXED, OWN, SINGLES = 1e-10, 1e-8, 1e-5
 
 
 def runs():
@@ -26,6 +27,9 @@ def runs():
     yield "a map", FIXED, ld.compute(ld.flows.standard_map(), plane, 6)
     yield "gridded data, fixed steps", FIXED, ld.compute(data, plane, 3, dt=0.1)
     yield "gridded data, own steps", OWN, ld.compute(data, plane, 3)
+    height = (("lon", "lat"), (a * (1 - a) * b * (1 - b))[0], {"units": "m"})
+    sea = ld.Flow.from_data(xarray.Dataset({"adt": height}, {"lon": 2 * x, "lat": 40 + 2 * y}), height="adt")
+    yield "a sea in single precision", SINGLES, ld.compute(sea, (0, 40) + 2 * plane, 3, fields="ftle,position")
     nodes = np.stack(np.meshgrid(x, y, indexing="ij"), -1).reshape(-1, 2)
     squares = (13 * np.arange(16)[:, None] + np.arange(12)).reshape(-1, 1) + np.array([0, 13, 14, 1])
     mesh = ld.Flow.from_mesh(nodes, squares, np.stack([u, v], -1).reshape(6, -1, 2), times=t)

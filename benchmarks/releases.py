@@ -28,7 +28,7 @@ def volume(settings: Any) -> str:
 
 
 def paper(settings: Any) -> str:
-    return _compared(FIRST, PAPER, settings.rounds)
+    return _compared(FIRST, PAPER, 3 * settings.rounds)  # the two are close, so this needs more rounds
 
 
 def ridges(settings: Any) -> str:
