@@ -151,6 +151,19 @@ class Rises(Patch):
         super().__init__([x_tails, y], strides, arrays, weights, 1, first=0.5 * row.numbers, **both)
         self._first_row = Patch([y_tails], strides[1:], arrays, weights, 1, first=x.cell * row.numbers, **both)
 
+    @classmethod
+    def of(cls, psi: NDArray[np.float64]) -> NDArray[np.float32]:
+        """[x, y, kind], from the coefficients [x, y]."""
+        rises = cls.packed(np.zeros((*psi.shape, 2), np.float32))
+        rises[:, :-1, 0] = np.diff(psi, axis=1)
+        rises[:-1, :, 1] = np.diff(psi, axis=0)
+        return rises
+
+    @staticmethod
+    def packed(rises: NDArray[Any]) -> NDArray[Any]:
+        """The same array, with each kind together in a row of memory, as the kernel reads it."""
+        return np.ascontiguousarray(rises.swapaxes(1, 2)).swapaxes(1, 2)
+
     def _derivative(self, *directions: int) -> Any:
         of_first_row = 0.0 if 0 in directions else self._first_row._derivative(*[0] * len(directions))
         return super()._derivative(*directions) + of_first_row

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.formulas.splines import Rises
+
 from .._systems.model import Leg
 from .._systems.parsing import number
 from .axis_spline import Floats
@@ -70,7 +72,7 @@ class FrameWindow:
             indices = range(min(frames), max(frames) + 1)
             coefficients = [self._mesh.cropped(frames[i].coefficients, frames[i].region, region) for i in indices]
             if singles and self._fit.components == 1:
-                coefficients = list(map(_by_rows, coefficients))
+                coefficients = list(map(Rises.packed, coefficients))  # cropping undoes their layout
             return Stencil(indices, region, coefficients, self._land_of(list(frames.values()), region))
 
     def _in_reach(self, interval: int, span: float, bounds: Bounds, singles: bool) -> tuple[Region, dict[int, Frame]]:
@@ -142,16 +144,5 @@ def _bytes(frame: Frame) -> int:
 
 
 def _in_singles(coefficients: Floats) -> NDArray[Any]:
-    """Those of a stream function become their rises along y and along x, as `splines.Rises` reads them."""
-    if coefficients.shape[-1] > 1:
-        return coefficients.astype(np.float32)
-    psi = coefficients[..., 0]
-    rises = np.zeros((len(psi), 2, psi.shape[1]), np.float32).swapaxes(1, 2)
-    rises[:, :-1, 0] = np.diff(psi, axis=1)
-    rises[:-1, :, 1] = np.diff(psi, axis=0)
-    return rises
-
-
-def _by_rows(rises: NDArray[Any]) -> NDArray[Any]:
-    """With each kind together in a row, which cropping undoes."""
-    return np.ascontiguousarray(rises.swapaxes(1, 2)).swapaxes(1, 2)
+    is_stream_function = coefficients.shape[-1] == 1
+    return Rises.of(coefficients[..., 0]) if is_stream_function else coefficients.astype(np.float32)

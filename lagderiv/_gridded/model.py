@@ -189,16 +189,16 @@ class GriddedModel:
         return self._regional or not self._window.can_keep(len(self.breaks(start, end)) + self.dynamics.frames)
 
     def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
-        key = self._timeline.interval((start + stop) / 2), math.copysign(1, stop - start), self.dynamics.singles
-        leg = self._window.legs.get(key) or self._leg(*key, abs(stop - start), positions)
+        interval = self._timeline.interval((start + stop) / 2)
+        direction = math.copysign(1, stop - start)
+        key = interval, direction, self.dynamics.singles
+        leg = self._window.legs.get(key) or self._leg(interval, direction, abs(stop - start), positions)
         if not self._regional:  # checks and second opinions go over each leg again
             self._window.legs[key] = leg
         return leg
 
-    def _leg(
-        self, interval: int, direction: float, singles: bool, span: float, positions: Callable[[], NDArray[np.float64]]
-    ) -> Leg:
-        mesh, stencil = self._mesh, self._window.stencil(interval, span, positions, singles)
+    def _leg(self, interval: int, direction: float, span: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
+        mesh, stencil = self._mesh, self._window.stencil(interval, span, positions, self.dynamics.singles)
         for i in range(interval, min(interval + 2, len(self._times))):
             self._check_frame(i)
         mask, coast = stencil.land
