@@ -26,9 +26,10 @@ def surface(surface: Surface, *, ax: Any = None, colorbar: bool = True, **style:
     faces = require("mpl_toolkits.mplot3d.art3d", "plot").Poly3DCollection
     corners = surface.points[surface.triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    lit = 0.55 + 0.45 * np.abs(normals @ LIGHT) / np.linalg.norm(normals, axis=1)  # alike from both sides
+    areas = np.maximum(np.linalg.norm(normals, axis=1), np.finfo(float).tiny)
+    lit = 0.55 + 0.45 * np.abs(normals @ LIGHT) / areas  # alike from both sides
     colours = scale.to_rgba(values)[:, :3] * lit[:, None]
-    ax.add_collection3d(faces(corners, **{"facecolors": colours, "edgecolors": colours, "linewidths": 0.2, **style}))
+    ax.add_collection3d(faces(corners, **{"facecolors": colours, "edgecolors": colours, "linewidths": 0.6, **style}))
     ax.auto_scale_xyz(*surface.points.T)
     ax.set_box_aspect(np.maximum(np.ptp(surface.points, axis=0), 0.1 * np.ptp(surface.points, axis=0).max()))
     if colorbar:

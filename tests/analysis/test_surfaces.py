@@ -43,6 +43,13 @@ def test_a_sphere_is_closed():
     assert set(np.unique(edges, axis=0, return_counts=True)[1]) == {2}
 
 
+def test_the_cut_at_min_ftle_does_not_follow_the_cells():
+    result = ld.compute(flow(x="0", y="0", z="(2 - x^2 - y^2)*tanh(z - 0.123)"), CUBE, 2, fields="ftle")
+    surface = ld.ridge_surfaces(result, min_ftle=1.5)
+    assert_allclose(surface.points[:, 2], 0.123, atol=1e-5)
+    assert surface.ftle.min() >= 1.5 and area(surface) == pytest.approx(np.pi / 2, rel=0.02)
+
+
 def test_ridges_on_a_slice():
     system = repelled_from((0.6, 0.0, 0.8), 0.1234)
     volume, plane = (ld.compute(system, grid, 2) for grid in (CUBE, ld.Grid(x=(-1, 1, 21), y=(-1, 1, 21), z=0.33)))

@@ -17,13 +17,17 @@ from lagderiv._export.triangles import export_triangles
 from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 
-from ..probing.probe import Floats, Probe, unit
+from ..probing.probe import Columns, Floats, Probe, unit
 from .crest_search import Searches
 from .crests import CREST_WIDTHS, DATA_ROOT_TOLERANCE, FIELDS, FLAT, ROOT_TOLERANCE
 
 Indices = NDArray[np.intp]
 
 ALIGNED = 0.3  # the least cosine between e_1 at two corners that lets its sign be carried from one to the other
+
+# A corner below `min_ftle` is drawn up towards a neighbour, so that the cut is smooth.
+TRIMMING_ROUNDS = 3
+TRIMMING_EXCESS = 0.05  # of the way left to that neighbour, so that the corner seldom falls just short
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,9 +58,11 @@ def ridge_surfaces(result: Result, *, min_ftle: float = 0.0) -> Surface:
     field = _Field(probe, nodes, grid)
     corners = field.triangles()
     edges, triangles = np.unique(corners, return_inverse=True)
-    points, ftle, sound = field.roots(*np.divmod(edges, len(field.nodes)))
+    roots = field.roots(*np.divmod(edges, len(field.nodes)))
     triangles = triangles.reshape(-1, 3)
-    triangles = triangles[(sound & (ftle >= lowest))[triangles].all(axis=1)]
+    field.trim(roots, triangles, lowest)
+    points, ftle = roots.points, roots.ftle
+    triangles = triangles[(ftle >= lowest)[triangles].all(axis=1)]
 
     # Where a ridge passes through a node, several edges have their roots there.
     places = np.rint(np.nan_to_num(points) / (100 * ROOT_TOLERANCE * field.cell))
@@ -65,6 +71,13 @@ def ridge_surfaces(result: Result, *, min_ftle: float = 0.0) -> Surface:
     triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
     used, triangles = np.unique(triangles, return_inverse=True)
     return Surface(probe.coordinates, points[used], triangles.reshape(-1, 3), ftle[used])
+
+
+@dataclass
+class _Roots(Columns):
+    points: Floats
+    ftle: Floats  # NaN where there is no ridge
+    e: Floats
 
 
 class _Field:
@@ -124,34 +137,59 @@ class _Field:
                     found.append(np.column_stack(keys)[rising == count])
         return np.concatenate(found)
 
-    def roots(self, first: Indices, last: Indices) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """On the edges between these nodes: the places, the FTLE there, and whether it rises and falls across them."""
+    def roots(self, first: Indices, last: Indices) -> _Roots:
+        """On the edges between these nodes."""
         chords = self.nodes[last] - self.nodes[first]
         length, line = np.linalg.norm(chords, axis=1), unit(chords)
         uphill = [self.slope[node, None] * self.e[node] for node in (first, last)]
         across = unit(unit(uphill[0]) - unit(uphill[1]))
         across *= np.abs(np.vecdot(across, line))[:, None].clip(0.1)
         searches = Searches.around(np.arange(len(first)), self.nodes[first], line, across, length, length, 0 * length)
-        tolerance = DATA_ROOT_TOLERANCE if self.probe.description.sampled else ROOT_TOLERANCE
-        points = np.full(chords.shape, np.nan)
-        ftle = np.full(len(first), np.nan)
-        normals = np.zeros(chords.shape)
+        ends = (
+            np.column_stack([k * length, np.vecdot(uphill[k], across), self.height[node]])
+            for k, node in enumerate((first, last))
+        )
         with np.errstate(all="ignore"):
-            ends = (
-                np.column_stack([k * length, np.vecdot(uphill[k], across), self.height[node]])
-                for k, node in enumerate((first, last))
-            )
             searches.bracket(*ends)
-            while len(searches.owner):
-                self.probe.show(f"{len(searches.owner):,} crossings of the grid to refine")
-                height, e, slope = self._slopes(self.probe.sketch(trials := searches.at(searches.trial), FIELDS))
+        return self._found_by(searches)
+
+    def trim(self, roots: _Roots, triangles: Indices, lowest: float) -> None:
+        """Moves the corners that are too low, along the ridge, to where the FTLE is just high enough."""
+        sides = np.concatenate([triangles[:, pair] for pair in permutations(range(3), 2)])
+        sides = sides[(roots.ftle[sides[:, 0]] < lowest) & (roots.ftle[sides[:, 1]] >= lowest)]
+        sides = sides[np.argsort(-roots.ftle[sides[:, 1]], kind="stable")]
+        low, high = sides[np.unique(sides[:, 0], return_index=True)[1]].T  # each with its highest neighbour
+        for _ in range(TRIMMING_ROUNDS):
+            a, b = roots[low], roots[high]
+            share = (1 - TRIMMING_EXCESS) * (b.ftle - lowest) / (b.ftle - a.ftle)
+            guesses = b.points + share[:, None] * (a.points - b.points)
+            cell = np.full(len(low), self.cell)
+            unknown = np.full(len(low), np.nan)
+            line = unit(b.e * (self._depth(guesses) > 0))  # so that a corner stays on its face of the grid
+            moved = self._found_by(Searches.around(np.arange(len(low)), guesses, line, b.e, cell, cell / 4, unknown))
+            moved.ftle[self._depth(moved.points).min(axis=1) < 0] = np.nan
+            roots[low] = moved
+            is_low = roots.ftle[low] < lowest
+            low, high = low[is_low], high[is_low]
+
+    def _depth(self, points: Floats) -> Floats:
+        """How far within the grid they are, along each axis."""
+        return np.asarray(np.minimum(points - self.nodes.min(axis=0), self.nodes.max(axis=0) - points))
+
+    def _found_by(self, searches: Searches) -> _Roots:
+        tolerance = DATA_ROOT_TOLERANCE if self.probe.description.sampled else ROOT_TOLERANCE
+        count = len(searches.owner)
+        roots = _Roots(np.full((count, 3), np.nan), np.full(count, np.nan), np.zeros((count, 3)))
+        while len(searches.owner):
+            self.probe.show(f"{len(searches.owner):,} crossings of the grid to refine")
+            trials = searches.at(searches.trial)
+            with np.errstate(all="ignore"):
+                height, e, slope = self._slopes(self.probe.sketch(trials, FIELDS))
                 found, going = searches.take(slope * np.vecdot(e, searches.across), height, tolerance)
-                done = searches.owner[found]
-                points[done] = trials[found]
-                ftle[done] = height[found] / self._elapsed
-                normals[done] = e[found]
-                searches = searches[going]
-        return points, ftle, self._are_crests(points, normals)
+            roots[searches.owner[found]] = _Roots(trials, height / self._elapsed, e)[found]
+            searches = searches[going]
+        roots.ftle[~self._are_crests(roots.points, roots.e)] = np.nan
+        return roots
 
     def _are_crests(self, points: Floats, normals: Floats) -> NDArray[np.bool_]:
         """The slope also changes its sign in valleys, and where e_1 jumps."""
