@@ -15,6 +15,7 @@ from lagderiv import Status
 
 NODES, CELLS = square(6, 0.2)
 CENTRES = NODES[CELLS].mean(axis=1)
+OFF_CENTRE = np.array([0.5, 0.3, 0.2]) @ NODES[CELLS]
 POINTS = 0.05 + random_points(20, 0.9, 0.9)
 SECONDS = {"units": "seconds since 2020-01-01"}
 SPEED, METRES = {"units": "m s-1"}, {"units": "m"}
@@ -38,12 +39,12 @@ def placed(names, dim, attrs=METRES, factor=1.0):
     return {name: (dim, values * factor, attrs) for name, values in zip(names.split(), NODES.T)}
 
 
-def ugrid(start=0, transposed=False):
-    topology = {"cf_role": "mesh_topology", "node_coordinates": "ny nx", "face_node_connectivity": "faces"}
-    table = (("face", "three"), CELLS + start, {"start_index": start})
+def ugrid(start=0, transposed=False, name="faces"):
+    topology = {"cf_role": "mesh_topology", "node_coordinates": "ny nx", "face_node_connectivity": name}
+    table = (("face", "three"), CELLS + start, {"start_index": start} if start else {})
     return {
         "Mesh2": ((), 0, topology | {"face_dimension": "face"}),
-        "faces": (table[0][::-1], table[1].T, table[2]) if transposed else table,
+        name: (table[0][::-1], table[1].T, table[2]) if transposed else table,
         "nx": ("n", NODES[:, 0], METRES | {"standard_name": "projection_x_coordinate"}),
         "ny": ("n", NODES[:, 1], METRES | {"standard_name": "projection_y_coordinate"}),
     }
@@ -57,6 +58,8 @@ def named(dim, places):
 
 
 TIME = {"time": ("time", [0.0, 10], SECONDS)}
+LATER = {"time": ("time", [20.0, 30], SECONDS)}
+ON_EDGES = pair("u v", ("time", "edge"), POINTS, SPEED | {"location": "edge"})
 FVCOM = {"nv": (("three", "nele"), CELLS.T[::-1] + 1), **placed("x y", "node"), **placed("lon lat", "node", {}, 0)}
 SIGMA = {"siglay": (("siglay", "node"), np.tile([[-0.125], [-0.625]], len(NODES)))}
 SIGMA |= {"siglev": (("siglev", "node"), np.tile([[0], [-0.25], [-1]], len(NODES)))}
@@ -84,6 +87,10 @@ BOUNDS = {
 LAYOUTS = {
     "UGRID at nodes": ([ugrid() | named("n", NODES) | TIME], {}),
     "UGRID from 1, transposed": ([ugrid(1, True) | named("face", CENTRES) | TIME], {}),
+    **{
+        f"UGRID with a model's name, {name}": ([ugrid(name=name) | named("n", NODES) | TIME], {})
+        for name in ("face_nodes", "elements", "nv", "element")
+    },
     "UGRID in two files": ([named("ncells", CENTRES) | TIME, ugrid()], {}),
     "FVCOM": ([FVCOM | SIGMA | TIME | pair("u v", ("time", "siglay", "nele"), CENTRES, levels=(1, 5))], {}),
     "FVCOM's mean": (
@@ -108,6 +115,14 @@ LAYOUTS = {
         {},
     ),
     "MPAS": ([MPAS | pair("uReconstructX uReconstructY", ("Time", "nCells"), CENTRES)], {}),
+    "MPAS, off the cells' middles": (
+        [
+            MPAS
+            | {name: ("nCells", values, METRES) for name, values in zip(("xCell", "yCell"), OFF_CENTRE.T)}
+            | pair("uReconstructX uReconstructY", ("Time", "nCells"), OFF_CENTRE)
+        ],
+        {},
+    ),
     "CF's bounds": ([BOUNDS | TIME | pair("u v", ("time", "cell"), CENTRES)], {}),
 }
 
@@ -127,7 +142,8 @@ def test_each_layout_from_its_glob(name, tmp_path):
 
 def test_icon_in_radians(tmp_path):
     mesh = {"vertex_of_cell": (("nv", "cell"), CELLS.T + 1), **placed("vlon vlat", "vertex", {}, np.pi / 180)}
-    data = ld.Flow.from_data(written(tmp_path, [mesh, TIME | pair("u v", ("time", "ncells"), CENTRES)]))
+    mesh |= {name: ("cell", values) for name, values in zip(("clon", "clat"), np.radians(OFF_CENTRE).T)}
+    data = ld.Flow.from_data(written(tmp_path, [mesh, TIME | pair("u v", ("time", "ncells"), OFF_CENTRE)]))
     assert_allclose(ld.snapshot(data, POINTS).velocity, 86.4 * velocity(POINTS), atol=1e-2)
 
 
@@ -209,10 +225,21 @@ def test_adcirc_as_it_writes_fort_64(tmp_path):
     assert_allclose(now.velocity[0], 86.4 * velocity(np.array([[0.2, 0.3]]))[0], rtol=1e-6)
 
 
+WEST, EAST = (1 + np.flatnonzero(NODES[:, 0] == x) for x in (0, 1))
+SEGMENTS = {"nvell": ("nbou", [7, 7]), "ibtype": ("nbou", [20, 22])}  # a coast, and a river
+
+
 @quiet
 @pytest.mark.parametrize("coast", ["beach", "slide"])
-def test_an_open_boundary_is_no_shore(coast, tmp_path):
-    east = {"nbdv": ("neta", 1 + np.flatnonzero(NODES[:, 0] == 1))}
+@pytest.mark.parametrize(
+    "east",
+    [
+        {"nbdv": ("neta", EAST)},
+        SEGMENTS | {"nbvv": ("nvel", [*WEST, *EAST])},
+        SEGMENTS | {"nbvv": (("nbou", "max_nvell"), [WEST, EAST])},
+    ],
+)
+def test_an_open_boundary_is_no_shore(east, coast, tmp_path):
     data = ld.Flow.from_data(written(tmp_path, [ADCIRC | east]), coast=coast)
     assert ld.compute(data, [0.8, 0.5], duration="1s").status == Status.LEFT_DATA
     west = ld.compute(data, [0.1, 0.3], t0="2020-01-01T00:00:05", duration="-0.3s", fields="ftle").status
@@ -237,11 +264,29 @@ def test_a_boundary_that_is_not_marked_is_noted_and_can_be_opened(tmp_path, cli)
         ([ADCIRC], {"select": {"layer": 2}}, "select"),
         ([ADCIRC], {"velocity": ("a", "b")}, "u-vel"),
         (LAYOUTS["FVCOM"][0], {"select": {"depth": 10}}, "follow the terrain"),
+        ([ADCIRC, ADCIRC | placed("x y", "node", factor=1.01) | LATER], {}, "The mesh moves"),
+        ([ugrid() | named("n", NODES) | TIME | {"nx": (("time", "n"), [NODES[:, 0]] * 2)}], {}, "The mesh moves"),
+        ([ugrid() | TIME | ON_EDGES], {}, "on the edges"),
+        ([ugrid() | TIME | named("n", NODES) | ON_EDGES], {"velocity": "u,v"}, "on the edges"),
     ],
 )
 def test_refusals(files, options, message, tmp_path):
     with pytest.raises(ld.InputError, match=message):
         ld.Flow.from_data(written(tmp_path, files), **options)
+
+
+def test_a_periodic_mesh_is_refused_by_name():
+    with pytest.raises(ld.InputError, match="periodic"):
+        ld.Flow.from_data(xr.Dataset(LAYOUTS["MPAS"][0][0], attrs={"is_periodic": "YES"}))
+
+
+@pytest.mark.parametrize("remedy", [{"spherical": True}, {"units": {"x": "degrees_east", "y": "degrees_north"}}])
+def test_bare_coordinates_may_be_angles(remedy):
+    mesh = SCHISM | placed("SCHISM_hgrid_node_x SCHISM_hgrid_node_y", SCHISM_NODES, {})
+    data = xr.Dataset(mesh | TIME | pair("depthAverageVelX depthAverageVelY", ("time", SCHISM_NODES), NODES, {}))
+    with pytest.raises(ld.InputError, match="spherical=True"):
+        ld.Flow.from_data(data)
+    assert_allclose(ld.snapshot(ld.Flow.from_data(data, **remedy), POINTS).velocity, 86.4 * velocity(POINTS), atol=1e-2)
 
 
 def legacy_vtk(path, points, cells, kind, vectors, where):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._data.conventions.catalogue import Catalogue
+from lagderiv._data.conventions.catalogue import Catalogue, Entry
 from lagderiv._data.conventions.coordinates import Coordinate, find_coordinates
 from lagderiv._data.conventions.layout import Layout
 from lagderiv._data.conventions.models.model import Model
@@ -18,13 +18,14 @@ from lagderiv._data.meshes.directions import turn_east
 from lagderiv._data.meshes.fluid import WET_VARIABLES, fluid_cells
 from lagderiv._data.meshes.layers import MEAN, Component, Levels, choose_levels, find_components, is_time, site_dim
 from lagderiv._data.meshes.samples import MeshSamples, Wetness
-from lagderiv._data.meshes.topology import Topology
+from lagderiv._data.meshes.topology import Topology, moving_mesh
 from lagderiv._data.meshes.triangles import centres_of, triangulated
 from lagderiv._data.options import Needs, Options, role_named
-from lagderiv._data.stored.stores import Slab, Variable
+from lagderiv._data.stored.stores import Slab, Store, Variable
 from lagderiv._errors import InputError, unknown_name
 
 UNMARKED = 'no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it'
+ROUNDING = 1e-6  # of coordinates, which one file may hold in single precision and another in double
 _IN_METRES_A_SECOND = ("SCHISM", "MPAS", "FESOM", "ICON", "ADCIRC", "FVCOM")  # whether or not their files say so
 
 
@@ -37,6 +38,7 @@ def assemble_mesh(
     notes = [f"the mesh is laid out as {mesh.model}'s"] * (mesh.model not in ("", "UGRID")) + [*mesh.notes, *more]
     layouts = [_layouts(catalogue, component, mesh, options, notes) for component in components]
     first = layouts[0][0]
+    _check_fixed(mesh, [layout.store for layout in layouts[0]])
     dim, at_nodes = site_dim(first.variable, mesh) or ("", True)
     taken = (dim, first.time_dim, *components[0].within)
     levels = choose_levels(
@@ -98,6 +100,22 @@ def _refuse_what_is_for_grids(options: Options, mesh: Topology) -> None:
         raise InputError(f"{name} is for structured grids, and this data is on a mesh. Leave it out.")
 
 
+def _check_fixed(mesh: Topology, stores: Sequence[Store]) -> None:
+    """A few of the stores stand for all, since reading a mesh takes as long as reading a frame."""
+    compared = [*stores[:2], stores[len(stores) // 2], stores[-1]] if len(stores) > 1 else []
+    for name in (each.variable.name for each in mesh.space):
+        first = None
+        for store in dict.fromkeys(compared):
+            with store.opened() as (variables, _):
+                variable = variables.get(name)
+            if variable is None:
+                continue
+            x = np.nan_to_num(Entry(store, variable).values(variable.dims))
+            first = x if first is None else first
+            if x.shape != first.shape or np.abs(x - first).max() > ROUNDING * np.abs(first).max():
+                raise moving_mesh(f"its nodes in {store.label} are not where they are in {stores[0].label}")
+
+
 def _is_timed(catalogue: Catalogue, name: str, mesh: Topology) -> bool:
     variable = catalogue.variables.get(name)
     return bool(variable and len(variable.dims) == 2 and site_dim(variable, mesh))
@@ -116,7 +134,10 @@ def _layouts(
             if along is None or variable.shape[variable.dims.index(along[0])] != len(
                 mesh.nodes if along[1] else mesh.cells
             ):
-                raise InputError(f"{variable.name} in {store.label} is not on the same mesh as the rest. Leave it out.")
+                raise InputError(
+                    f"{variable.name} in {store.label} is not on the same mesh as the rest. Leave it out if it is from "
+                    "another run. Parts of one domain must be merged first, and a mesh that adapts must be resampled."
+                )
             stated = {name: role for role, name in options.axes.items() if role == "time"}
             lines = {name: v for name, v in variables.items() if along[0] not in v.dims}
             found = find_coordinates(variable, lines, read, stated, placed=True).values()

@@ -53,6 +53,14 @@ def find_components(
     catalogue: Catalogue, mesh: Topology, options: Options, label: str, needs: Needs
 ) -> tuple[list[Component], list[str]]:
     on_mesh = {name: v for name, v in catalogue.variables.items() if site_dim(v, mesh)}
+    on_edges = [name for name, v in catalogue.variables.items() if v.text("location") == "edge" and name not in on_mesh]
+    is_timed = any(is_time(dim) for variable in on_mesh.values() for dim in variable.dims)
+    has_fields = is_timed or any(variable.text("location") for variable in on_mesh.values())
+    if on_edges and (set(options.velocity) & set(on_edges) or not has_fields):
+        raise InputError(
+            f"{', '.join(on_edges)} lie on the edges of the mesh, and a velocity is read only at its nodes or in its "
+            "cells. Have the model write it there, or average it to the cells and use Flow.from_mesh."
+        )
     for name in (name for name in options.velocity if name not in on_mesh):
         raise unknown_name("variable in velocity (--velocity)", name, on_mesh)
     wants_a_level = any(role_named(key) != "time" and value != MEAN for key, value in options.select.items())

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,17 +14,26 @@ from lagderiv._data.options import Options
 from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError, unknown_name
 
-# For each model: the names of its table of cells, which counts from 1, and of its nodes' coordinates, best first.
+
+class _Names(NamedTuple):
+    tables: str  # of cells, which count from 1
+    coordinates: tuple[str, ...]  # of the nodes, best first
+    dims: str = ""  # one of which marks the model, where other programs use the same names
+
+
 _MODELS = {
-    "FVCOM": ("nv", ("lon lat", "x y")),
-    "ADCIRC": ("element", ("x y", "longitude latitude")),
-    "SCHISM": ("SCHISM_hgrid_face_nodes", ("SCHISM_hgrid_node_x SCHISM_hgrid_node_y",)),
-    "FESOM": ("elements face_nodes elem", ("lon lat", "nodes")),
-    "MPAS": ("verticesOnCell", ("lonVertex latVertex", "xVertex yVertex")),
-    "ICON": ("vertex_of_cell", ("vlon vlat",)),
+    "FVCOM": _Names("nv", ("lon lat", "x y"), "nele"),
+    "ADCIRC": _Names("element", ("x y", "longitude latitude"), "nele nvertex"),
+    "SCHISM": _Names("SCHISM_hgrid_face_nodes", ("SCHISM_hgrid_node_x SCHISM_hgrid_node_y",)),
+    "FESOM": _Names("elements face_nodes elem", ("lon lat", "nodes"), "nod2 nod_n elem_n nodes_2d"),
+    "MPAS": _Names("verticesOnCell", ("lonVertex latVertex", "xVertex yVertex")),
+    "ICON": _Names("vertex_of_cell", ("vlon vlat",)),
 }
-_IN_RADIANS = ("lonVertex", "latVertex", "vlon", "vlat", "clon", "clat")
+# Where the cells' values lie, by the name of the nodes' first coordinate. It is not the mean of the corners.
+_CENTRES = {"lonVertex": ("lonCell", "latCell"), "xVertex": ("xCell", "yCell"), "vlon": ("clon", "clat")}
+_IN_RADIANS = ("lonVertex", "latVertex", "lonCell", "latCell", "vlon", "vlat", "clon", "clat")
 _OPEN_NODES = ("nbdv", "obc_nodes", "open_boundary_nodes")  # lists that count from 1
+_FLUX_BOUNDARIES = (2, 12, 22, 30, 32, 52, 102, 112, 122)  # ADCIRC's types of rivers and other open segments
 
 
 @dataclass
@@ -46,16 +55,37 @@ def find_topology(catalogue: Catalogue, options: Options) -> Topology | None:
     if meshes:
         named = {variables[name].text("mesh") for name in options.velocity if name in variables}
         return whole.by_ugrid(next((mesh for mesh in meshes if mesh.name in named), meshes[0]))
-    for model, (tables, pairs) in _MODELS.items():
+    for tables, pairs, _ in _MODELS.values():
         for table in (variables[name] for name in tables.split() if len(_dims(variables, name)) == 2):
             found = [pair.split() for pair in pairs if all(name in variables for name in pair.split())]
             if found and _is_a_mesh(table, variables[found[0][0]]):
-                return whole.by_names(model, table, found, first=1)
+                return whole.by_names(table, found)
     return whole.by_bounds()
+
+
+def moving_mesh(evidence: str) -> InputError:
+    return InputError(
+        f"The mesh moves or changes: {evidence}. Resample every frame onto one fixed mesh or grid, as ParaView's "
+        "Resample With Dataset does."
+    )
 
 
 def _dims(variables: dict[str, Variable], name: str) -> tuple[str, ...]:
     return variables[name].dims if name in variables else ()
+
+
+def _model_of(table: Variable, catalogue: Catalogue) -> str:
+    for model, names in _MODELS.items():
+        if table.name in names.tables.split() and (not names.dims or catalogue.dims.keys() & names.dims.split()):
+            return model
+    return "UGRID"
+
+
+def _first_number(table: Variable, numbers: Floats, node_count: int, model: str) -> int:
+    """From which the cells count the nodes."""
+    if "start_index" in table.attrs:
+        return int(np.ravel(table.attrs["start_index"])[0])
+    return int(np.nanmax(numbers) == node_count or (model != "UGRID" and np.nanmin(numbers[:, 0]) > 0))
 
 
 def _is_a_mesh(table: Variable, x: Variable) -> bool:
@@ -79,8 +109,7 @@ class _Reader:
                 f"The mesh {mesh.name} lacks its nodes' coordinates ({missing}). Add the file that has them."
             )
         pairs = [self._ordered(names[i : i + 2]) for i in range(0, len(names) - 1, 2)]
-        model = next((name for name, (tables, _) in _MODELS.items() if table.name in tables.split()), "UGRID")
-        found = self.by_names(model, table, pairs, 0 if model == "UGRID" else 1, mesh.text("face_dimension"))
+        found = self.by_names(table, pairs, mesh.text("face_dimension"))
         stated = self._ordered([name for name in mesh.text("face_coordinates").split() if name in self.variables][:2])
         if len(stated) == 2 and self.variables[stated[0]].units == found.space[0].variable.units:
             found.centres = np.column_stack([self.values(name) for name in stated])
@@ -95,11 +124,17 @@ class _Reader:
     def _ordered(self, names: list[str]) -> list[str]:
         return names[::-1] if names and role_of(self.variables[names[0]]) in ("y", "lat") else names
 
-    def by_names(self, model: str, table: Variable, pairs: list[list[str]], first: int, cell_dim: str = "") -> Topology:
+    def by_names(self, table: Variable, pairs: list[list[str]], cell_dim: str = "") -> Topology:
+        model = _model_of(table, self.catalogue)
+        if self._attribute("is_periodic") == "YES":
+            raise InputError(
+                "The mesh is periodic, and only grids can be. Interpolate the velocity to a regular grid, and give "
+                "that to Flow.from_arrays with periodic=."
+            )
         stated = [self.options.axes.get(a) or self.options.axes.get(b) for a, b in (("x", "lon"), ("y", "lat"))]
         for name in (name for name in stated if name and name not in self.variables):
             raise unknown_name("variable in axes (--axes)", name, [name for pair in pairs for name in pair])
-        if str(self.catalogue.attrs.get("on_a_sphere", "")).strip().upper() == "NO":
+        if self._attribute("on_a_sphere") == "NO":
             pairs = pairs[-1:]
         # A model that runs on a plane still writes longitudes, full of zeros.
         names = next((pair for pair in pairs if np.ptp(np.nan_to_num(self.values(pair[0])))), pairs[0])
@@ -109,17 +144,28 @@ class _Reader:
         numbers = self.values(table.name)
         along = table.dims.index(cell_dim) if cell_dim in table.dims else int(table.shape[0] <= 4 < table.shape[1])
         numbers = numbers.T if along else numbers
-        first = int(np.ravel(table.attrs.get("start_index", np.nanmax(numbers) == len(nodes) or first))[0])
         if "nEdgesOnCell" in self.variables and model == "MPAS":
             numbers = np.where(np.arange(numbers.shape[1]) < self.values("nEdgesOnCell")[:, None], numbers, np.nan)
-        numbers -= first
+        numbers -= _first_number(table, numbers, len(nodes), model)
         cells = checked_cells(np.fmax(numbers, -1, out=numbers).astype(np.int64), len(nodes))
-        found = Topology(model, nodes, cells, space, str(space[0].dim), table.dims[along])
-        for name in (name for name in _OPEN_NODES if name in self.variables):
-            found.open_nodes = (listed := np.ravel(self.values(name)))[listed > 0].astype(int) - 1
-        if model == "MPAS" and space[0].role == "lon" and "lonCell" in self.variables:
-            found.centres = np.degrees(np.column_stack([self.values("lonCell"), self.values("latCell")]))
+        found = Topology(model, nodes, cells, space, str(space[0].dim), table.dims[along], None, self._open_nodes())
+        if (centres := _CENTRES.get(names[0])) and self.variables.keys() >= set(centres):
+            found.centres = np.column_stack([each.values for each in self._space(list(centres), model)])
         return found
+
+    def _attribute(self, name: str) -> str:
+        return str(self.catalogue.attrs.get(name, "")).strip().upper()
+
+    def _open_nodes(self) -> Any:
+        lists = [self.values(name).ravel() for name in _OPEN_NODES if name in self.variables]
+        if self.variables.keys() >= {"nbvv", "nvell", "ibtype"}:
+            nodes = self.values("nbvv")
+            counts = self.values("nvell").astype(int)
+            is_open = np.isin(self.values("ibtype"), _FLUX_BOUNDARIES)
+            segments = nodes if nodes.ndim == 2 else np.split(nodes, np.cumsum(counts))
+            lists += [segment[:count] for segment, count, chosen in zip(segments, counts, is_open) if chosen]
+        listed = np.concatenate([[], *lists])
+        return listed[listed > 0].astype(int) - 1
 
     def by_bounds(self) -> Topology | None:
         """Each cell lists its own corners, as CDO writes a mesh."""
@@ -149,16 +195,25 @@ class _Reader:
         variables = [self.variables[name] for name in (names * 2)[:2]]
         values = list(self.values(names[0])) if len(names) == 1 else [self.values(name) for name in names]
         x = variables[0]
+        if len(x.dims) > 1 and len(names) > 1:
+            raise moving_mesh(f"{x.name} depends on {x.dims[0]}")
+        unit = next((self.options.units[key] for key in (x.name, "x", "lon") if key in self.options.units), x.units)
         flag = "coordinate_system_flag"  # SCHISM's
         is_angle = any(
             (
-                re.match("deg|rad", x.units, re.I),
+                re.match("deg|rad", unit, re.I),
                 role_of(x) == "lon" or x.name in _IN_RADIANS or model == "FESOM",
                 "lon" in self.options.axes or self.options.spherical,
                 flag in self.variables and self.values(flag).max() == 2,
             )
         )
         if not is_angle:
+            could_be_angles = np.nanmax(np.abs(values[0])) <= 360 and np.nanmax(np.abs(values[1])) <= 90
+            if could_be_angles and model == "SCHISM" and not unit and self.options.spherical is None:
+                raise InputError(
+                    f"{x.name} has no unit, and may be a longitude. If so, pass spherical=True (--spherical); "
+                    "otherwise pass units={'x': 'm', 'y': 'm'} (--units x=m --units y=m)."
+                )
             return [Coordinate(role, v, v.dims[-1], each) for role, v, each in zip("xy", variables, values)]
         if self._is_in_radians(x) or (len(names) == 1 and np.abs(values).max() <= 2 * np.pi):
             values = [np.degrees(each) for each in values]
