@@ -55,6 +55,20 @@ def test_calendars_that_are_all_but_the_standard_one(calendar):
     assert kilometres(data, t="2000-01-03") == pytest.approx(172.8, rel=1e-4) and calendar in notes(data)
 
 
+@pytest.mark.parametrize(("calendar", "days"), [("THIRTY_DAY_MONTHS", 60), ("no_leap", 59), ("365_days", 59)])
+def test_models_own_names_for_calendars(calendar, days):
+    data = eastward(np.full(2, 0.01), [0.0, 70], DAYS | {"calendar": calendar})
+    assert kilometres(data, t="2000-03-01") == pytest.approx(0.864 * days, rel=1e-4)
+
+
+def test_times_can_do_without_a_calendar():
+    without, unknown = (eastward(np.ones(2), [0.0, 5], DAYS | {"calendar": name}) for name in ("NO_CALENDAR", "mars"))
+    assert kilometres(without, t=2) == pytest.approx(172.8, rel=1e-4)
+    with pytest.raises(ld.InputError, match="--units time=days"):
+        ld.Flow.from_data(unknown)
+    assert ld.Flow.from_data(unknown, units={"time": "days"}).dim == 2
+
+
 @pytest.mark.parametrize("unit", ["Month", "years"])
 def test_a_lone_stamp_is_no_unit_of_time(unit):
     assert kilometres(eastward(np.ones(1), [6], {"units": unit}), duration="2d") == pytest.approx(172.8, rel=1e-4)

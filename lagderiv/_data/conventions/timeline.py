@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._clock import SECONDS, STANDARD_CALENDARS, Clock, as_date, days_between, seconds_in, time_unit
+from lagderiv._data.conventions.calendars import AS_STANDARD, CALENDARS, NO_DATES, calendar_named
 from lagderiv._data.conventions.layout import Coordinate, Layout
 from lagderiv._data.conventions.means import of_one_kind
 from lagderiv._data.conventions.origins import SINCE, Origin, parse_origin
@@ -19,8 +20,6 @@ from lagderiv._errors import InputError, require
 
 STEPS = "time steps"  # the unit of time where the files give only the number of the step
 _GIVE_TIMES = "or give the times with times= (--times)"
-# CF's two time scales differ from it by leap seconds. ROMS counts from a date in 1968 under the third name.
-_AS_STANDARD = ("utc", "tai", "proleptic_julian")
 
 
 @dataclass
@@ -69,10 +68,17 @@ def _dates(values: np.ndarray, word: str, origin: Origin, calendar: str) -> list
 
 
 def _decode(values: np.ndarray, units: str, calendar: str, name: str) -> Stamps:
-    word, text = SINCE.split(units, maxsplit=1)
+    word, text = map(str.strip, SINCE.split(units, maxsplit=1))
+    if calendar == NO_DATES:
+        return Stamps(values.tolist(), unit=word)
+    if calendar not in CALENDARS:
+        raise InputError(
+            f"The calendar {calendar!r} of {name} is not known. Do without dates, by units={{'time': {word!r}}} "
+            f"(--units time={word}), {_GIVE_TIMES}."
+        )
     try:
         origin = parse_origin(text)
-        dates = _dates(values, word.strip(), origin, calendar)
+        dates = _dates(values, word, origin, calendar)
         if not all(0 <= date.year <= 9999 for date in dates):
             raise ValueError("a Clock writes its years with four digits")
         return Stamps(dates, calendar, notes=origin.notes)
@@ -167,10 +173,8 @@ def _given(layouts: Sequence[Layout], options: Options) -> Stamps:
 
 
 def _calendar_of(time: Variable) -> tuple[str, list[str]]:
-    calendar = time.text("calendar").lower() or "standard"
-    if calendar in _AS_STANDARD:
-        return "standard", [f"the calendar {calendar} is read as the standard one"]
-    return calendar, []
+    name = time.text("calendar").lower()
+    return calendar_named(name), [f"the calendar {name} is read as the standard one"] * (name in AS_STANDARD)
 
 
 def _stored(layouts: Sequence[Layout], options: Options, needs: Needs) -> Stamps:
