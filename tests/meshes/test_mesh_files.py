@@ -84,7 +84,37 @@ BOUNDS = {
     **{name: ("cell", CENTRES[:, c], METRES | {"bounds": f"{name}_bnds"}) for c, name in enumerate("xy")},
     **{f"{name}_bnds": (("cell", "nv"), NODES[CELLS, c]) for c, name in enumerate("xy")},
 }
+
+
+def layered(vertical, speeds, **more):
+    """As D-Flow writes its layers, from the bed up."""
+    layers = {
+        name: ("mesh2d_nLayers", values, METRES | {"standard_name": "altitude"}) for name, values in vertical.items()
+    }
+    return [
+        ugrid() | TIME | layers | more | pair("ucx ucy", ("time", "mesh2d_nLayers", "face"), CENTRES, levels=speeds)
+    ]
+
+
+def in_an_ocean(speeds):
+    floor = {"refBottomDepth": ("nVertLevels", [10.0, 40, 200]), "maxLevelCell": ("nCells", np.full(len(CELLS), 2))}
+    return [
+        MPAS | floor | pair("uReconstructX uReconstructY", ("Time", "nVertLevels", "nCells"), CENTRES, levels=speeds)
+    ]
+
+
+TIDAL = {"mesh2d_layer_z": [-1.5, -0.5, 0.5, 1.5]}
 LAYOUTS = {
+    "D-Flow at low water": (layered(TIDAL, (7, 1, np.nan, np.nan)), {}),
+    "D-Flow at high water": (layered(TIDAL, (7, 7, 7, 1)), {}),
+    "D-Flow at a depth": (layered(TIDAL, (1, 7, 7, 7)), {"select": {"depth": 1.5}}),
+    "D-Flow's lowest level": (layered(TIDAL, (1, 7, 7, 7)), {"select": {"level": 0}}),
+    "D-Flow's mean": (
+        layered({"mesh2d_layer_sigma": [-0.9, -0.4]}, (3, 0.5), mesh2d_interface_sigma=("faces_z", [-1, -0.8, 0])),
+        {"select": {"level": "mean"}},
+    ),
+    "MPAS at a depth": (in_an_ocean((7, 1, 0)), {"select": {"depth": 25}}),
+    "MPAS's mean above the floor": (in_an_ocean((2.5, 0.5, 0)), {"select": {"level": "mean"}}),
     "UGRID at nodes": ([ugrid() | named("n", NODES) | TIME], {}),
     "UGRID from 1, transposed": ([ugrid(1, True) | named("face", CENTRES) | TIME], {}),
     **{
@@ -273,6 +303,59 @@ def test_a_boundary_that_is_not_marked_is_noted_and_can_be_opened(tmp_path, cli)
 def test_refusals(files, options, message, tmp_path):
     with pytest.raises(ld.InputError, match=message):
         ld.Flow.from_data(written(tmp_path, files), **options)
+
+
+def end_of(data, **window):
+    return ld.compute(ld.Flow.from_data(data), [0.1, 0.5], fields="position", **window).position[0]
+
+
+def drifting(names, dims, speeds):
+    u, v = names.split()
+    along = np.outer(speeds, np.ones(len(CELLS)))
+    return {u: (dims, along, SPEED), v: (dims, 0 * along, SPEED)}
+
+
+MINUTES = np.arange(0, 30, 5)
+DAYS = {"units": "days since 1858-11-17 00:00:00"}
+
+
+@pytest.mark.parametrize(
+    "exact",
+    [
+        {"Times": ("time", [f"2023-02-25T00:{minute:02}:00.000000".encode() for minute in MINUTES])},
+        {"Itime": ("time", [60000] * 6, DAYS), "Itime2": ("time", 60000 * MINUTES, {"units": "msec since 00:00:00"})},
+    ],
+)
+def test_fvcom_has_finer_times_than_its_time(exact, tmp_path):
+    rounded = {"time": ("time", np.float32(60000 + MINUTES / 1440), DAYS)}
+    files = written(tmp_path, [FVCOM | rounded | exact | drifting("ua va", ("time", "nele"), 1e-5 * MINUTES)])
+    assert end_of(files, t="2023-02-25T00:25") == pytest.approx(0.1 + 1e-5 * 60 * 25**2 / 2)
+
+
+def test_mpas_keeps_its_calendar():
+    dates = {"xtime": ("Time", [b"0004-02-28_00:00:00", b"0004-03-01_00:00:00"])}
+    data = MPAS | dates | drifting("uReconstructX uReconstructY", ("Time", "nCells"), [1e-6] * 2)
+    data = xr.Dataset(data, attrs={"config_calendar_type": "gregorian_noleap"})
+    assert end_of(data, t="0004-03-01") == pytest.approx(0.1864)
+
+
+def test_the_means_of_mpas_stand_for_the_middles_of_their_months():
+    edges = [f"2001-{month:02}-01_00:00:00".encode() for month in (1, 2, 3)]
+    data = MPAS | {"xtime_startMonthly": ("Time", edges[:2]), "xtime_endMonthly": ("Time", edges[1:])}
+    data |= drifting("timeMonthly_avg_velocityZonal timeMonthly_avg_velocityMeridional", ("Time", "nCells"), [0, 1e-7])
+    end = end_of(xr.Dataset(data).drop_vars("xtime"), t0="2001-01-16T12:00", t="2001-02-15")
+    assert end == pytest.approx(0.1 + 29.5 * 86400 * 0.5e-7)
+
+
+@quiet
+@pytest.mark.parametrize(("name", "options"), [("wet_c", {}), ("sea", {"mask": "sea"})])
+def test_land_is_that_of_the_chosen_level(name, options):
+    wet = np.array([np.ones(len(CELLS)), CENTRES[:, 0] < 0.5])
+    data = BOUNDS | TIME | {"depth": ("depth", [6.0, 17], METRES), name: (("depth", "cell"), wet)}
+    data = xr.Dataset(data | pair("u v", ("time", "depth", "cell"), CENTRES, levels=(1, 1)))
+    for depth, status in (6, Status.OK), (17, Status.ON_LAND):
+        flow = ld.Flow.from_data(data, select={"depth": depth}, **options)
+        assert ld.snapshot(flow, [[0.2, 0.5], [0.8, 0.5]]).status.tolist() == [Status.OK, status]
 
 
 def test_a_periodic_mesh_is_refused_by_name():

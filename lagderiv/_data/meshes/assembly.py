@@ -14,14 +14,16 @@ from lagderiv._data.conventions.projections import find_mapping, project
 from lagderiv._data.conventions.scaling import Scaling
 from lagderiv._data.conventions.timeline import order_frames
 from lagderiv._data.conventions.units import parse_unit
+from lagderiv._data.meshes.components import Component, find_components, is_time, site_dim
 from lagderiv._data.meshes.directions import turn_east
-from lagderiv._data.meshes.fluid import WET_VARIABLES, fluid_cells
-from lagderiv._data.meshes.layers import MEAN, Component, Levels, choose_levels, find_components, is_time, site_dim
+from lagderiv._data.meshes.fluid import WET_VARIABLES, above_the_floor, fluid_cells
+from lagderiv._data.meshes.layers import MEAN, Levels, choose_levels
 from lagderiv._data.meshes.samples import MeshSamples, Wetness
+from lagderiv._data.meshes.times import own_times
 from lagderiv._data.meshes.topology import Topology, moving_mesh
 from lagderiv._data.meshes.triangles import centres_of, triangulated
 from lagderiv._data.options import Needs, Options, role_named
-from lagderiv._data.stored.stores import Slab, Store, Variable
+from lagderiv._data.stored.stores import Reader, Slab, Store, Variable
 from lagderiv._errors import InputError, unknown_name
 
 UNMARKED = 'no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it'
@@ -75,6 +77,7 @@ def assemble_mesh(
         recipe=recipe,
         slabs=[[replace(slab, scale=factor) for slab, factor in zip(frame, factors)] for frame in slabs],
         thicknesses=levels.thicknesses,
+        heights=levels.heights,
         fill_value=options.fill_value,
     )
     if wet and len(layouts) == 3:
@@ -83,7 +86,10 @@ def assemble_mesh(
         notes.append(f"{wet[0]} tells which cells are dry")
     if mesh.model and not len(mesh.open_nodes) and len(triangles.rim):
         notes.append(UNMARKED)
-    if mesh.model == "FESOM" and levels.mean_along and options.fill_value is None:
+    if levels.whole and levels.thicknesses is not None and not at_nodes:
+        columns = [above_the_floor(catalogue, mesh, levels.whole, k) for k in range(len(levels.thicknesses))]
+        samples.in_the_floor = None if np.all(columns) else ~np.column_stack(columns)
+    elif mesh.model == "FESOM" and levels.whole and options.fill_value is None:
         samples.fill_value = 0.0  # as it writes below the sea floor
     if (unit := parse_unit(samples.unit)) and (mapping := find_mapping(catalogue, first.variable)):
         samples.geography = next(project(mapping, samples.lines[0], samples.lines[1], unit.size), None)
@@ -138,10 +144,9 @@ def _layouts(
                     f"{variable.name} in {store.label} is not on the same mesh as the rest. Leave it out if it is from "
                     "another run. Parts of one domain must be merged first, and a mesh that adapts must be resampled."
                 )
-            stated = {name: role for role, name in options.axes.items() if role == "time"}
-            lines = {name: v for name, v in variables.items() if along[0] not in v.dims}
-            found = find_coordinates(variable, lines, read, stated, placed=True).values()
-            time = next((each for each in found if each.role == "time"), None) or _mpas_time(variables, read)
+            time = _time_of(
+                variable, {n: v for n, v in variables.items() if along[0] not in v.dims}, read, store, options
+            )
         time_dim = time.dim if time else next(filter(is_time, variable.dims), None)
         layout = Layout(
             store, _with_defaults(variable, mesh), Model(), time=time, time_dim=time_dim, index=component.within
@@ -154,6 +159,18 @@ def _layouts(
     return sorted((each for group in groups for each in group), key=lambda each: catalogue.stores.index(each.store))
 
 
+def _time_of(
+    variable: Variable, lines: dict[str, Variable], read: Reader, store: Store, options: Options
+) -> Coordinate | None:
+    named = options.axes.get("time")
+    is_restated = any(role_named(key) == "time" for key in options.units)
+    own = own_times(lines, read, store.attrs)
+    if own and own.dim in variable.dims and named in (None, own.variable.name) and not is_restated:
+        return own
+    found = find_coordinates(variable, lines, read, {named: "time"} if named else {}, placed=True).values()
+    return next((each for each in found if each.role == "time"), own)
+
+
 def _share_a_time(some: Sequence[Layout], others: Sequence[Layout]) -> bool:
     def stamps(layouts: Sequence[Layout]) -> set[Any]:
         return {
@@ -161,14 +178,6 @@ def _share_a_time(some: Sequence[Layout], others: Sequence[Layout]) -> bool:
         }
 
     return not stamps(some).isdisjoint(stamps(others))
-
-
-def _mpas_time(variables: dict[str, Variable], read: Any) -> Any:
-    if (variable := variables.get("xtime")) is None:
-        return None
-    rows = read(variable, (slice(None),) * len(variable.dims))
-    texts = [np.asarray(row).tobytes().decode("latin-1").strip("\0 ").replace("_", "T") for row in rows]
-    return Coordinate("time", variable, variable.dims[0], np.array(texts, object))
 
 
 def _with_defaults(variable: Variable, mesh: Topology) -> Variable:
@@ -183,7 +192,7 @@ def _with_defaults(variable: Variable, mesh: Topology) -> Variable:
 def _slab(layout: Layout, frame: int, mesh: Topology, levels: Levels) -> Slab:
     variable = layout.variable
     index = {**levels.index, **layout.index, **({layout.time_dim: frame} if layout.time_dim else {})}
-    dims = [dim for dim in ((site_dim(variable, mesh) or ("",))[0], levels.mean_along) if dim in variable.dims]
+    dims = [dim for dim in ((site_dim(variable, mesh) or ("",))[0], levels.whole) if dim in variable.dims]
     return Slab(
         layout.store, variable, {dim: i for dim, i in index.items() if dim in variable.dims}, tuple(map(str, dims))
     )

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from lagderiv._data.conventions.catalogue import Catalogue
-from lagderiv._data.meshes.layers import Levels, site_dim
+from lagderiv._data.meshes.components import site_dim
+from lagderiv._data.meshes.layers import Levels
 from lagderiv._data.meshes.topology import Topology
 from lagderiv._data.meshes.triangles import Floats
 from lagderiv._errors import InputError
@@ -26,15 +27,25 @@ WET_VARIABLES = {
 
 
 def fluid_cells(catalogue: Catalogue, mesh: Topology, centres: Floats, mask: Any, levels: Levels) -> Any:
-    fluid = np.ones(len(mesh.cells), bool) if mask is None else _of_mask(catalogue, mesh, centres, mask)
-    # FESOM counts the faces between its levels, and MPAS the levels.
-    for name, dim, spare in ("nlevels", "nz1", 1), ("maxLevelCell", "nVertLevels", 0):
-        if dim in levels.index and name in catalogue.variables:
-            fluid &= _on_cells(catalogue, mesh, name) > levels.index[dim] + spare
+    fluid = np.ones(len(mesh.cells), bool) if mask is None else _of_mask(catalogue, mesh, centres, mask, levels)
+    for dim, level in {**levels.index, **({levels.whole: 0} if levels.whole else {})}.items():
+        fluid &= above_the_floor(catalogue, mesh, dim, level)
     return fluid
 
 
-def _of_mask(catalogue: Catalogue, mesh: Topology, centres: Floats, mask: Any) -> Any:
+def above_the_floor(catalogue: Catalogue, mesh: Topology, dim: str, level: int) -> Any:
+    """Which cells have this level, in the models that write zeros below the sea floor."""
+    variables = catalogue.variables
+    # FESOM counts the faces between its levels, and MPAS the levels.
+    for name, counted, spare in ("nlevels", "nz1", 1), ("maxLevelCell", "nVertLevels", 0):
+        if dim == counted and name in variables:
+            return _on_cells(catalogue, mesh, name, {}) > level + spare
+    if "wet_c" in variables and dim in variables["wet_c"].dims:  # ICON's
+        return _on_cells(catalogue, mesh, "wet_c", {dim: level}) > 0
+    return np.ones(len(mesh.cells), bool)
+
+
+def _of_mask(catalogue: Catalogue, mesh: Topology, centres: Floats, mask: Any, levels: Levels) -> Any:
     if not isinstance(mask, str):
         values: Any = np.ma.filled(np.ma.asarray(mask, float), 0)
         if values.shape not in ((len(mesh.nodes),), (len(mesh.cells),)):
@@ -46,7 +57,7 @@ def _of_mask(catalogue: Catalogue, mesh: Topology, centres: Floats, mask: Any) -
     columns = {str(each.role): values for each, values in zip(mesh.space, centres.T)}
     for name in set(NAME.findall(mask)) - columns.keys():
         if name in catalogue.variables and site_dim(catalogue.variables[name], mesh):
-            columns[name] = _on_cells(catalogue, mesh, name)
+            columns[name] = _on_cells(catalogue, mesh, name, levels.index)
     graph = Graph(symbolic=True)
     names = {name: graph.add("input", detail=name) for name in columns}
     root = graph.index(parse(mask, names, "A mask may use the coordinates, and variables on the mesh."))
@@ -55,9 +66,9 @@ def _of_mask(catalogue: Catalogue, mesh: Topology, centres: Floats, mask: Any) -
     return np.broadcast_to(np.nan_to_num(truth) != 0, len(centres)).copy()
 
 
-def _on_cells(catalogue: Catalogue, mesh: Topology, name: str) -> Any:
+def _on_cells(catalogue: Catalogue, mesh: Topology, name: str, index: dict[str, int]) -> Any:
     dim, at_nodes = site_dim(catalogue.variables[name], mesh) or ("", False)
-    return _cell_values(catalogue.entries(name)[0].values([dim]), mesh, at_nodes)
+    return _cell_values(catalogue.entries(name)[0].values([dim], index), mesh, at_nodes)
 
 
 def _cell_values(values: Any, mesh: Topology, at_nodes: bool) -> Any:

@@ -39,6 +39,8 @@ class MeshSamples:
     recipe: dict[str, Any] | None
     slabs: list[list[Slab]] = field(repr=False)  # [frame][component], along the sites and perhaps the levels
     thicknesses: Floats | None = field(default=None, repr=False)  # of the levels, for their mean
+    in_the_floor: Any = field(default=None, repr=False)  # [site, level], which that mean leaves out
+    heights: Floats | None = field(default=None, repr=False)  # of the levels, if the highest with water is wanted
     wetness: Wetness | None = field(default=None, repr=False)
     turn: Any = field(default=None, repr=False)  # unit complex numbers that turn each site's components east and north
     fill_value: float | None = None
@@ -61,9 +63,11 @@ class MeshSamples:
     def frame(self, i: int) -> tuple[Any, NDArray[np.bool_]]:
         """u + iv at every stored site, with 0 where it is missing; and which triangles are dry."""
         u, v = (self._values(slab) for slab in self.slabs[i])
-        missing = ~(np.isfinite(u) & np.isfinite(v))
+        missing: Any = ~(np.isfinite(u) & np.isfinite(v))
         if (fill := self.fill_value) is not None:  # one component may well be 0
             missing |= (u == fill) | (v == fill) if fill else (u == 0) & (v == 0)
+        if self.in_the_floor is not None:
+            missing |= self.in_the_floor
         velocity = np.empty(u.shape, complex)
         velocity.real, velocity.imag = u * self.slabs[i][0].scale, v * self.slabs[i][1].scale
         velocity[missing] = 0
@@ -71,6 +75,9 @@ class MeshSamples:
             depths = ~missing @ self.thicknesses
             velocity = velocity @ self.thicknesses / np.where(depths, depths, 1)
             missing = depths == 0
+        elif self.heights is not None:
+            highest = np.where(missing, -np.inf, self.heights).argmax(axis=1)
+            velocity, missing = velocity[np.arange(len(velocity)), highest], missing.all(axis=1)
         dry = self._of_triangles(missing, self.centres is None, np.logical_or)
         if wet := self.wetness:
             is_shallow = ~(wet.sign * self._values(wet.slabs[i]) > wet.threshold)
@@ -98,6 +105,8 @@ class MeshSamples:
             self.open_nodes,
             self.times,
             self.thicknesses,
+            self.in_the_floor,
+            self.heights,
             self.turn,
         )
         for array in (array for array in arrays if array is not None):
