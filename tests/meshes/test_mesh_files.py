@@ -358,6 +358,20 @@ def test_land_is_that_of_the_chosen_level(name, options):
         assert ld.snapshot(flow, [[0.2, 0.5], [0.8, 0.5]]).status.tolist() == [Status.OK, status]
 
 
+def test_the_partitions_of_a_parallel_run_are_joined(tmp_path):
+    owners = (3 * CENTRES[:, 0]).astype(int)
+    for part in range(3):
+        held = np.abs(CENTRES[:, 0] - (part + 0.5) / 3) < 0.3
+        nodes, cells = np.unique(CELLS[held], return_inverse=True)
+        cells = np.pad(cells.reshape(-1, 3) + 1, [(0, 0), (0, part)], constant_values=-999)
+        data = xr.Dataset(ugrid() | TIME | named("face", CENTRES)).isel(n=nodes, face=held).drop_vars("faces")
+        data["faces"] = ("face", "corner"), cells, {"start_index": 1, "_FillValue": -999}
+        data["mesh2d_flowelem_domain"] = "face", owners[held]
+        data.a.values[:, owners[held] != part] = 99.0  # in its neighbours' cells
+        data.to_netcdf(tmp_path / f"bay_{part:04}_map.nc")
+    assert_allclose(ld.snapshot(ld.Flow.from_data(tmp_path), POINTS).velocity, 86400 * velocity(POINTS), atol=1e-3)
+
+
 def test_a_periodic_mesh_is_refused_by_name():
     with pytest.raises(ld.InputError, match="periodic"):
         ld.Flow.from_data(xr.Dataset(LAYOUTS["MPAS"][0][0], attrs={"is_periodic": "YES"}))
@@ -388,11 +402,13 @@ def lifted(pairs, z=0.0):
     return np.column_stack([pairs, np.full(len(pairs), z)])
 
 
-@pytest.mark.parametrize("kind", ["triangles", "wedges", "hexahedra in x and z"])
+@pytest.mark.parametrize("kind", ["triangles", "Lagrange triangles", "wedges", "hexahedra in x and z"])
 def test_vtk_meshes_that_are_flat_or_one_cell_thick(kind, tmp_path):
     pytest.importorskip("vtkmodules")
-    if kind == "triangles":
-        path = legacy_vtk(tmp_path / "a.vtk", lifted(NODES), CELLS, 5, lifted(velocity(NODES)), "POINT")
+    if kind.endswith("triangles"):
+        path = legacy_vtk(
+            tmp_path / "a.vtk", lifted(NODES), CELLS, 5 if kind == "triangles" else 69, lifted(velocity(NODES)), "POINT"
+        )
     else:
         faces, order = (CELLS, [0, 1, 2]) if kind == "wedges" else (quadrilaterals(6), [0, 2, 1])
         points = np.vstack([lifted(NODES), lifted(NODES, 0.1)])[:, order]
@@ -402,14 +418,34 @@ def test_vtk_meshes_that_are_flat_or_one_cell_thick(kind, tmp_path):
     assert_allclose(ld.snapshot(ld.Flow.from_data(path), POINTS).velocity, velocity(POINTS), atol=1e-8)
 
 
-@pytest.mark.parametrize("packing", ["POINT", "BLOCK"])
-def test_tecplot_meshes(packing, tmp_path):
+def tecplot(path, zones, names='"X", "Y", "U", "V"', packing="POINT"):
+    """Each zone is the end of its header, its cells, and a factor for the velocity."""
     pytest.importorskip("vtkmodules")
-    table = np.hstack([NODES, velocity(NODES)])
-    head = f'VARIABLES = "X", "Y", "U", "V"\nZONE T="a", N=49, E=72, DATAPACKING={packing}, ZONETYPE=FETRIANGLE\n'
-    rows = [*(table if packing == "POINT" else table.T), *(CELLS + 1)]
-    (tmp_path / "a.dat").write_text(head + "\n".join(" ".join(map(str, row)) for row in rows) + "\n")
-    assert_allclose(ld.snapshot(ld.Flow.from_data(tmp_path / "a.dat"), POINTS).velocity, velocity(POINTS), atol=1e-5)
+    text = f"VARIABLES = {names}\n"
+    for header, cells, factor in zones:
+        table = np.hstack([NODES, factor * velocity(NODES)])
+        rows = [*(table if packing == "POINT" else table.T), *(cells + 1)]
+        text += f'ZONE T="a", N=49, E={len(cells)}, DATAPACKING={packing}, ZONETYPE=FETRIANGLE{header}\n'
+        text += "".join(" ".join(map(str, row)) + "\n" for row in rows)
+    path.write_text(text)
+    return path
+
+
+@pytest.mark.parametrize("packing", ["POINT", "BLOCK"])
+@pytest.mark.parametrize(
+    ("names", "factor"), [('"X", "Y", "U", "V"', 1), ('"X [mm]" "Y [mm]" "U [m/s]" "V [m/s]"', 1e3)]
+)
+def test_tecplot_meshes(packing, names, factor, tmp_path):
+    data = ld.Flow.from_data(tecplot(tmp_path / "a.dat", [("", CELLS, 1)], names, packing))
+    assert_allclose(ld.snapshot(data, POINTS).velocity / factor, velocity(POINTS), atol=1e-5)
+
+
+def test_tecplot_zones_are_frames_or_parts_by_their_times(tmp_path):
+    zones = [(f"\n STRANDID=1, SOLUTIONTIME={t}", part, 1 + t) for t in (0, 0.5) for part in np.split(CELLS, 2)]
+    data = ld.Flow.from_data(tecplot(tmp_path / "a.dat", zones))
+    assert_allclose(ld.snapshot(data, POINTS, 0.25).velocity, 1.25 * velocity(POINTS), atol=1e-5)
+    with pytest.raises(ld.InputError, match="without data sharing"):
+        ld.Flow.from_data(tecplot(tmp_path / "b.dat", [zones[0], (", VARSHARELIST=([1,2]=1)", CELLS, 1)]))
 
 
 @quiet

@@ -9,10 +9,11 @@ from lagderiv._data.formats.grib import GribStore
 from lagderiv._data.formats.hdf5 import Hdf5Store, has_fields_only_in_groups
 from lagderiv._data.formats.matlab import MatlabStore
 from lagderiv._data.formats.mds import mds_stores
-from lagderiv._data.formats.netcdf import NetcdfStore
 from lagderiv._data.formats.openfoam import foam_stores
+from lagderiv._data.formats.partitions import netcdf_stores
 from lagderiv._data.formats.piv import table_stores
 from lagderiv._data.formats.selafin import SelafinStore
+from lagderiv._data.formats.tecplot_meshes import tecplot_stores
 from lagderiv._data.formats.vtk import VtkStore
 from lagderiv._data.options import Options
 from lagderiv._data.stored.stores import Store
@@ -26,6 +27,8 @@ def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[lis
         return mds_stores(paths), options
     if kind == "netcdf" and paths[0].is_file() and has_fields_only_in_groups(paths[0]):
         return [Hdf5Store(path) for path in paths], options
+    if kind == "netcdf":
+        return netcdf_stores(paths), options
     if kind == "matlab":
         velocity, notes = MatlabStore(paths[0], options).preferred()
         options = replace(options, velocity=velocity or options.velocity)
@@ -34,6 +37,8 @@ def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[lis
         return [DavisStore(path, options) for path in paths], options
     if kind == "foam":
         return foam_stores(paths[0], options.spacing), options
+    if kind == "tecplot":
+        return [store for path in paths for store in tecplot_stores(path, options.spacing)], options
     if kind == "vtk":
         return [VtkStore(path, options.spacing) for path in paths], options
-    return [{"grib": GribStore, "netcdf": NetcdfStore, "selafin": SelafinStore}[kind](path) for path in paths], options
+    return [{"grib": GribStore, "selafin": SelafinStore}[kind](path) for path in paths], options

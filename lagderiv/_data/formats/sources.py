@@ -130,7 +130,7 @@ def expand(source: str | os.PathLike[str]) -> tuple[list[Path], str]:
 
 
 def kind_of(path: Path) -> str:
-    """One of "netcdf" (Zarr too), "grib", "vtk", "davis", "matlab", "mds" (MITgcm's), "foam", "selafin" and "table"."""
+    """As `open_stores` knows them. Zarr counts as "netcdf", and "mds" is MITgcm's."""
     if foam_case(path):
         return "foam"
     if path.is_dir():
@@ -167,9 +167,9 @@ def kind_of(path: Path) -> str:
             f"{path} is in a binary format that is not known here. Convert it to NetCDF, or load its arrays and use "
             "Flow.from_arrays."
         )
-    return "vtk" if is_tecplot_mesh(path) else "table"
+    return "tecplot" if _is_tecplot_mesh(path) else "table"
 
 
-def is_tecplot_mesh(path: Path) -> bool:
+def _is_tecplot_mesh(path: Path) -> bool:
     with path.open("rb") as file:
         return bool(re.search(rb"(?i)\b(ZONETYPE|F)\s*=\s*FE[A-Z]", file.read(4096)))

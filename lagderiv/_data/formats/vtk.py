@@ -1,4 +1,4 @@
-"""VTK files, legacy and XML, and Tecplot's meshes, one file a frame, through VTK's own readers."""
+"""VTK files, legacy and XML, one file a frame, through VTK's own readers."""
 
 import re
 import threading
@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from lagderiv._data.formats.meshes import Arrays, array, contents
-from lagderiv._data.formats.sources import is_tecplot_mesh
 from lagderiv._data.formats.vtk_meshes import leaves, merged, numbers, polygons, sampled, thin_axis, vtk
 from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
 from lagderiv._errors import MissingExtraError, require
@@ -176,10 +175,6 @@ class VtkStore(Store):
             reader = vtk("vtkIOLegacy").vtkDataSetReader()
             reader.ReadAllVectorsOn()
             reader.ReadAllScalarsOn()
-        elif is_tecplot_mesh(self.path):
-            reader = vtk("vtkIOGeometry").vtkTecplotReader()
-            stated = re.search(rb"(?i)SOLUTIONTIME\s*=\s*([-+.\dE]+)", head)
-            self.time = float(stated[1]) if stated else None
         else:
             reader = vtk("vtkIOXML").vtkXMLGenericDataObjectReader()
         reader.SetFileName(str(self.path))

@@ -11,8 +11,9 @@ from lagderiv._errors import InputError
 FLAT = 1e-6  # of its size: the thickness of a mesh that counts as none
 MOST_NODES = 2 * 10**8  # of a grid that samples a volume
 _IN_ORDER = {8: [0, 1, 3, 2]}  # VTK's pixel lists its corners row by row
-_SURFACES = (5, 7, 8, 9, 22, 23, 28, 34)
-_QUADRATIC_CORNERS = {22: 3, 23: 4, 28: 4, 34: 3}
+# Of quadratic, Lagrange and Bezier cells, which list their corners first.
+_CURVED_CORNERS = {**dict.fromkeys((22, 34, 69, 76), 3), **dict.fromkeys((23, 28, 30, 70, 77), 4)}
+_SURFACES = (5, 7, 8, 9, *_CURVED_CORNERS)
 
 
 def vtk(module: str) -> Any:
@@ -63,7 +64,7 @@ def polygons(mesh: Any, axis: int) -> tuple[Arrays, np.ndarray]:
             table[kinds == kind, : len(order)] = (
                 table[kinds == kind][:, order[: table.shape[1]]] if (kinds == kind).any() else 0
             )
-        for kind, count in _QUADRATIC_CORNERS.items():
+        for kind, count in _CURVED_CORNERS.items():
             table[kinds == kind, count:] = -1
         kept = np.isin(kinds, _SURFACES)
     else:
