@@ -108,3 +108,19 @@ def test_what_can_be_mended_is_noted(cells, note):
 def test_what_is_broken_is_refused_by_cause(changes, message):
     with pytest.raises(ld.InputError, match=message):
         ld.Flow.from_mesh(**{"nodes": NODES, "cells": CELLS, "velocity": EAST} | changes)
+
+
+@pytest.mark.parametrize("spherical", [False, True])
+@pytest.mark.parametrize("finer", [2, 4])
+def test_hanging_nodes_make_no_shore(finer, spherical):
+    """Coarse and fine squares alternate as on a chessboard."""
+    squares = [
+        (i + (a + np.array([0, 1, 1, 0])) / n) + 1j * (j + (b + np.array([0, 0, 1, 1])) / n)
+        for i, j in np.ndindex(8, 8)
+        for n in [finer if (i + j) % 2 else 1]
+        for a, b in np.ndindex(n, n)
+    ]
+    places, cells = np.unique(squares, return_inverse=True)
+    nodes = places.view(float).reshape(-1, 2) / 8
+    flow = ld.Flow.from_mesh(nodes, cells.reshape(-1, 4), 0 * nodes + [0.3, 0.1], coast="slide", spherical=spherical)
+    assert ld.compute(flow, 0.25 + random_points(50, 0.2, 0.3), 1, fields="ftle").ftle == pytest.approx(0, abs=1e-4)

@@ -1,6 +1,6 @@
 """From cells as a file or a user gives them to sound triangles. What is broken is refused, or mended with a note."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from lagderiv_kernels.formulas.sphere import lon_lat
 from lagderiv_kernels.meshes.ears import compiled_clipping
 
 NO_AREA = 1e-9  # twice a triangle's area over its longest side's square
+ON_A_SIDE = 1e-3  # of its length: how far from a side a hanging node may have been rounded
 BATCH = 2**16  # cells at a time, to save memory
 _SCRAMBLERS = np.array([0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 1])
 
@@ -116,7 +117,39 @@ def triangulated(nodes: Floats, cells: Indices, spherical: bool, fluid: Any, not
     kept = np.flatnonzero(np.bincount(corners.ravel())).astype(np.int32)
     renumbered = np.zeros(len(nodes), np.int32)
     renumbered[kept] = np.arange(len(kept))
-    return Triangles(np.ascontiguousarray(nodes[kept]), renumbered[corners], spherical, kept, owners)
+    mesh = Triangles(np.ascontiguousarray(nodes[kept]), renumbered[corners], spherical, kept, owners)
+    while len(hanging := _hanging_nodes(mesh)):
+        mesh = _split_at(mesh, hanging)
+        notes.append("cells are split where a neighbour's corner lies on one of their sides")
+    return mesh
+
+
+def _hanging_nodes(mesh: Triangles) -> Indices:
+    """Rows of a side's two ends and a node between them, as where a cell meets two finer ones. It looks like a slit."""
+    rim = mesh.rim
+    arriving = rim[np.argsort(rim[:, 1], kind="stable")]
+    first, last = (np.searchsorted(arriving[:, 1], rim[:, 0], side) for side in ("left", "right"))
+    found = [np.empty((0, 3), np.int32)]
+    for k in range((last - first).max(initial=0)):  # several sides may arrive where one begins
+        rows = np.column_stack([rim, arriving[np.minimum(first + k, last - 1), 0]])
+        a, b, node = _flattened(mesh.nodes, rows, mesh.spherical).T
+        place = (node - a) / (b - a)
+        found.append(rows[(np.abs(place.imag) < ON_A_SIDE) & (np.abs(place.real - 0.5) < 0.5 - ON_A_SIDE)])
+    return np.concatenate(found)
+
+
+def _split_at(mesh: Triangles, hanging: Indices) -> Triangles:
+    """Each triangle is split at one of its sides at most."""
+    sides = (mesh.corners.astype(np.int64) << 32) + np.roll(mesh.corners, -1, axis=1)
+    wanted, rows = np.unique((hanging[:, 0].astype(np.int64) << 32) + hanging[:, 1], return_index=True)
+    is_split = np.isin(sides, wanted)
+    split = np.flatnonzero(is_split.any(axis=1))
+    side = is_split[split].argmax(axis=1)
+    a, b, node = hanging[rows[np.searchsorted(wanted, sides[split, side])]].T
+    opposite = mesh.corners[split, (side + 2) % 3]
+    corners = np.vstack([mesh.corners, np.column_stack([node, b, opposite])])
+    corners[split] = np.column_stack([a, node, opposite])
+    return replace(mesh, corners=corners, stored_cells=np.append(mesh.stored_cells, mesh.stored_cells[split]))
 
 
 def _with_twins_merged(nodes: Floats, cells: Indices, used: Any, spherical: bool, notes: list[str]) -> Indices:
