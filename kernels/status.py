@@ -86,8 +86,9 @@ _MESSAGES = {
         "If that is not meant, start elsewhere or change stop."
     ),
     Status.CROSSED_JUMP: (
-        "The trajectory slides along a surface at which the velocity jumps, or starts on one, or meets two at once. "
-        "Smooth the jump, with tanh(x/w) for sign(x) and a small width w, or end there with stop."
+        "The trajectory slides along a surface at which the velocity jumps, or starts on one, or meets two at once, "
+        "or meets one where a denominator vanishes. Write that last kind with sign or where. Otherwise smooth the "
+        "jump, with tanh(x/w) for sign(x) and a small width w, or end there with stop."
     ),
     Status.INVALID_START: (
         "The starting point is NaN or infinite, as outside the allowed part of a section. "

@@ -9,7 +9,7 @@ import numpy as np
 
 from lagderiv_kernels.formulas.matrices import array, symmetric_from_upper
 from lagderiv_kernels.lanes.calculus import differentiate, number_at, perform, rewritten
-from lagderiv_kernels.lanes.graph import Graph, Number, Value
+from lagderiv_kernels.lanes.graph import Graph, Node, Number, Value
 from lagderiv_kernels.lanes.primitives import where
 from lagderiv_kernels.stepping.block import Watched
 
@@ -65,7 +65,7 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     plain, moving = v, dependents(graph, range(n + 1), frozen=("interval",))
     fragile = may_fail_falsely(graph, v, moving)
     v = without_overflow(graph, v, moving) if careful else v
-    region = 0.0 if discrete else sum(math.log(2 + k) * side for k, side in enumerate(kinks))
+    region = 0.0 if discrete else sum(_weight(k) * side for k, side in enumerate(kinks))
     derivatives = _derivatives(graph, v, careful) if n <= LANE_DIMENSIONS else []
     roots = [graph.index(entry) for entry in (*v, *derivatives, region)]
 
@@ -92,6 +92,11 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     normals = [list(map(graph.index, normal)) for normal in zip(levels, *slopes)]
     watched = Watched(graph, [*carried, *constants], sides, **sharp, normals=normals) if followed else None
     return Terms(graph, inputs, roots, shared, carried, constants, switches, surfaces, watched, fragile, careful)
+
+
+def _weight(k: int) -> float:
+    """Of a kink in the number of a region. It is whole, so that no rounding makes two regions of one."""
+    return float(pow(48271, k, 2**31 - 1))
 
 
 def _derivatives(graph: Graph, v: Sequence[Number], careful: bool) -> list[Number]:
@@ -151,7 +156,10 @@ def _kinks(graph: Graph, v: Sequence[Number]) -> tuple[list[Number], list[Number
 
 
 def _simplified(graph: Graph, v: Sequence[Number], discrete: bool) -> list[Number]:
-    """Without what only looks like a kink: the square of an abs or a root, and in a flow a guard such as x == 0."""
+    """Without what only looks like a kink: the square of an abs or a root, and in a flow a guard such as x == 0.
+
+    A quotient by the root of a square, as in v/norm(v), gets the abs that it hides.
+    """
     smoothly = dependents(graph, range(len(v)), frozen=(*_COMPARISONS, "floor"))
 
     def simpler(index: int, value: Number) -> Number:
@@ -159,14 +167,22 @@ def _simplified(graph: Graph, v: Sequence[Number], discrete: bool) -> list[Numbe
             return False
         if index in smoothly and isinstance(value, Value):
             operation, operands, _ = graph.nodes[value.index]
-            if operation == "mul" and operands[0] == operands[1]:
+            if _is_a_square(graph.nodes[value.index]):
                 inner = graph.nodes[operands[0]]
                 if inner.operation in ("abs", "sqrt"):
                     x = Value(graph, inner.operands[0])
                     return x * x if inner.operation == "abs" else x
+            elif operation == "div" and not discrete and graph.nodes[operands[1]].operation == "sqrt":
+                inner = graph.nodes[graph.nodes[operands[1]].operands[0]]
+                if _is_a_square(inner):
+                    return number_at(graph, operands[0]) / abs(Value(graph, inner.operands[0]))
         return value
 
     return rewritten(graph, v, simpler)
+
+
+def _is_a_square(node: Node) -> bool:
+    return node.operation == "mul" and node.operands[0] == node.operands[1]
 
 
 def largest_terms(graph: Graph, roots: list[int], varying: set[int]) -> list[int]:

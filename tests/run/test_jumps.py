@@ -60,3 +60,35 @@ def test_many_relays_and_kinks_at_once():
     expected = [log_stretch(lambda x, v: relay(x, v, 6), start[[i, i + 7]]) for i in range(7)]
     r = ld.compute(ld.Flow.from_function(system, 15), start, 6, fields="log_stretch")
     assert_allclose(r.log_stretch, np.sort(np.append(expected, -1))[::-1], atol=1e-4)
+
+
+@pytest.mark.parametrize("how", [{}, {"dt": 0.01}])
+def test_a_sawtooth_is_crossed_at_every_tooth(how):
+    """Between the teeth x'' = -x, so the time from one to the next, and thus the whole orbit, is known."""
+
+    def end(x, v, t):
+        while t > (flight := np.arcsin(0.5 / np.hypot(x, v)) - np.arctan2(x, v)):
+            x, v, t = -0.5, np.sqrt(x * x + v * v - 0.25), t - flight
+        return np.array([x * np.cos(t) + v * np.sin(t), v * np.cos(t) - x * np.sin(t)])
+
+    sawtooth = ld.Flow.from_expressions({"x": "v", "v": "floor(x + 0.5) - x"})
+    result = ld.compute(sawtooth, [0.1, 1], 8, fields="log_stretch", **how)
+    assert_allclose(result.log_stretch, log_stretch(lambda x, v: end(x, v, 8), np.array([0.1, 1])), atol=1e-5)
+
+
+@pytest.mark.parametrize("force", ["x/sqrt(x^2)", "x/hypot(x, 0)"])
+def test_the_root_of_a_square_hides_no_jump(force):
+    hidden, plain = (ld.Flow.from_expressions({"x": "v", "v": f"-{each}"}) for each in (force, "sign(x)"))
+    assert ld.compute(hidden, [0.1, 1], 5).ftle == pytest.approx(ld.compute(plain, [0.1, 1], 5).ftle, rel=1e-5)
+
+
+@quiet
+def test_friction_in_a_plane_fails_only_for_a_block_that_moves_along_a_line():
+    block = ld.Flow.from_function(lambda t, s: [*s[2:], *(-s[:2] - 0.1 * s[2:] / np.linalg.norm(s[2:]))], dim=4)
+    result = ld.compute(block, [[2, 0, 0.5, 0], [2, 0, 0.5, 1]], 5, fields="ftle")
+    assert np.isnan(result.ftle).tolist() == [True, False]
+
+
+def test_a_removable_zero_is_no_jump_however_time_drives_the_flow():
+    flow = ld.Flow.from_expressions({"x": "cos(7*t) + 0.01*(1 - cos(x))/x"})
+    assert not ld.compute(flow, np.linspace(-0.1, 0.1, 200)[:, None], 10, fields="ftle").status.any()

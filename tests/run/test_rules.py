@@ -128,6 +128,11 @@ def _():
     return error(flow(x="1 + (x > 0)"), [-0.3], 1, np.log(2)) < 1e-4
 
 
+@rule("Leaps", "control.blind_spots.ABRUPT", math.inf)
+def _():
+    return status(flow(x="2 + atan(1/x)"), [-0.3], 1) == Status.CROSSED_JUMP
+
+
 @rule("Effort", "control.effort.LIVELY_EFFORT", 1.0)
 def _():
     return status(flow(x="-y", y="x"), [1, 0], 2e6) == Status.OK

@@ -6,6 +6,7 @@ step, and a step that might hold a surprise is rejected. Quick bounds come first
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -17,6 +18,7 @@ from ...lanes.graph import Number
 from ...lanes.primitives import maximum, minimum
 from ..block import Watched
 from ..tableaux import Tableau
+from .events import JUMP
 from .step import Step
 
 SLACK = 0.1  # of its width, by which the quick box around a step's path is widened
@@ -30,17 +32,27 @@ HARMLESS = (
     30  # times the tolerance: a root that changes h G by less costs no accuracy, since a step misses little of it
 )
 CLOSEST_LOOK = 256  # times the clock's resolution; a shorter step is let through
+ABRUPT = 0.99  # the share of a step's change of v that lies between two stages, at a jump
+NEGLIGIBLE_LEAP = 1e-6  # of the position, over the whole run; a smaller one may be round-off
 
 
-def look(step: Step, *, closely: bool) -> tuple[Number, Number]:
-    """Whether the step may hide something; and about where in it a switch is first seen, or infinity."""
-    found, first = False, math.inf
+class Sight(NamedTuple):
+    hides: Number  # whether the step may hide something
+    first_switch: Number  # about where in it a switch is first seen, or infinity
+    leaps: Number  # whether the velocity has jumped where a denominator vanishes
+
+
+def look(step: Step, *, closely: bool) -> Sight:
+    found, first, dips = False, math.inf, False
     for watched, bounds in _bounded(step, closely):
         found = found | any_of(bounds[node].low < bounds[node].high for node in watched.switches)
         first = minimum(bounds.first_change(), first)
         if step.options.own_steps:
             found = found | _has_a_feature(watched, bounds, closely) | _nears_a_root(step, watched, bounds)
-    return found & (step.h > CLOSEST_LOOK * step.resolution), first
+            dips = dips | any_of(_dips(bounds[node]) for node in watched.denominators)
+    if not closely:
+        return Sight(found, first, False)
+    return Sight(found & (step.h > CLOSEST_LOOK * step.resolution), first, dips is not False and dips & _leaps(step))
 
 
 def _has_a_feature(watched: Watched, bounds: Bounds, closely: bool) -> Number:
@@ -52,11 +64,27 @@ def _has_a_feature(watched: Watched, bounds: Bounds, closely: bool) -> Number:
         low, high = bounds[node]
         found.append(_is_too_much(high - (largest(bounds.ends(node)) if closely else low), maximum(-high, 0.0)))
     for node in watched.denominators:
-        low, high = bounds[node]
         first, last = bounds.ends(node)
         keeps_its_sign = first * last > 0 if closely else True  # otherwise the stages see the pole, if it is one
-        found.append(keeps_its_sign & (MOST_DIP * maximum(low, -high) < maximum(high, -low)))
+        found.append(keeps_its_sign & _dips(bounds[node]))
     return any_of(found)
+
+
+def _dips(denominator: Range) -> Number:
+    low, high = denominator
+    return MOST_DIP * maximum(low, -high) < maximum(high, -low)
+
+
+def _leaps(step: Step) -> Number:
+    """Whether a component changes all at once between two stages, by an amount that matters and G does not explain."""
+    spread = step.stepper.tableau.spread
+    gaps = abs(np.diff(array([step.velocity(stage) for stage in spread]), axis=0))
+    x = abs(array(step.end))
+    explained = (abs(step.gradient(0)) + abs(step.gradient(spread[-1]))) @ (array(step.moves) + 1e-14 * x)
+    negligible = NEGLIGIBLE_LEAP * (x + 0.1) * (1 / step.terms.goal)
+    return any_of(
+        largest(own) > maximum(ABRUPT * own.sum(), least) for own, least in zip(gaps.T, JUMP * explained + negligible)
+    )
 
 
 def _is_too_much(change: Number, distance: Number) -> Number:

@@ -49,15 +49,18 @@ class Controller:
         return code
 
     def look(self, *, closely: bool) -> Routine:
-        """Sets the row `hidden` where the stages may have missed something. The close look is for one vector."""
+        """Sets the row `hidden` to 1 where the stages may have missed something, and to -1 where v has leapt.
+
+        The close look is for one vector.
+        """
         code = Routine("look_closely") if closely else Routine("look", self.stepper.vectors)
         block, table = code.pointer(self.rows.stride), code.table()
         if closely:
             code.leave_unless(code.load(block + self.rows.hidden) > 0)
         step = Step(self.method, code, block, table)
         so_far = step.load(self.rows.hidden) if closely else where(equal(step.load(STATUS), 0), 1.0, 0.0)
-        hides, first_switch = blind_spots.look(step, closely=closely)
-        step.store(self.rows.hidden, where(hides, so_far, 0.0))
+        hides, first_switch, leaps = blind_spots.look(step, closely=closely)
+        step.store(self.rows.hidden, where(hides, so_far, where(leaps, -so_far, 0.0)))
         if step.stepper.has_events:
             step.store(self.rows.first_switch, where(so_far > 0, first_switch, math.inf) if closely else math.inf)
         return code
@@ -81,6 +84,9 @@ class Controller:
         )
         if self.options.own_steps:
             c, status = self._account(step, c, outcome)
+        if self.has_blind_spots:  # at a kink the saltation matrix makes up for a jump, but here no surface is known
+            has_leapt = accepted & (step.load(self.rows.hidden) < 0) & negate(crossed)
+            status = where(has_leapt, float(Status.CROSSED_JUMP), status)
         code.write(step.block + self.rows.control.clock, c)
         step.store(self.rows.event, where(crossed, KINK, 0.0))
         step.store(self.rows.rejected, where(accepted | (step.load(STATUS) > 0), 0.0, 1.0))
