@@ -34,6 +34,14 @@ def test_identical_cells_get_the_same_area_on_any_grid():
     assert areas.shape == (3, 4) and areas.min() > 0.85 * areas.max() > 7
 
 
+@pytest.mark.parametrize("finder", [ld.lavd_vortices, ld.elliptic_lcs])
+def test_the_direction_of_an_axis_changes_no_vortex(finder):
+    x, y = np.linspace(1, 1 + 2 * np.pi, 71), np.linspace(0.5, 0.5 + 2 * np.pi, 64)
+    grids = ld.Grid(x=x, y=y), ld.Grid(x=x[::-1], y=y), ld.Grid(x=x, y=y[::-1])
+    first, *others = ([curve.area for curve in finder(ld.compute(CELLS, grid, 4, fields="lavd"))] for grid in grids)
+    assert len(first) == 4 and others == [pytest.approx(first, rel=1e-3)] * 2
+
+
 def test_the_rotating_double_gyre_has_two_vortices_and_no_sliver():
     psi = "(1-s)*sin(2*pi*x)*sin(pi*y) + s*sin(pi*x)*sin(2*pi*y)"
     system = ld.Flow.from_stream_function(psi, definitions={"s": "t^2*(3 - 2*t)"})

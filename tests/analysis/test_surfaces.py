@@ -43,6 +43,13 @@ def test_a_sphere_is_closed():
     assert set(np.unique(edges, axis=0, return_counts=True)[1]) == {2}
 
 
+def test_a_ridge_in_the_seam_of_a_periodic_axis():
+    grid = ld.Grid(x=np.arange(12) * np.pi / 6 + 0.2, y=(0, 1, 5), z=(0, 1, 5))
+    surface = ld.ridge_surfaces(ld.compute(flow(x="sin(x)", y="0", z="0"), grid, 2, fields="ftle"), min_ftle=0.9)
+    assert_allclose(surface.points[:, 0], 2 * np.pi, atol=1e-5)
+    assert area(surface) == pytest.approx(1)
+
+
 def test_the_cut_at_min_ftle_does_not_follow_the_cells():
     result = ld.compute(flow(x="0", y="0", z="(2 - x^2 - y^2)*tanh(z - 0.123)"), CUBE, 2, fields="ftle")
     surface = ld.ridge_surfaces(result, min_ftle=1.5)

@@ -78,24 +78,22 @@ class Lap(NamedTuple):
 
 
 def laps_of(nodes: Floats, periods: Floats, spherical: bool) -> list[Lap | None]:
-    """For each axis of the nodes (rows, columns, 2). A curved grid on the globe may go round along its first."""
+    """For each axis of the nodes (rows, columns, ..., dim). A curved grid on the globe may go round along its first."""
     laps: list[Lap | None] = []
     for axis, period in enumerate([360.0, 0.0] if spherical else periods):
-        line = np.take(nodes[..., axis], nodes.shape[1 - axis] // 2, 1 - axis)
+        lines = np.moveaxis(nodes[..., axis], axis, -1)
+        line = lines[tuple(size // 2 for size in lines.shape[:-1])]
         covered = np.abs(line - line[0])
         step = np.median(np.diff(covered))
         goes_round = period and covered[-1] >= period - SHORT_BY * np.abs(np.diff(covered)).max()
-        shift = np.eye(2)[axis] * np.copysign(period, line[-1] - line[0])
+        shift = np.eye(nodes.shape[-1])[axis] * np.copysign(period, line[-1] - line[0])
         laps.append(Lap(int((covered < period - step / 2).sum()), shift) if goes_round else None)
     return laps
 
 
 def continued(nodes: Floats, laps: list[Lap | None], extra: Callable[[int], int]) -> tuple[Floats, tuple[Any, ...]]:
     """The nodes of one lap and of `extra(count)` more, and the index that takes them from the given ones."""
-    indices, shifts = [], []
-    for size, lap in zip(nodes.shape, laps):
-        turns, index = np.divmod(np.arange(lap.nodes + extra(lap.nodes)), lap.nodes) if lap else (0, np.arange(size))
-        indices.append(index)
-        shifts.append(np.multiply.outer(turns, lap.shift) if lap else np.zeros((size, 2)))
-    source = np.ix_(*indices)
-    return nodes[source] + shifts[0][:, None] + shifts[1], source
+    source = np.ix_(*(np.arange(lap.nodes + extra(lap.nodes) if lap else size) for size, lap in zip(nodes.shape, laps)))
+    shift = sum(np.multiply.outer(index // lap.nodes, lap.shift) for index, lap in zip(source, laps) if lap)
+    source = tuple(index % lap.nodes if lap else index for index, lap in zip(source, laps))
+    return nodes[source] + shift, source

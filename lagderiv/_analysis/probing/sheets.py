@@ -48,21 +48,27 @@ def interpolated(values: Floats, places: Complexes) -> Floats:
 
 
 def sheets(probe: Probe, nodes: Floats) -> Iterator[Sheet]:
-    geometry, laps = probe.geometry, laps_of(nodes, probe.periods, probe.spherical)
+    geometry = probe.geometry
+    # A Grid's axes ascend here, so that their direction changes nothing.
+    descends = [probe.result.grid is not None and nodes[0, 0, axis] > nodes[-1, -1, axis] for axis in (0, 1)]
+    order = [np.arange(size)[:: -1 if flag else 1] for size, flag in zip(nodes.shape, descends)]
+    ordered = nodes[np.ix_(*order)]
+    laps = laps_of(ordered, probe.periods, probe.spherical)
     repeated = GLOBAL_OVERLAP if probe.spherical else OVERLAP
-    wide, source = continued(nodes, laps, lambda count: round(repeated * count))
+    wide, (rows, columns) = continued(ordered, laps, lambda count: round(repeated * count))
+    source = order[0][rows], order[1][columns]
     core = np.ones(wide.shape[:2], bool)
     for lap, index in zip(laps, np.indices(wide.shape[:2])):
         if lap:
             core &= (index - round(repeated * lap.nodes) // 2) // lap.nodes == 0
     corner = np.unravel_index(np.linspace(0, nodes[1:, 1:, 0].size - 1, 50).astype(int), nodes[1:, 1:].shape[:2])
-    first, second = (geometry.chords(nodes[corner], ends[corner]) for ends in (nodes[1:], nodes[:, 1:]))
+    first, second = (geometry.chords(ordered[corner], ends[corner]) for ends in (ordered[1:], ordered[:, 1:]))
     if np.median((first.conj() * second).imag) < 0:
         wide = wide[:, ::-1]
         source = (source[0], source[1][:, ::-1])
         core = core[:, ::-1]
     yield Sheet(wide, source, core)
-    if probe.spherical and (lap := laps[0]) and (nodes[:, :, 1] == nodes[0, :, 1]).all():
+    if probe.spherical and (lap := laps_of(nodes, probe.periods, True)[0]) and (nodes[:, :, 1] == nodes[0, :, 1]).all():
         yield from _caps(np.append(nodes[: lap.nodes, 0, 0], nodes[0, 0, 0] + lap.shift[0]), nodes[0, :, 1])
 
 

@@ -15,8 +15,10 @@ from numpy.typing import NDArray
 
 from lagderiv._export.triangles import export_triangles
 from lagderiv._result import Result
+from lagderiv._run.evaluating import Values
 from lagderiv._systems.parsing import number
 
+from ..probing.periods import continued, laps_of
 from ..probing.probe import Columns, Floats, Probe, unit
 from .crest_search import Searches
 from .crests import CREST_WIDTHS, DATA_ROOT_TOLERANCE, FIELDS, FLAT, ROOT_TOLERANCE
@@ -55,7 +57,8 @@ def ridge_surfaces(result: Result, *, min_ftle: float = 0.0) -> Surface:
     """
     probe, lowest = Probe(result), number(min_ftle, "min_ftle")
     nodes, grid = probe.on_grid(FIELDS, dim=3)
-    field = _Field(probe, nodes, grid)
+    nodes, source = continued(nodes, laps_of(nodes, probe.periods, False), lambda _: 1)
+    field = _Field(probe, nodes, Values({name: np.asarray(getattr(grid, name))[source] for name in FIELDS}))
     corners = field.triangles()
     edges, triangles = np.unique(corners, return_inverse=True)
     roots = field.roots(*np.divmod(edges, len(field.nodes)))
@@ -81,7 +84,7 @@ class _Roots(Columns):
 
 
 class _Field:
-    def __init__(self, probe: Probe, nodes: Floats, grid: Result) -> None:
+    def __init__(self, probe: Probe, nodes: Floats, grid: Values) -> None:
         self.probe = probe
         self.shape = nodes.shape[:3]
         self.nodes = nodes.reshape(-1, 3)
