@@ -142,7 +142,8 @@ def test_public_davis_file():
     ("name", "content", "called"),
     [
         ("a.vtu", b'<VTKFile type="UnstructuredGrid">', "VTK"),
-        ("a.pvd", b'<VTKFile type="Collection">', "list of VTK files"),
+        ("a.pvd", b'<VTKFile type="Collection">', "as a collection of VTK files"),
+        ("a.vtm", b'<VTKFile type="vtkMultiBlockDataSet">', "list of VTK files"),
         ("a.im7", b"\0" * 9, "DaVis image"),
         ("a.plt", b"#!TDV112", "binary Tecplot"),
         ("a.xlsx", b"PK\x03\x04", "spreadsheet"),

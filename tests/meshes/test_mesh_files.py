@@ -418,6 +418,18 @@ def test_vtk_meshes_that_are_flat_or_one_cell_thick(kind, tmp_path):
     assert_allclose(ld.snapshot(ld.Flow.from_data(path), POINTS).velocity, velocity(POINTS), atol=1e-8)
 
 
+def test_a_collection_gives_its_frames_their_times(tmp_path):
+    pytest.importorskip("vtkmodules")
+    for t in (0, 2):
+        legacy_vtk(tmp_path / f"{t}.vtk", lifted(NODES), CELLS, 5, (1 + t) * lifted(velocity(NODES)), "POINT")
+    entries = "".join(f'<DataSet timestep="{t}" part="0" file="{t}.vtk"/>' for t in (0, 2))
+    (tmp_path / "a.pvd").write_text(f'<VTKFile type="Collection"><Collection>{entries}</Collection></VTKFile>')
+    assert_allclose(ld.snapshot(ld.Flow.from_data(tmp_path / "a.pvd"), POINTS, 1).velocity, 2 * velocity(POINTS))
+    (tmp_path / "2.vtk").unlink()
+    with pytest.raises(ld.InputError, match="does not exist"):
+        ld.Flow.from_data(tmp_path / "a.pvd")
+
+
 def tecplot(path, zones, names='"X", "Y", "U", "V"', packing="POINT"):
     """Each zone is the end of its header, its cells, and a factor for the velocity."""
     pytest.importorskip("vtkmodules")

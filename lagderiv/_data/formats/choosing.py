@@ -14,7 +14,7 @@ from lagderiv._data.formats.partitions import netcdf_stores
 from lagderiv._data.formats.piv import table_stores
 from lagderiv._data.formats.selafin import SelafinStore
 from lagderiv._data.formats.tecplot_meshes import tecplot_stores
-from lagderiv._data.formats.vtk import VtkStore
+from lagderiv._data.formats.vtk import vtk_stores
 from lagderiv._data.options import Options
 from lagderiv._data.stored.stores import Store
 
@@ -40,5 +40,5 @@ def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[lis
     if kind == "tecplot":
         return [store for path in paths for store in tecplot_stores(path, options.spacing)], options
     if kind == "vtk":
-        return [VtkStore(path, options.spacing) for path in paths], options
+        return [store for path in paths for store in vtk_stores(path, options.spacing)], options
     return [{"grib": GribStore, "selafin": SelafinStore}[kind](path) for path in paths], options

@@ -24,8 +24,8 @@ class FoamStore(VtkStore):
     units = MappingProxyType({"length": "m", "speed": "m/s", "time": "s"})
 
     def __init__(self, case: Path, folder: Path, spacing: float | None) -> None:
-        super().__init__(folder, spacing)
-        self.case, self.time = case, float(folder.name)
+        super().__init__(folder, spacing, float(folder.name))
+        self.case = case
 
     def dataset(self) -> Any:
         require_vtk(self.case)

@@ -42,9 +42,7 @@ _BY_SUFFIX = {
     **dict.fromkeys((".xlsx", ".ods"), _WORKBOOK),
     **dict.fromkeys((".im7", ".imx", ".ims"), "a DaVis image. Give the vector files (.vc7) that DaVis makes of it"),
     **dict.fromkeys((".set", ".exp"), 'the index of a DaVis set. Name the vector files in its folder: "*.vc7"'),
-    **dict.fromkeys(
-        (".pvd", ".series", ".vtm"), 'a list of VTK files. Name those, as in "*.vti", and give their times'
-    ),
+    **dict.fromkeys((".series", ".vtm"), 'a list of VTK files. Name those, as in "*.vti", and give their times'),
     **dict.fromkeys(
         (".cgns", ".xdmf", ".xmf", ".case", ".cas", ".exo", ".vtkhdf"),
         "in a format for meshes that is not read here. Open it in ParaView, and save it as .vtu",

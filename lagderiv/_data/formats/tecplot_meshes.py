@@ -33,8 +33,8 @@ def tecplot_stores(path: Path, spacing: float | None) -> list[VtkStore]:
 
 class TecplotStore(VtkStore):
     def __init__(self, path: Path, spacing: float | None, time: float | None, is_own: Sequence[bool]) -> None:
-        super().__init__(path, spacing)
-        self.time, self.is_own = time, is_own
+        super().__init__(path, spacing, time)
+        self.is_own = is_own
         self.label += f" at {time:g}" if time is not None and not all(is_own) else ""
 
     def dataset(self) -> Any:

@@ -9,13 +9,14 @@ from functools import lru_cache
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 
 from lagderiv._data.formats.meshes import Arrays, array, contents
 from lagderiv._data.formats.vtk_meshes import leaves, merged, numbers, polygons, sampled, thin_axis, vtk
 from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, unreadable
-from lagderiv._errors import MissingExtraError, require
+from lagderiv._errors import InputError, MissingExtraError, require
 
 _LIBRARY_LOCK = threading.RLock()  # VTK has one channel for its errors
 SAMPLED = "the 3D mesh is sampled on a regular grid"
@@ -158,11 +159,11 @@ def _load(store: "VtkStore") -> tuple[Arrays, list[str]]:
 class VtkStore(Store):
     units: Mapping[str, str] = MappingProxyType({})  # of length, speed and time, where the format fixes them
     own_notes: Sequence[str] = ()
-    time: float | None = None  # if it is not in the data set
     open_places = np.empty((0, 3))  # the nodes of inlets and outlets; known once it has been read
 
-    def __init__(self, path: Path, spacing: float | None = None) -> None:
+    def __init__(self, path: Path, spacing: float | None = None, time: float | None = None) -> None:
         self.path = path
+        self.time = time  # if it is not in the data set
         self.label = str(path)
         self.stamp = file_stamp(path)
         self.spacing = spacing
@@ -186,3 +187,19 @@ class VtkStore(Store):
             arrays, notes = _load(self)
         self.notes = [*self.own_notes, *notes]
         yield contents(arrays)
+
+
+def vtk_stores(path: Path, spacing: float | None) -> list[VtkStore]:
+    """The file's; or if it is one of ParaView's collections, those of the frames that it lists."""
+    if path.suffix.lower() != ".pvd":
+        return [VtkStore(path, spacing)]
+    try:
+        entries = [entry.attrib for entry in ElementTree.parse(path).iter("DataSet")]
+        frames = [VtkStore(path.parent / entry["file"], spacing, float(entry.get("timestep", 0))) for entry in entries]
+    except FileNotFoundError as error:
+        raise InputError(f"{path} lists {error.filename}, which does not exist. Copy the frames with it.") from error
+    except (ElementTree.ParseError, KeyError, ValueError) as error:
+        raise unreadable(f"{path} as a collection of VTK files", error) from error
+    if not frames or len({frame.time for frame in frames}) < len(frames):
+        raise InputError(f"{path} does not list one file for each time. Merge the parts in ParaView, and save them.")
+    return frames
