@@ -23,6 +23,7 @@ from .state import ACCOUNT, LEG, Orbits, Scheme, Work
 FEWEST_FOR_LAPACK = 100  # modes
 CALL_OPERATIONS = 1e9  # after about so many, the loop returns, so that it can be interrupted
 LAPACK_BLOCK = 64
+PLACES = 33  # in a step, at which a kink is looked for
 
 
 class System(Protocol):
@@ -40,7 +41,9 @@ class OrbitKernel:
         finals = [weights for weights in (self.tableau.b, estimator.weights, estimator.coarser) if weights]
         stages = 1 if system.discrete else max(map(len, finals))
         a, finals = self.tableau.a[:stages], [weights[:stages] for weights in finals]
-        self.scheme = Scheme(_padded(a, stages), _padded(finals, stages), np.array(self.tableau.nodes(stages)))
+        nodes = np.array(self.tableau.nodes(stages))
+        between = _interpolation(nodes, [0] if system.discrete else list(self.tableau.spread))
+        self.scheme = Scheme(_padded(a, stages), _padded(finals, stages), nodes, between)
 
         velocity, self._spare = velocity_routine(formulas)
         rates, step, self._rows = tangent_routines(formulas, a, finals)
@@ -105,9 +108,15 @@ def _work(n: int, k: int, scheme: Scheme, lanes: int, spare: int, constants: int
 
 @cache
 def _argument_types() -> tuple[Any, ...]:
-    scheme = Scheme(np.zeros((2, 2)), np.zeros((2, 2)), np.zeros(2))
+    scheme = Scheme(np.zeros((2, 2)), np.zeros((2, 2)), np.zeros(2), np.zeros((2, 2)))
     examples = np.zeros(1, LEG), scheme, Orbits.blank(2, 2, 2), np.zeros((2, 2)), np.zeros(2, np.int64)
     return tuple(map(numba.typeof, (*examples, _work(2, 2, scheme, 2, 2, 2, 2, 2))))
+
+
+def _interpolation(nodes: Any, accurate: list[int]) -> Any:
+    weights, places = np.zeros((PLACES, len(nodes))), np.linspace(0, 1, PLACES)
+    weights[:, accurate] = np.vander(places, len(accurate)) @ np.linalg.inv(np.vander(nodes[accurate]))
+    return weights
 
 
 def _padded(rows: Any, width: int) -> Any:

@@ -112,7 +112,7 @@ def _step(leg: Any, scheme: Any, account: Any, work: Any, now: int) -> tuple[flo
         share = first_kink(leg, scheme, work, account.clock, h)
         if share == math.inf:
             break
-        h *= SHORT_OF * share
+        h *= max(SHORT_OF * share, 1 - SHORT_OF)  # a step that is far too long misjudges the place
         if h < finest:
             _cross(leg, account, work, now, min(2 * finest, left))
             return 0.0, 0.0

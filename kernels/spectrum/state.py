@@ -84,6 +84,7 @@ class Scheme(NamedTuple):
     a: Any  # (stages, stages)
     finals: Any  # (sums, stages): b, the weights of the error, and those of a coarser one if there is one
     c: Any
+    between: Any  # (places, stages): the weights that interpolate at even places, from one end of a step to the other
 
 
 class Work(NamedTuple):

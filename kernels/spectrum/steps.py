@@ -9,6 +9,8 @@ from .vectors import add, assign, clear, dot, loop, plain
 
 MOST_CHANGE, SHARE_OF_CHANGE = 4.0, 0.6  # of a sharp term in a step: so much, and this share of its size
 JUMP = 1e-5  # the relative change of the velocity across a kink that counts as a jump
+LOOK_BACK = 100  # tiny steps, over which the approach to a jump is measured; over one it would be mostly round-off
+SAME_SURFACE = 1e-3  # relative
 
 
 @plain
@@ -101,35 +103,72 @@ def first_kink(leg: Any, scheme: Any, work: Any, clock: float, h: float) -> floa
             if abs(work.stages[stage, level + leg.kinks] - work.stages[0, level + leg.kinks]) > 0:
                 before, after = abs(work.stages[0, level]), abs(work.stages[stage, level])
                 first = min(first, (scheme.c[stage] if stage < stages else 1.0) * before / (before + after + 1e-300))
+    for level in range(n, n + leg.kinks if first == math.inf else n):
+        first = min(first, _brief_visit(scheme.between, work.stages, level))
     return first
+
+
+@plain
+def _brief_visit(between: Any, stages: Any, level: int) -> float:
+    """About where a level that keeps its sign at the stages may touch zero between them; infinite if nowhere."""
+    least, low, high = math.inf, math.inf, -math.inf
+    for stage in range(between.shape[1]):
+        value = stages[stage, level]
+        least, low, high = min(least, abs(value)), min(low, value), max(high, value)
+    if not least < high - low:
+        return math.inf
+    side, before, now = math.copysign(1, low + high), 0.0, 0.0
+    for place in range(len(between)):
+        after = 0.0
+        for stage in range(between.shape[1]):
+            after += side * between[place, stage] * stages[stage, level]
+        if place > 1 and now <= min(before, after) and 4 * now < before - 2 * now + after:
+            return (place - 1) / (len(between) - 1)
+        before, now = now, after
+    return math.inf
 
 
 @plain
 def cross(leg: Any, work: Any, now: int, clock: float, h: float) -> int:
     """Takes a tiny Euler step. If the velocity jumps in it, the tangents get the saltation matrix.
 
-    Returns the number of different surfaces at which it has jumped.
+    Returns 0 if it does not jump, 1 if it does so at one surface, and 2 if at several.
     """
     n = len(work.x)
     before = work.stages[0]
+    earlier = work.stages[1]
     after = work.stages[-1]
     Y = work.tangents[now]
+    assign(work.trial[:n], 1.0, work.x)
+    add(work.trial[:n], -leg.direction * LOOK_BACK * h, before)
+    evaluate(leg, work, 1, clock - LOOK_BACK * h)
     add(work.x, leg.direction * h, before)
     assign(work.trial[:n], 1.0, work.x)
     evaluate(leg, work, len(work.stages) - 1, clock + h)
     jump = work.finals[0]
     assign(jump, 1.0, after)
     add(jump, -1.0, before)
-    crossed, surfaces = -1, 0
+    crossed = -1
     for level in range(n, n + leg.kinks):
-        if after[level + leg.kinks] != before[level + leg.kinks]:
-            surfaces += crossed < 0 or abs(before[level]) != abs(before[crossed])
-            crossed = level
-    if not surfaces or dot(jump, jump) <= JUMP**2 * (dot(before[:n], before) + dot(after[:n], after)):
+        crossed = level if after[level + leg.kinks] != before[level + leg.kinks] else crossed
+    if crossed < 0 or dot(jump, jump) <= JUMP**2 * (dot(before[:n], before) + dot(after[:n], after)):
         return 0
-    approach = (after[crossed] - before[crossed]) / (leg.direction * h)
+    approach = (before[crossed] - earlier[crossed]) / (leg.direction * LOOK_BACK * h)
     for block in range(len(Y)):
         call(leg.rates, Y[block].ctypes.data, work.rows.ctypes.data, work.table.ctypes.data)
+        for level in range(n, crossed):
+            ratio = (before[level] - earlier[level]) / (before[crossed] - earlier[crossed])
+            if after[level + leg.kinks] != before[level + leg.kinks] and _differ(work.rows, level, crossed, ratio):
+                return 2
         for i in range(n):
             add(Y[block, i], jump[i] / approach, work.rows[crossed])
-    return surfaces
+    return 1
+
+
+@plain
+def _differ(rows: Any, level: int, other: int, ratio: float) -> bool:
+    """Two levels are one surface if every neighbour reaches both at the same time."""
+    gap = 0.0
+    for lane in range(rows.shape[1]):
+        gap += (rows[level, lane] - ratio * rows[other, lane]) ** 2
+    return not gap <= SAME_SURFACE**2 * dot(rows[level], rows[level])

@@ -13,7 +13,7 @@ _LEVEL = (*_EXPONENTIALS, "tanh", "atan", "sinh", "cosh", "sech", "sech_squared"
 
 def sharp_terms(graph: Graph, v: Sequence[Number], varying: set[int]) -> dict[str, list[int]]:
     """The nodes of each kind, by the names that `Watched` has for them."""
-    found: dict[str, list[int]] = {"arguments": [], "exponents": [], "denominators": [], "roots": []}
+    found: dict[str, list[int]] = {"arguments": [], "exponents": [], "denominators": [], "roots": [], "cuts": []}
     used = [index for index in graph.ancestors([graph.index(entry) for entry in v]) if index in varying]
     levelled: set[int] = set()  # nodes above a level function, whose own rule serves for them
     poles: set[int] = set()  # nodes that are divided by, whose roots need no rule of their own
@@ -38,6 +38,11 @@ def sharp_terms(graph: Graph, v: Sequence[Number], varying: set[int]) -> dict[st
             bases = [base for base in _bases(graph, operands[1]) if base not in levelled]
             add("denominators", *bases)
             poles.update(bases)
+        elif operation == "atan2":
+            add("cuts", operands[0])
+        elif operation == "tan":
+            varying.add(cosine := graph.index(perform("cos", number_at(graph, operands[0]))))
+            add("cuts", cosine)
         elif operation in ("sqrt", "cbrt"):
             add("roots", operands[0])
         elif operation == "pow":

@@ -92,3 +92,58 @@ def test_friction_in_a_plane_fails_only_for_a_block_that_moves_along_a_line():
 def test_a_removable_zero_is_no_jump_however_time_drives_the_flow():
     flow = ld.Flow.from_expressions({"x": "cos(7*t) + 0.01*(1 - cos(x))/x"})
     assert not ld.compute(flow, np.linspace(-0.1, 0.1, 200)[:, None], 10, fields="ftle").status.any()
+
+
+def padded(force, dim):
+    """An oscillator among idle coordinates: over twelve in all, it runs on the kernel for one orbit."""
+    return ld.Flow.from_expressions({"x": "v", "v": force, **{f"q{i}": "0" for i in range(dim - 2)}})
+
+
+def stretch(force, points, t, dim, **how):
+    points = np.pad(np.atleast_2d(points), [(0, 0), (0, dim - 2)])
+    return t * ld.compute(padded(force, dim), points, t, fields="ftle", **how).ftle
+
+
+@pytest.mark.parametrize("dim", [2, 13])
+def test_a_surface_that_moves(dim):
+    """In the frame of the surface it is a fixed relay with a forcing, and M is the same."""
+    points = random_points(300, 2, 2) - 1
+    fixed = stretch("4.5*sin(3*t) - sign(x)", points - [0, 1.5], 4, 2, tol=1e-9)
+    assert_allclose(stretch("-sign(x - 0.5*sin(3*t))", points, 4, dim), fixed, atol=1e-3, equal_nan=False)
+
+
+def test_a_jump_far_from_the_origin():
+    points = random_points(50, 2, 2) - 1
+    exact = [log_stretch(lambda x, v: relay(x, v, 10), point)[0] for point in points]
+    assert_allclose(stretch("-sign(x - 1e6)", points + np.array([1e6, 0]), 10, 2), exact, atol=1e-4)
+
+
+@pytest.mark.parametrize("dim", [2, 13])
+@pytest.mark.parametrize("speed", [1.0005, 1.05, 1.5])
+def test_an_impact_on_a_stiff_spring(speed, dim):
+    def turn(rate, t):
+        return np.array([[np.cos(rate * t), np.sin(rate * t) / rate], [-rate * np.sin(rate * t), np.cos(rate * t)]])
+
+    rate, before = np.sqrt(1 + 1e4), np.arcsin(1 / speed)
+    within = 2 * np.arctan(np.sqrt(speed**2 - 1) * rate) / rate
+    M = turn(1, 4 - before - within) @ turn(rate, within) @ turn(1, before)
+    assert stretch("-x - 1e4*max(x - 1, 0)", [0, speed], 4, dim) == pytest.approx(
+        np.log(np.linalg.norm(M, 2)), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("force", "point"),
+    [("-floor(2*x) - 0.5", [-0.70247198, 0.94525763]), ("-sign(x - 2.5) - 0.2*floor(2*abs(x))", [0.1, 3.1])],
+    ids=["a brief visit", "two switches on one surface"],
+)
+def test_the_kernel_for_one_orbit_crosses_as_the_other_does(force, point):
+    assert stretch(force, point, 4, 13) == pytest.approx(stretch(force, point, 4, 2), abs=1e-4)
+
+
+@quiet
+@pytest.mark.parametrize("angle", ["atan2(sin(x), cos(x))", "2*atan(tan(x/2))"])
+def test_an_angle_that_wraps_round_gets_a_status(angle):
+    result = ld.compute(padded(f"-{angle}", 2), [[0.3, 4], [0.3, 1]], 4, fields="ftle")
+    assert result.status.tolist() == [ld.Status.CROSSED_JUMP, ld.Status.OK]
+    assert not ld.compute(padded(f"-sin({angle})", 2), [0.3, 4], 4, fields="ftle").status

@@ -39,7 +39,7 @@ NEGLIGIBLE_LEAP = 1e-6  # of the position, over the whole run; a smaller one may
 class Sight(NamedTuple):
     hides: Number  # whether the step may hide something
     first_switch: Number  # about where in it a switch is first seen, or infinity
-    leaps: Number  # whether the velocity has jumped where a denominator vanishes
+    leaps: Number  # whether the velocity has jumped where a denominator vanishes, or at a cut
 
 
 def look(step: Step, *, closely: bool) -> Sight:
@@ -49,9 +49,9 @@ def look(step: Step, *, closely: bool) -> Sight:
         first = minimum(bounds.first_change(), first)
         if step.options.own_steps:
             found = found | _has_a_feature(watched, bounds, closely) | _nears_a_root(step, watched, bounds)
-            dips = dips | any_of(_dips(bounds[node]) for node in watched.denominators)
+            dips = dips | any_of(_dips(bounds[node]) for node in (*watched.denominators, *watched.cuts))
     if not closely:
-        return Sight(found, first, False)
+        return Sight(found | dips, first, False)
     return Sight(found & (step.h > CLOSEST_LOOK * step.resolution), first, dips is not False and dips & _leaps(step))
 
 

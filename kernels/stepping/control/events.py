@@ -21,6 +21,8 @@ from .step import SHORTEST, Step
 from .step_size import Verdict
 
 FAILURE_PRECISION = 1 / 8  # of a step: how closely a failure is approached before it is believed
+COARSEST_PRECISION = 1e-4  # of a step: that of a kink, where rounding allows no better
+EPSILON = 2.0**-52
 SHORT_OF = 0.97  # of the way to where an event is guessed to lie, so as to end before it
 PARALLEL = 1e-12  # the squared sine of an angle between two normals that counts as none
 JUMP = 10  # times the change of v that G and the passing of time explain
@@ -77,7 +79,7 @@ def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Outc
     met = (good & (event > 0)) | kink  # a kink spoils the error estimate, so it counts even if the step was not good
     failure_precision = FAILURE_PRECISION if step.options.own_steps else 2.0
     precision = where(equal(event, STOPPED) | kink, terms.precision, failure_precision)
-    reached = met & (step.h <= _finest(terms, c, precision))
+    reached = met & ((step.h <= _finest(terms, c, precision)) | (kink & _is_at_the_last_bit(step)))
 
     crossed = reached & kink
     accepted = (good & negate(met)) | crossed
@@ -91,6 +93,14 @@ def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Outc
     proposal = where(met, c.proposal, proposal)
     verdict = Verdict(good, proposal, where(kink, math.inf, verdict.memory))
     return Outcome(accepted, where(reached & negate(kink), event, 0.0), limit, verdict, crossed)
+
+
+def _is_at_the_last_bit(step: Step) -> Number:
+    """Whether a shorter step would leave a coordinate where it is, and so could never get across."""
+    if not step.stepper.dynamics.kinks:
+        return False
+    barely = any_of((move > 0) & (move < 3 * EPSILON * abs(x)) for move, x in zip(step.moves, step.end))
+    return barely & (step.h <= _finest(step.terms, step.before, COARSEST_PRECISION))
 
 
 def saltation(step: Step) -> tuple[Number, Number, Array]:

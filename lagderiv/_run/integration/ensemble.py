@@ -74,7 +74,7 @@ def kernel_options(model: Model, d: Description, fields: Sequence[str] | None = 
 def kernel_to_suit(options: Options, step_limit: float, count: int) -> Kernel:
     """Tight steps need every digit. A few points move faster in a block of one vector, with the same bits."""
     if options.own_steps and step_limit >= COARSE:
-        options = replace(options, coarse=True)
+        options = replace(options, coarse=not options.dynamics.kinks)  # every routine must put a kink in one place
     elif options.own_steps and options.scheme == "verner8":
         options = replace(options, scheme="dop853")
     few = count <= lane_width() and not options.vectors and options.dynamics.vectors > 1
