@@ -10,6 +10,7 @@ from ..lanes.primitives import maximum, where
 from . import qr
 from .matrices import (
     Array,
+    all_of,
     any_of,
     array,
     factor_qr,
@@ -35,17 +36,21 @@ def fold(s: QRState, M: Array, K: Array) -> QRState:
     return _compose(s, *factor_qr(product(M, s.Q)), K)
 
 
-def fold_any(s: QRState, M: Array, K: Array) -> tuple[QRState, Number]:
+def fold_any(s: QRState, M: Array, K: Array, known: Number) -> tuple[QRState, Number]:
     """The same for any map, and the first mode that it collapses, counted from 0 but at least 1; or else 0.
 
+    `known` is that number for the earlier iterations. If nothing that they left survives, every Delta is NaN.
     Rotations make errors in each row for itself, so a mode that lies along tiny rows keeps its digits.
     """
-    Q, T = factor_qr(product(M, s.Q))
+    Q, T = factor_qr(image := product(M, s.Q))
     terms = np.abs(M) @ np.abs(s.Q)
     singular = [T[i, i] <= SINGULAR * (np.abs(Q[:, i]) @ terms.sum(axis=1)) for i in range(len(M))]
+    vanishes = [all_of(abs(entry) <= SINGULAR * size for entry, size in zip(*each)) for each in zip(image.T, terms.T)]
+    is_lost = all_of(flag | ((known > 0) & (known <= j)) for j, flag in enumerate(vanishes))
     for i, collapsed in enumerate(singular):
-        T[i, i] = where(collapsed, maximum(T[i, i], COLLAPSED * terms.sum()), T[i, i])
+        T[i, i] = where(collapsed, maximum(T[i, i], COLLAPSED * maximum(terms.sum(), COLLAPSED)), T[i, i])
     new = _compose(s, Q, T, K)
+    new.log_delta = array([where(is_lost, math.nan, entry) for entry in new.log_delta])
     # Only the last direction can collapse without spoiling the first one's derivatives.
     new.psi = new.psi * where(any_of(singular[:-1]), math.nan, 1.0)
     first: Number = 0.0

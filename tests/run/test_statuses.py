@@ -129,3 +129,10 @@ def test_singular_maps_keep_their_leading_exponent():
 def test_an_extension_takes_the_shorter_steps_that_it_needs():
     r = ld.extend(ld.compute(flow(x="x*cos(t^2)"), [1], 1, keep_state=True), 30)
     assert 30 * r.ftle[1] == pytest.approx(np.sqrt(np.pi / 2) * fresnel(30 * np.sqrt(2 / np.pi))[1], abs=1e-5)
+
+
+@quiet
+@pytest.mark.parametrize("equations", [{"x": "0.5"}, {"x": "floor(3*x)"}, {"x": "y", "y": "0"}])
+def test_a_map_that_collapses_every_direction_has_no_ftle(equations):
+    result = ld.compute(ld.Map.from_expressions(equations), [0.3] * len(equations), 3, fields="ftle")
+    assert result.status == Status.SINGULAR_MAP and np.isnan(result.ftle)

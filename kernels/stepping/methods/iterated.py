@@ -22,9 +22,9 @@ class Iterated(Method):
     def integrate(self, code: Routine, at: Places) -> None:
         compose = Routine("iterate")
         state, jet = compose.pointer(), compose.pointer()
-        folded, singular = fold_any(self._read_qr(compose, state), *self.stepper.jets.read(compose, jet))
-        compose.write(state, self.qr.pack(folded))
         known = compose.load(state + self.own_rows)
+        folded, singular = fold_any(self._read_qr(compose, state), *self.stepper.jets.read(compose, jet), known)
+        compose.write(state, self.qr.pack(folded))
         update(compose, state + self.own_rows, (singular > 0) & (equal(known, 0) | (singular < known)), [singular])
         compose.call(self._ordering, state)
         self._for_each_vector(code, compose, at.block, self.stepper.rows.state, self.stepper.rows.jets)
