@@ -30,13 +30,4 @@ def text_of(expression: Any) -> str:
             raise InputError(f"{function} is not the value of a coordinate at the time t. {NO_DELAYS}")
     plain = {function: sympy.Symbol(str(function.func)) for function in expression.atoms(AppliedUndef)}
     digits = {number: sympy.Float(number, 17) for number in expression.atoms(sympy.Float)}
-    expression = expression.xreplace({**plain, **digits, sympy.E: sympy.Float(math.e, 17)})
-
-    class Printer(sympy.printing.StrPrinter):
-        def _print_And(self, both: Any) -> str:
-            return "*".join(f"({self._print(each)})" for each in both.args)
-
-        def _print_Or(self, either: Any) -> str:
-            return " + ".join(f"({self._print(each)})" for each in either.args)
-
-    return str(Printer().doprint(expression))
+    return str(expression.xreplace({**plain, **digits, sympy.E: sympy.Float(math.e, 17)}))

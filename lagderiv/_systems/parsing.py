@@ -30,13 +30,19 @@ _CONSTANTS = {"pi": math.pi, "π": math.pi}
 _TRUTHS = {"True": 1.0, "False": 0.0}
 _TYPOGRAPHY = str.maketrans({"−": "-", "×": "*", "·": "*", "²": "^2", "³": "^3"})
 
+
+def _truth(x: Number) -> Number:
+    return COMPARISONS["!="](x, 0)
+
+
 # How tightly each operator binds.
-_UNARY = 4
+_UNARY = 6
 _BINARY: dict[str, tuple[int, Callable[[Number, Number], Number]]] = {
-    **{sign: (1, compare) for sign, compare in COMPARISONS.items()},
-    "+": (2, operator.add), "-": (2, operator.sub),
-    "*": (3, operator.mul), "/": (3, operator.truediv), "%": (3, CALLS["mod"][1]),
-    "^": (5, CALLS["pow"][1]), "**": (5, CALLS["pow"][1]),
+    "|": (1, lambda a, b: COMPARISONS["!="](_truth(a) + _truth(b), 0)), "&": (2, lambda a, b: _truth(a) * _truth(b)),
+    **{sign: (3, compare) for sign, compare in COMPARISONS.items()},
+    "+": (4, operator.add), "-": (4, operator.sub),
+    "*": (5, operator.mul), "/": (5, operator.truediv), "%": (5, CALLS["mod"][1]),
+    "^": (7, CALLS["pow"][1]), "**": (7, CALLS["pow"][1]),
 }  # fmt: skip
 
 
@@ -95,8 +101,8 @@ class _Parser:
         hint = " Write products with *." if self.next_sign() in (None, "(") else " Only arithmetic is allowed."
         if found == "(" and re.search(r"\w\(\s*t\s*-", self.text):
             hint += f" {NO_DELAYS}"
-        if found in ("and", "or", "&", "|"):
-            hint = " Write (a)*(b) for both of two conditions, and (a) + (b) for either."
+        if found in ("and", "or"):
+            hint = " Write (a) & (b) for both of two conditions, and (a) | (b) for either."
         self.fail(f"found {_short(found)!r} in place of {wanted}.{hint}")
 
     def whole(self) -> Number:
@@ -113,7 +119,7 @@ class _Parser:
             self.tokens.pop()
             strength, operation = _BINARY[sign]
             if sign in COMPARISONS and compared:
-                self.fail("comparisons cannot be chained. Write (a < b)*(b < c).")
+                self.fail("comparisons cannot be chained. Write (a < b) & (b < c).")
             compared = sign in COMPARISONS
             # Powers group from the right, and only they can nest without brackets.
             right = self.expression(_UNARY, depth + 1) if strength > _UNARY else self.expression(strength, depth)
@@ -125,6 +131,8 @@ class _Parser:
     def operand(self, depth: int) -> Number:
         if self.take("-"):
             return -self.expression(_UNARY, depth + 1)
+        if self.take("~"):
+            return 1 - _truth(self.expression(_UNARY, depth + 1))
         if self.take("+"):
             return self.expression(_UNARY, depth + 1)
         if self.take("("):

@@ -151,3 +151,32 @@ def test_a_delay_equation_is_refused_by_name():
     ):
         with pytest.raises(ld.InputError, match="Delay equations"):
             make()
+
+
+@numba.vectorize
+def sine(x):
+    return np.sin(x)
+
+
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda t, s: np.roll(s, 1) * (5 * np.array([t])).astype(int),
+        lambda t, s: np.roll(s, 1) * np.array([1.7, s[0] * 0 + 2.5, 1.2, 0.5], dtype=int),
+        lambda t, s: np.roll(s, 1) * (s + 9).astype(bool) * np.round(t, 1),
+        lambda t, s: np.gradient(s * s, 0.5),
+        lambda t, s: np.gradient((s * s).reshape(2, 2), 0.5, 2.0)[1].ravel(),
+        lambda t, s: scipy.fft.idst(np.sin(scipy.fft.dct(s, norm="ortho")), 1),
+        numba.njit(lambda t, s: sine(s[::-1]) * sine(s[0])),
+    ],
+)
+def test_conversions_differences_and_vectorized_functions(f):
+    check(ld.Flow.from_function(f, dim=4), f)
+
+
+@pytest.mark.parametrize("form", [str, lambda expression: expression])
+def test_sympys_and_or_and_not(form):
+    x, y = sympy.symbols("x y")
+    rate = sympy.Piecewise((1, (x > 0) & (y > 0)), (2, ~((x > 0) | (y > 0))), (3, True))
+    now = ld.snapshot(ld.Flow.from_expressions({"x": form(rate), "y": "0"}), [[1, 1], [-1, -1], [1, -1], [-1, 1]])
+    assert now.velocity[:, 0].tolist() == [1, 2, 3, 3]

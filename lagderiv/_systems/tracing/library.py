@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import InputError
 from .branches import CURRENT
 from .interpolation import interp
-from .symbols import OVERRIDES, as_symbols, elementwise, value_of
+from .symbols import OVERRIDES, as_symbols, elementwise, rounded, value_of
 
 LARGEST_MATRIX = 8  # its minors are 2^n
 
@@ -103,7 +103,7 @@ def _named(name: str) -> Callable[..., Any]:
 OVERRIDES.update({
     np.linalg.solve: solve, np.linalg.inv: inv, np.linalg.det: det, np.linalg.norm: norm, np.interp: interp,
     np.select: select, np.piecewise: piecewise, np.clip: clip, np.polyval: polyval, np.copy: as_symbols,
-    np.round: _named("rint"),
+    np.round: rounded, np.around: rounded,
     **{getattr(np, name): _named(name) for name in ("where", "real", "imag", "angle", "sinc")},
 })  # fmt: skip
 # By package and name, so that SciPy's are not imported for their sake.

@@ -1,6 +1,7 @@
-"""Sparse matrices and Fourier transforms of symbols."""
+"""Sparse matrices, Fourier transforms and differences of symbols."""
 
 import cmath
+import importlib
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -126,6 +127,24 @@ def _over_axes(name: str, default: Any, a: Any, s: Any = None, axes: Any = None,
     return a
 
 
+def _by_its_matrix(linear: Callable[..., Any], x: Any, *args: Any, axis: int = -1, **options: Any) -> Any:
+    """That is what it makes of the identity."""
+    x = as_symbols(x)
+    matrix = linear(np.eye(x.shape[axis]), *args, axis=0, **options)
+    return np.moveaxis(np.tensordot(matrix, x, (1, axis)), 0, axis)
+
+
+def _gradient(f: Any, *spacing: Any, axis: int | None = None, **options: Any) -> Any:
+    if axis is not None or np.ndim(f) == 1:
+        return _by_its_matrix(np.gradient, f, *spacing, axis=axis or 0, **options)
+    steps = spacing * np.ndim(f) if len(spacing) == 1 else spacing
+    return tuple(_gradient(f, *steps[k : k + 1], axis=k, **options) for k in range(np.ndim(f)))
+
+
+def _real_transform(package: str, name: str, *args: Any, **options: Any) -> Any:
+    return _by_its_matrix(getattr(importlib.import_module(package), name), *args, **options)
+
+
 _BY_NAME: dict[str, Callable[..., Any]] = {}
 for _name in ("fft", "ifft", "rfft", "irfft"):
     _BY_NAME[_name] = partial(_transform, _name)
@@ -136,3 +155,9 @@ for _name in ("fft", "ifft", "rfft", "irfft"):
 OVERRIDES.update({getattr(np.fft, name): transform for name, transform in _BY_NAME.items()})
 TRANSFORMS = {("scipy.fft", name): transform for name, transform in _BY_NAME.items()}
 TRANSFORMS |= {("scipy.fftpack", name): _BY_NAME[name] for name in _BY_NAME if "r" not in name}
+TRANSFORMS |= {
+    (package, name): partial(_real_transform, package, name)
+    for package in ("scipy.fft", "scipy.fftpack")
+    for name in ("dct", "idct", "dst", "idst")
+}
+OVERRIDES[np.gradient] = _gradient

@@ -27,7 +27,7 @@ from .interpolation import splev
 from .library import BY_NAME
 from .linear import TRANSFORMS, Sparse, is_sparse
 from .operations import REAL
-from .symbols import OVERRIDES, Symbol, as_symbols, elementwise, holds_symbols, wrapped
+from .symbols import OVERRIDES, Symbol, as_symbols, bare, converted, elementwise, holds_symbols, wrapped
 
 DEEPEST, MOST_ITEMS = 5, 1000  # of the objects and collections that are searched for code
 
@@ -83,6 +83,9 @@ class StandIns:
             return as_symbols(thing) if self._generous and thing.dtype.kind in "fc" and thing.size < 1000 else thing
         if is_sparse(thing):
             return Sparse(thing)
+        if scalar := _vectorized_by_numba(thing):
+            each = np.frompyfunc(self.function(scalar), scalar.__code__.co_argcount, 1)
+            return lambda *args: wrapped(each(*map(bare, args))) if holds_symbols(args) else thing(*args)
         if hasattr(thing, "py_func") and _is_function(thing.py_func):  # Numba's, even from an installed package
             return self.function(thing)
         if isinstance(thing, staticmethod | classmethod):
@@ -115,7 +118,7 @@ class StandIns:
         name = {"phase": "angle"}.get(f.__name__, f.__name__)
         other = OVERRIDES.get(f) or _BY_NAME.get((package, f.__name__))
         if f in (np.array, np.asarray, np.asanyarray):
-            other = lambda value, *_, **__: as_symbols(value)  # noqa: E731
+            other = _array
         elif package in (math.__name__, cmath.__name__) and name in REAL.keys() - {"remainder"}:  # that is not NumPy's
             other = partial(elementwise, name)
 
@@ -162,6 +165,10 @@ class StandIns:
         return self._copies[id(instance)]
 
 
+def _array(value: Any, dtype: Any = None, *_: Any, **__: Any) -> Any:
+    return converted(as_symbols(value), dtype)
+
+
 def _members(kind: type) -> dict[str, Any]:
     return {name: member for base in reversed(kind.__mro__[:-1]) for name, member in vars(base).items()}
 
@@ -185,6 +192,11 @@ def _holds_code(thing: Any, depth: int = DEEPEST) -> bool:
     else:
         parts = [*getattr(thing, "__dict__", {}).values(), *[type(thing)] * hasattr(thing, "__dict__")]
     return depth > 0 and any(_holds_code(part, depth - 1) for part in parts)
+
+
+def _vectorized_by_numba(thing: Any) -> Any:
+    """The function of scalars behind it, if any."""
+    return type(thing).__name__ == "DUFunc" and getattr(thing, "__wrapped__", None)
 
 
 def _names_in(code: types.CodeType) -> set[str]:

@@ -58,6 +58,18 @@ def as_symbols(thing: Any) -> Any:
     return elementwise("positive", np.array(thing, dtype=object))
 
 
+def converted(thing: Any, dtype: Any = None, *_: Any, **__: Any) -> Any:
+    """As `astype` does to numbers."""
+    kind = np.dtype(str(dtype) if type(dtype).__module__.startswith("numba") else dtype).kind
+    if kind == "b":
+        return elementwise("not_equal", thing, 0.0)
+    return elementwise("trunc" if kind in "iu" else "positive", thing)
+
+
+def rounded(thing: Any, decimals: int = 0) -> Any:
+    return elementwise("rint", thing * 10.0**decimals) / 10.0**decimals
+
+
 def as_numbers(thing: Any) -> Any:
     return np.array(np.frompyfunc(float, 1, 1)(np.array(thing, dtype=object)), float)
 
@@ -92,6 +104,8 @@ class _Dispatching:
     def conj(self) -> Any:
         return elementwise("conjugate", self)
 
+    astype = converted
+
 
 class Symbol(_Dispatching, np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, value: Number | Complex) -> None:
@@ -99,7 +113,7 @@ class Symbol(_Dispatching, np.lib.mixins.NDArrayOperatorsMixin):
 
     def __getattr__(self, name: str) -> Any:
         """NumPy applies sin to an array of objects by calling their methods of that name."""
-        if name in ("item", "copy", "astype", "squeeze"):
+        if name in ("item", "copy", "squeeze"):
             return lambda *_: self
         if name not in REAL:
             raise AttributeError(name)
@@ -108,8 +122,7 @@ class Symbol(_Dispatching, np.lib.mixins.NDArrayOperatorsMixin):
     def __bool__(self) -> bool:
         return decide(self.value) if isinstance(self.value, Value) else bool(self.value)
 
-    def __round__(self) -> Any:
-        return elementwise("rint", self)
+    __round__ = rounded
 
     def __float__(self) -> float:
         return float(self.value) if isinstance(self.value, float) else self.__index__()
@@ -126,9 +139,6 @@ class Symbol(_Dispatching, np.lib.mixins.NDArrayOperatorsMixin):
 
 class SymbolArray(_Dispatching, np.ndarray):  # type: ignore[misc, override]
     """A plain array of objects would give itself as its real part, and zeros as its imaginary part."""
-
-    def astype(self, *_: Any, **__: Any) -> Any:
-        return self.copy()
 
     def __getitem__(self, key: Any) -> Any:
         return super().__getitem__(_mask(key))
