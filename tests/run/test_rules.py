@@ -169,6 +169,20 @@ def _():
     return error(case.flow, case.starts, case.T, case.exact) < 2e-4
 
 
+@rule("Meshes", "_run.checking.verifying.MESH_CAUTION", 1)
+def _():
+    from scipy.spatial import Delaunay
+
+    nodes = np.random.default_rng(0).uniform(-1, 1, (150, 2))
+    vortex = nodes[:, ::-1] * [-1, 1] * np.exp(-4 * (nodes**2).sum(axis=1, keepdims=True))
+    mesh, points = (
+        ld.Flow.from_mesh(nodes, Delaunay(nodes).simplices, vortex),
+        ld.Grid(x=(-0.4, 0.4, 20), y=(-0.4, 0.4, 20)),
+    )
+    usual, exact = (60 * ld.compute(mesh, points, 60, fields="ftle", tol=tol).ftle for tol in (1e-3, 1e-7))
+    return np.nanpercentile(np.abs(usual - exact), 99) < 0.05
+
+
 @rule("False chaos", "control.growth.FEWEST_STEPS_A_TURN", 1e300)
 def _():
     return kepler_error(0.99, 400) < 5e-3

@@ -24,6 +24,7 @@ from .journeys import Journey
 # For own steps; `Standard` has the rest.
 FIRST_TIGHTENING = 15  # most doubts are groundless, so the first second opinion is a cheap one
 GRADIENT_CAUTION = 2  # derivatives on equations are that much more sensitive
+MESH_CAUTION = 40  # G has a kink at every side of a triangle, of which the steps' estimates see little
 SAME_ONSET = 1.5  # the factor within which two runs' chaos must set in; false chaos comes ten times later
 NEIGHBOUR = 4  # times the tightest tolerance: the run that the tightest one is finally compared with
 UNSETTLED = 3e-3  # a result that still differs from that by this much gets a status
@@ -116,6 +117,7 @@ def _refine(done: Pass, journey: Journey) -> None:
     local, e = step_limit(d), done.evidence
     allowed = min(standard.worst_case * d.tol, 0.1)
     caution = standard.caution * (GRADIENT_CAUTION if d.derivatives and not d.sampled else 1)
+    caution *= MESH_CAUTION if journey.model.dynamics.graded else 1
     # The errors of the steps add up as a random walk does.
     doubtful = e.doubt + 0.5 * np.log(e.steps) > math.log(allowed / (caution * local))
     key = _where((doubtful | _is_asymmetric(done, flat)) & (_real_chaos(done) < math.log(standard.chaotic)))
