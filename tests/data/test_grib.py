@@ -134,3 +134,32 @@ def test_other_parameters_cost_one_look_each(tmp_path, monkeypatch):
     monkeypatch.setattr(grib_messages, "header", lambda *given: looks.append(1) or header(*given))
     assert_allclose(samples(path).frame(0), 86.4)
     assert len(looks) == len(fields)
+
+
+def winds(speed, components="uv", **keys):
+    keys = box() | {"dataDate": 20200101, "dataTime": 0} | keys
+    return [(keys | {"shortName": c}, np.full((21, 31), speed)) for c in components]
+
+
+@pytest.mark.parametrize(
+    ("key", "values", "options"), [("level", (850, 500), {"select": {"level": 500}}), ("dataTime", (0, 600), {})]
+)
+def test_files_that_share_their_times_are_read_as_one(key, values, options, tmp_path):
+    for speed, value in enumerate(values):
+        for hour in (6, 12):
+            step = hour - value // 100 * (key == "dataTime")
+            write(tmp_path / f"{speed}_{hour}.grib", winds(speed, **{key: value}, step=step))
+    found = samples(tmp_path, **options)
+    assert_allclose([found.frame(0), found.frame(1)], 86.4)
+
+
+def test_files_on_different_levels_are_refused(tmp_path):
+    for component, level in ("u", 500), ("v", 850):
+        write(tmp_path / f"{component}.grib", winds(1, component, level=level))
+    with pytest.raises(ld.InputError, match="one level"):
+        samples(tmp_path)
+
+
+def test_steps_in_seconds(tmp_path):
+    messages = [each for s in (0, 30, 90) for each in winds(1, indicatorOfUnitOfTimeRange=13, forecastTime=s)]
+    assert_allclose(86400 * samples(write(tmp_path / "a.grib", messages)).times, [0, 30, 90])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hints import follow
 
-from lagderiv._data.formats.grib import GribStore
+from lagderiv._data.formats.grib import grib_stores
 from lagderiv._data.formats.netcdf import DatasetStore, NetcdfStore
 from lagderiv._data.opening import open_samples
 from lagderiv._data.stored.stores import Slab
@@ -44,7 +44,7 @@ def test_grib_with_unshared_levels_and_overlapping_forecasts(tmp_path):
     runs = [(hour, step) for hour in (0, 6) for step in (0, 6)]
     messages = [(name, p, h, s, p + h + s / 2) for name in levels for p in levels[name] for h, s in runs]
     write_grib(tmp_path / "a.grib2", messages)
-    store = GribStore(tmp_path / "a.grib2")
+    store = grib_stores([tmp_path / "a.grib2"])[0]
     with store.opened() as (variables, read):
         assert variables["u"].dims == variables["v"].dims == ("valid_time", "isobaricInhPa", "latitude", "longitude")
         assert read(variables["isobaricInhPa"], (slice(None),)).tolist() == [850, 500]

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lagderiv._data.formats.davis import DavisStore
-from lagderiv._data.formats.grib import GribStore
+from lagderiv._data.formats.grib import grib_stores
 from lagderiv._data.formats.hdf5 import Hdf5Store, has_fields_only_in_groups
 from lagderiv._data.formats.matlab import MatlabStore
 from lagderiv._data.formats.mds import mds_stores
@@ -41,4 +41,6 @@ def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[lis
         return [store for path in paths for store in tecplot_stores(path, options.spacing)], options
     if kind == "vtk":
         return [store for path in paths for store in vtk_stores(path, options.spacing)], options
-    return [{"grib": GribStore, "selafin": SelafinStore}[kind](path) for path in paths], options
+    if kind == "grib":
+        return grib_stores(paths), options
+    return [SelafinStore(path) for path in paths], options

@@ -1,8 +1,9 @@
 """GRIB files. A file is a heap of 2D messages, which need not share levels, times or even a grid."""
 
+import hashlib
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -24,6 +25,7 @@ _LON = {"units": "degrees_east", "standard_name": "longitude"}
 _LAT = {"units": "degrees_north", "standard_name": "latitude"}
 
 Key = tuple[float, ...]  # a time, a member of the ensemble and a level
+Files = tuple[tuple[Path, str], ...]  # each with its stamp
 
 
 @dataclass
@@ -50,27 +52,38 @@ class _Field:
             self.messages[key] = header
 
 
-def _fields(path: Path) -> dict[tuple[str, ...], _Field]:
-    """By name, kind of level, statistic and grid. It takes one pass over the file, in which no values are decoded."""
+@lru_cache(maxsize=1024)  # it takes a pass over the file, in which no values are decoded
+def _headers(path: Path, stamp: str) -> dict[tuple[str, ...], tuple[dict[str, Any], list[Header]]]:
+    """By name, kind of level, statistic and grid; each with its attributes."""
+    found: dict[tuple[str, ...], tuple[dict[str, Any], list[Header]]] = {}
+    with _decoding(str(path)):
+        for place, message in grib_messages.stream(path).items():
+            header = grib_messages.header(path, place, message)
+            if (key := (header.name, header.level_kind, header.statistic, header.grid)) not in found:
+                found[key] = grib_messages.attributes(message), []
+            found[key][1].append(header)
+    return found
+
+
+def _fields(files: Files) -> dict[tuple[str, ...], _Field]:
     fields: dict[tuple[str, ...], _Field] = {}
-    for place, message in grib_messages.stream(path).items():
-        header = grib_messages.header(place, message)
-        if (key := (header.name, header.level_kind, header.statistic, header.grid)) not in fields:
-            fields[key] = _Field(grib_messages.attributes(message), {})
-        fields[key].add(header)
+    for file in files:
+        for key, (attrs, headers) in _headers(*file).items():
+            for header in headers:
+                fields.setdefault(key, _Field(attrs, {})).add(header)
     return fields
 
 
 class _Contents:
     """Fields in one namespace, each with one dimension of time. Names are those that cfgrib would give."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self.notes = path, list[str]()
+    def __init__(self, files: Files) -> None:
+        self.notes: list[str] = []
         self.variables: dict[str, Variable] = {}
         self._coordinates: dict[str, np.ndarray] = {}
         self._grids: dict[str, tuple[Scanning, tuple[str, str], str]] = {}
         self._fields: dict[str, tuple[_Field, list[list[float]]]] = {}
-        fields = _fields(path)
+        fields = _fields(files)
         for (name, *kind, grid), u in fields.items():
             partners = [key for key in fields if key[:3] == (name.replace("u", "v", 1), *kind)]
             if "u" in name and u.is_wind and partners:
@@ -107,8 +120,8 @@ class _Contents:
     def _grid(self, header: Header) -> tuple[Scanning, tuple[str, str], str]:
         """Its order, its dimensions and its coordinates. Staggered components have a grid each."""
         if header.grid not in self._grids:
-            message = grib_messages.stream(self.path)[header.place]
-            order = grib_messages.scanning(message, self.path)
+            message = grib_messages.stream(header.path)[header.place]
+            order = grib_messages.scanning(message, header.path)
             lon, lat = grib_messages.positions(message, order)
             if message["gridType"].startswith("regular"):
                 names = dims = (
@@ -151,7 +164,7 @@ class _Contents:
             sizes |= {dim: len(values)} if len(values) > 1 else {}
         sizes |= dict(zip(plane, order[:2]))
 
-        attrs = field.attrs | {"coordinates": coordinates}
+        attrs = field.attrs | {"coordinates": coordinates} | ({"grib_level": first.level} if len(axes[2]) == 1 else {})
         if attrs.get("grib_uvrelativetogrid") and not attrs["grib_gridtype"].startswith("regular"):
             # ecCodes calls them eastward and northward all the same.
             along = "x_wind" if "u" in first.name else "y_wind"
@@ -168,39 +181,53 @@ class _Contents:
             return np.asarray(self._coordinates[variable.name][key])
         (field, axes), picks = self._fields[variable.name], iter(key)
         chosen = [np.array(values)[next(picks) if len(values) > 1 else 0] for values in axes]
-        order, messages = self._grids[field.first.grid][0], grib_messages.stream(self.path)
+        order = self._grids[field.first.grid][0]
         planes = []
         for wanted in product(*map(np.ravel, chosen)):
-            header = field.messages.get(wanted)
-            plane = grib_messages.values(messages[header.place], order) if header else np.full(order[:2], np.nan, "f4")
+            if header := field.messages.get(wanted):
+                plane = grib_messages.values(grib_messages.stream(header.path)[header.place], order)
+            else:
+                plane = np.full(order[:2], np.nan, "f4")
             planes.append(plane[key[-2:]])
         return np.reshape(planes, (*(len(values) for values in chosen if values.ndim), *planes[0].shape))
 
 
-@lru_cache(maxsize=64)  # finding the messages takes a pass over the whole file
-def _load(path: Path, stamp: str) -> _Contents:
-    return _Contents(path)
+_load = lru_cache(maxsize=64)(_Contents)
+
+
+@contextmanager
+def _decoding(label: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, ImportError):
+        raise
+    except Exception as error:  # ecCodes has a type for each fault
+        raise unreadable(f"{label} as GRIB", error) from error
 
 
 class GribStore(Store):
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.label = str(path)
-        self.stamp = file_stamp(path)
-
-    @contextmanager
-    def _decoding(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError:
-            raise
-        except Exception as error:  # ecCodes has a type for each fault
-            raise unreadable(f"{self.label} as GRIB", error) from error
+    def __init__(self, files: Files) -> None:
+        self.files = files
+        self.label = str(files[0][0]) + (f" and {len(files) - 1} more" if len(files) > 1 else "")
+        self.stamp = files[0][1] if len(files) == 1 else hashlib.sha256(repr(files).encode()).hexdigest()
 
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
         with _LIBRARY_LOCK:
-            with self._decoding():
-                contents = _load(self.path, self.stamp)
+            with _decoding(self.label):
+                contents = _load(self.files)
             self.notes = contents.notes
-            yield dict(contents.variables), self._decoding()(contents.read)
+            yield dict(contents.variables), _decoding(self.label)(contents.read)
+
+
+def grib_stores(paths: Sequence[Path]) -> list[Store]:
+    """One for each file; or one for all, if they do not simply follow one another in time."""
+    files = tuple((path, file_stamp(path)) for path in paths)
+    times: dict[tuple[str, ...], set[float]] = {}
+    with _LIBRARY_LOCK:
+        for key, field in (item for file in files for item in _fields((file,)).items() if item[1].is_wind):
+            own = {time for time, _, _ in field.messages}
+            if not own.isdisjoint(times.setdefault(key, set())):
+                return [GribStore(files)]
+            times[key] |= own
+    return [GribStore((file,)) for file in files]

@@ -9,6 +9,7 @@ import numpy as np
 from lagderiv._errors import InputError, require
 
 _STEP_SECONDS = {0: 60, 1: 3600, 2: 86400, 10: 10800, 11: 21600, 12: 43200, 13: 1, 254: 1}  # code table 4.4
+_SECONDS = 13
 _MISSING = np.finfo(np.float32).max  # as cfgrib has ecCodes mark them
 _OFFSET_ROWS = 0b1111  # the flags of table 3.4 that shift rows by half a cell
 _PROJECTED = ("lambert", "polar_stereographic", "mercator")
@@ -30,6 +31,7 @@ class Scanning(NamedTuple):
 
 
 class Header(NamedTuple):
+    path: Path
     place: Any  # in the file, as cfgrib counts
     name: str
     level_kind: str
@@ -45,15 +47,18 @@ def stream(path: Path) -> Any:
     return require("cfgrib", "grib").FileStream(str(path), errors="raise")
 
 
-def header(place: Any, message: Any) -> Header:
+def header(path: Path, place: Any, message: Any) -> Header:
     name = next((name for key in ("cfVarName", "shortName") if (name := message.get(key)) not in (None, "unknown")), "")
     day, clock = message["validityDate"], message["validityTime"]
     valid = dt.datetime(day // 10000, day // 100 % 100, day % 100, clock // 100, clock % 100, tzinfo=dt.UTC)
     time, statistic = valid.timestamp(), str(message.get("stepType", "instant"))
+    if message["edition"] > 1 and message.get("indicatorOfUnitOfTimeRange:int") == _SECONDS:
+        time += message["endStep:int"] * _STEP_SECONDS.get(message["stepUnits:int"], 0) % 60  # which ecCodes leaves out
     if statistic == "avg":
         unit = _STEP_SECONDS.get(message["stepUnits:int"], 0)
         time -= unit * (message["endStep:int"] - message["startStep:int"]) / 2
     return Header(
+        path,
         place,
         name or "unknown",
         str(message.get("typeOfLevel", "unknown")),
