@@ -164,7 +164,7 @@ class TableGrid:
             for row in np.flatnonzero(np.abs(nodes[index] - values) > 0.01 * np.diff(nodes).min(initial=np.inf)):
                 raise InputError(
                     f"{table.path}, line {table.rows[row][0]}: {name} = {values[row]:g} is not on the grid of "
-                    f"{self.path}. Give frames that share one grid."
+                    f"{self.path}. Give frames that share one grid, and join a grid of several blocks first."
                 )
             indices.append(index)
         shape = tuple(len(nodes) for nodes in self.nodes.values())

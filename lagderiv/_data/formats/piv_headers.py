@@ -10,23 +10,36 @@ from lagderiv._text import Table
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _ZONE = re.compile(r"^[ \t]*ZONE\b", re.I | re.M)
+_CAPTION = re.compile(r"^[ \t]*TEXT\b.*=.*", re.I | re.M)
+_NEXT_HEADER = re.compile(r"^[ \t]*(?:TITLE|VARIABLES)\s*=", re.I | re.M)
 _ELEMENTS = re.compile(r"\b(?:F\s*=\s*FE(?:POINT|BLOCK)|ZONETYPE\s*=\s*FE|ET\s*=\s*(?:TRI|QUAD|TET|BRICK))", re.I)
 
 
 def zones(text: str) -> list[str]:
     """A Tecplot file as one table for each of its zones, each under the file's own header."""
+    text = _CAPTION.sub("", text)
     starts = [match.start() for match in _ZONE.finditer(text)]
     if len(starts) < 2:
         return [text]
-    return [text[: starts[0]] + text[first:last] for first, last in zip(starts, [*starts[1:], len(text)])]
+    own = (_NEXT_HEADER.split(text[first:last])[0] for first, last in zip(starts, [*starts[1:], len(text)]))
+    return [text[: starts[0]] + zone for zone in own]
 
 
 def solution_time(text: str) -> float | None:
-    match = re.search(rf"\bSOLUTIONTIME\s*=\s*({_NUMBER})", text, re.I)
-    return float(match[1]) if match else None
+    match = re.search(r"\bSOLUTIONTIME\s*=\s*([-+]?[\d.]+)(?:[ed]([-+]?\d+))?", text, re.I)
+    return float(f"{match[1]}e{match[2] or 0}") if match else None
+
+
+def refuse_sharing(header: str, path: Path) -> None:
+    if re.search(r"VARSHARELIST|CONNECTIVITYSHAREZONE|\bD\s*=\s*\(", header, re.I):
+        raise InputError(
+            f"The zones of {path} share their nodes or cells, which is not supported. In Tecplot, write the data "
+            "file again without data sharing."
+        )
 
 
 def refuse_meshes(text: str, path: Path) -> None:
+    refuse_sharing(text[:4096] if _ZONE.search(text[:4096]) else "", path)
     if re.match(r"\s*(/\*.*?\*/\s*)?FoamFile\b", text[:4096], re.S):
         raise InputError(f"{path} is a field of OpenFOAM. In ParaView, apply Resample To Image and save that as .vti.")
     if _ELEMENTS.search(text[:4096]):
@@ -53,7 +66,7 @@ def with_headings(table: Table) -> Table:
 def _tecplot(table: Table, preamble: str, variables: str) -> Table:
     if re.search(r"(F|DATAPACKING)\s*=\s*BLOCK", preamble, re.I):
         raise InputError(f"{table.path} is in Tecplot's BLOCK format. Export it in POINT format, with one node a line.")
-    sizes = re.findall(r"\b[IJK]\s*=\s*(\d+)", preamble[preamble.upper().rfind("ZONE") :])
+    sizes = re.findall(r"\b[IJK]\s*=\s*(\d+)", re.split(r"(?i)\bZONE\b", preamble)[-1])
     if len(sizes) > 1 and len(table.rows) != (count := math.prod(map(int, sizes))):
         raise InputError(f"{table.path} has {len(table.rows)} rows but its header promises {count}. Export it again.")
     headings = re.findall(r'"([^"]*)"', variables) or re.findall(r"[^\s,;]+", variables)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv._data.formats.piv_headers import refuse_sharing, solution_time
 from lagderiv._data.formats.vtk import VtkStore, read_with, require_vtk
 from lagderiv._data.formats.vtk_meshes import leaves, numbers, vtk
 from lagderiv._data.stored.stores import unreadable
-from lagderiv._errors import InputError
 
 _ZONE = re.compile(rb"(?im)^[ \t]*ZONE\b(.*(?:\n[ \t]*[A-Z\"(,#].*)*)")  # its header goes on until a line of numbers
 _WITH_UNIT = re.compile(r"(.*?)\s*[\[(](.+)[\])]")
@@ -20,14 +20,9 @@ _WITH_UNIT = re.compile(r"(.*?)\s*[\[(](.+)[\])]")
 
 def tecplot_stores(path: Path, spacing: float | None) -> list[VtkStore]:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-        headers = [re.sub(rb'"[^"]*"', b"", header).upper() for header in _ZONE.findall(text)]
-    if any(re.search(rb"VARSHARELIST|CONNECTIVITYSHAREZONE|\bD\s*=", header) for header in headers):
-        raise InputError(
-            f"The zones of {path} share their nodes or cells, which VTK's reader cannot follow. In Tecplot, write the "
-            "data file again without data sharing."
-        )
-    stated = [re.search(rb"SOLUTIONTIME\s*=\s*([-+.\dE]+)", header) for header in headers]
-    times = [float(time[1]) if time else None for time in stated]
+        headers = [re.sub(rb'"[^"]*"', b"", header).decode("latin-1") for header in _ZONE.findall(text)]
+    refuse_sharing(" ".join(headers), path)
+    times = list(map(solution_time, headers))
     return [TecplotStore(path, spacing, time, [each == time for each in times]) for time in dict.fromkeys(times)]
 
 
