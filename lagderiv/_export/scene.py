@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,15 @@ class Scene:
         self._points = partial(source.points, self.axes)
         self._columns = [d.space.coordinates.index(name) for name in self.shown]
         self.points = Array("Points", np.dtype(float), self._points, _padded([(i,) for i in self._columns]))
+
+    @cached_property
+    def triangles(self) -> NDArray[Any] | None:
+        """Without those on the seam of the longitudes, which a flat view would draw across the whole map."""
+        triangles = self.source.triangles
+        if triangles is None or not self.source.description.space.spherical:
+            return triangles
+        lon = np.asarray(self.source.result.arrays["points"])[:, 0]
+        return np.asarray(triangles[np.ptp(lon[triangles], axis=1) < 180])
 
     def arrays(self, at: Mapping[str, int], named_series: Sequence[Series]) -> Iterator[Array]:
         """The fields at one place along some series. The others go into the names."""

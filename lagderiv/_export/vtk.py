@@ -112,7 +112,7 @@ def write_xml(scene: Scene, arrays: Sequence[Array], path: Path) -> None:
         "connectivity": Ramp(np.dtype("i8"), (0,), (1,)),
         "offsets": Ramp(np.dtype("i8"), (1,), (1,)),
     }
-    if (triangles := scene.source.triangles) is not None and kind in ("UnstructuredGrid", "PolyData"):
+    if (triangles := scene.triangles) is not None and kind in ("UnstructuredGrid", "PolyData"):
         tag, faces = "Polys" if kind == "PolyData" else "Cells", len(triangles)
         cells = {"connectivity": triangles.ravel().astype("i8"), "offsets": 3 * np.arange(1, faces + 1, dtype="i8")}
         whole, piece = "", f'NumberOfPoints="{count}" NumberOf{tag}="{faces}"'
@@ -151,7 +151,7 @@ def write_legacy(scene: Scene, arrays: Sequence[Array], path: Path) -> None:
             parts += [f"{name}_COORDINATES {axis.size} double", axis.values]
     elif scene.kind == "StructuredGrid":
         parts += ["DATASET STRUCTURED_GRID", sizes, *points]
-    elif (triangles := scene.source.triangles) is not None:
+    elif (triangles := scene.triangles) is not None:
         parts += ["DATASET POLYDATA", *points, f"POLYGONS {len(triangles)} {4 * len(triangles)}"]
         parts.append(np.insert(triangles, 0, 3, axis=1).astype("i4"))
     else:

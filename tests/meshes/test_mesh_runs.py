@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
-from made_meshes import sampled, square
+from made_meshes import globe, sampled, square
 from numpy.testing import assert_allclose, assert_array_equal
 from support import assert_identical, flow, quiet
 
@@ -55,6 +55,14 @@ def test_vtk_exports_hold_the_triangles(path, suffix, tmp_path):
     again = ld.Flow.from_data(tmp_path / f"a{suffix}")
     assert len(again._model.samples.mesh.corners) == 4 * len(CELLS)
     assert_allclose(ld.snapshot(again, NODES).velocity, ld.snapshot(GYRE, NODES, 0).velocity, atol=1e-9)
+
+
+def test_a_vtk_export_has_no_triangle_across_the_map(tmp_path):
+    pytest.importorskip("vtkmodules")
+    nodes, cells = globe(500)
+    data = ld.Flow.from_mesh(nodes, cells, np.ones_like(nodes), spherical=True)
+    mesh = ld.Flow.from_data(ld.snapshot(data, ld.Grid.from_data(data)).export(tmp_path / "a.vtk"))._model.samples.mesh
+    assert len(mesh.corners) > 0.9 * len(cells) and np.ptp(mesh.nodes[mesh.corners, 0], axis=1).max() < 180
 
 
 def test_the_command_line(path, cli):

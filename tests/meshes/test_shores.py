@@ -124,3 +124,12 @@ def test_hanging_nodes_make_no_shore(finer, spherical):
     nodes = places.view(float).reshape(-1, 2) / 8
     flow = ld.Flow.from_mesh(nodes, cells.reshape(-1, 4), 0 * nodes + [0.3, 0.1], coast="slide", spherical=spherical)
     assert ld.compute(flow, 0.25 + random_points(50, 0.2, 0.3), 1, fields="ftle").ftle == pytest.approx(0, abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_slivers_that_turn_over_on_the_sphere_are_no_overlap(seed):
+    from scipy.spatial import Delaunay
+
+    nodes = np.random.default_rng(seed).uniform([18, 38], [22, 42], (2000, 2))
+    flow = ld.Flow.from_mesh(nodes, Delaunay(nodes).simplices, np.ones_like(nodes), spherical=True)
+    assert_allclose(ld.snapshot(flow, [20, 40]).velocity, 86.4)

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._errors import InputError
-from lagderiv_kernels.formulas.sphere import lon_lat
+from lagderiv_kernels.formulas.sphere import east_of, lon_lat
 from lagderiv_kernels.meshes.ears import compiled_clipping
 
 NO_AREA = 1e-9  # twice a triangle's area over its longest side's square
+SLIVER = 0.05  # in the same measure: a thinner triangle may depend on how its sides are drawn on the sphere
+POLAR = 75.0  # degrees of latitude
 ON_A_SIDE = 1e-3  # of its length: how far from a side a hanging node may have been rounded
 BATCH = 2**16  # cells at a time, to save memory
 _SCRAMBLERS = np.array([0x1E3779B97F4A7C15, 0x3F58476D1CE4E5B9, 0x14D049BB133111EB, 1])
@@ -178,12 +180,26 @@ def _cut(nodes: Floats, cells: Indices, numbers: Indices, spherical: bool) -> tu
     if cells.shape[1] > 3:
         compiled_clipping()(places, counts, local, np.empty(cells.shape[1], np.int64))
     corners, z = cells[owners[:, None], local], places[owners[:, None], local]
-    areas = ((z[:, 1] - z[:, 0]).conj() * (z[:, 2] - z[:, 0])).imag
-    has_area = np.abs(areas) > NO_AREA * np.abs(z - np.roll(z, 1, axis=1)).max(axis=1) ** 2
+    areas = _twice_the_area(z)
+    fullness = np.abs(areas) / np.maximum(np.abs(z - np.roll(z, 1, axis=1)).max(axis=1) ** 2, np.finfo(float).tiny)
+    has_area = fullness > NO_AREA
+    if spherical and (slivers := np.flatnonzero(fullness < SLIVER)).size:
+        has_area[slivers] &= ~_turns_over(nodes[corners[slivers]], areas[slivers])
     turns = [np.bincount(owners, has_area & (side * areas > 0), len(cells)) > 0 for side in (1, -1)]
     if (crossed := np.flatnonzero(turns[0] & turns[1])).size:
         raise overlap_at(nodes[cells[crossed[0], 0]])
     return np.where(areas[:, None] < 0, corners[:, ::-1], corners)[has_area], numbers[owners[has_area]]
+
+
+def _twice_the_area(z: Any) -> Floats:
+    return np.asarray(((z[:, 1] - z[:, 0]).conj() * (z[:, 2] - z[:, 0])).imag)
+
+
+def _turns_over(places: Floats, areas: Floats) -> Any:
+    """Whether a triangle runs one way on the sphere and the other in longitude and latitude, away from the poles."""
+    lon, lat = np.moveaxis(places, -1, 0)
+    on_the_map = _twice_the_area(east_of(lon[:, :1] - 180, lon) + 1j * lat)
+    return (on_the_map * areas <= 0) & (np.abs(lat).max(axis=1) < POLAR)
 
 
 def _flattened(nodes: Floats, cells: Indices, spherical: bool) -> Any:
