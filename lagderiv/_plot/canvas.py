@@ -121,7 +121,7 @@ def _plain(ax: Any, view: View) -> Canvas:
         ax.set(xlabel="km from the pole, towards 90°E", ylabel=f"km, towards {'180°' if side > 0 else '0°'}", aspect=1)
         return Canvas(lambda lon, lat: _stereographic(side, lon, lat), pole=side)
 
-    for i, axis in zip(view.components, (ax.xaxis, ax.yaxis)):
+    for i, axis, values in zip(view.components, (ax.xaxis, ax.yaxis), view.positions):
         if space.spherical:
             bins = 4 if axis is ax.xaxis and np.ptp(view.positions[0]) < 3 else "auto"  # decimals need room
             axis.set_label_text(("longitude", "latitude")[i])
@@ -129,6 +129,9 @@ def _plain(ax: Any, view: View) -> Canvas:
             axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(bins, steps=[1, 2, 3, 5, 6, 10]))
         else:
             axis.set_label_text(as_text(space.coordinates[i] + f" ({space.units[i]})" * bool(space.units[i])))
+            if is_map and 1e5 < np.nanmax(np.abs(values)) < 1e9:  # as a map's metres are
+                axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+                axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(3 if axis is ax.xaxis else 6))
     is_bent = view.lattice or view.triangles is not None
     canvas = Canvas(west=_west_of(view.positions[0])) if space.spherical and is_bent else Canvas()
     if is_map:
