@@ -118,7 +118,7 @@ def test_a_file_remembers_it(cli):
         ("lumin", "lumen"), (FLUID.T, "'y': 31, 'x': 41"), ("x > 9", "no fluid"), ("1 > 0", "same everywhere"),
         (True, "a condition"), ("__import__('os')", "Cannot read"), ("other", "do not fit"),
         ("z > 0", "name 'z'.*coordinates"),
-        ("x > 0 and y > 0", r"\(a\)\*\(b\)"), (xr.DataArray(FLUID, {"y": y, "x": x + 0.1}), "Interpolate"),
+        ("x > 0 and y > 0", r"\(a\) & \(b\)"), (xr.DataArray(FLUID, {"y": y, "x": x + 0.1}), "Interpolate"),
     ],
 )  # fmt: skip
 def test_what_is_refused(mask, message):

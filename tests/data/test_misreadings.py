@@ -143,3 +143,111 @@ def test_symmetric_mom6_output_that_was_cut():
     ).isel(xh=cut, xq=cut, yh=cut, yq=cut)  # fmt: skip
     u, v = ld.Flow.from_data(data)._model.samples.nodes
     assert_allclose([u.axes[0].values, v.axes[1].values], [data.xq, data.yq], atol=1e-9)
+
+
+def test_bounds_that_xarray_has_moved_or_dropped_or_that_cdo_wrote_as_dates():
+    ends = 5.0 * np.arange(1, 9)
+    data = eastward((ends - 2.5) / 100, ends, DAYS | {"bounds": "ends"}, cell_methods="time: mean")
+    data["ends"] = ("time", "two"), np.c_[ends - 5, ends]
+    assert "are absent" in notes(data[["u", "v"]])
+    dates = (np.datetime64("2000-01-01") + data.ends.values.astype(int)).astype(str)
+    numbers = np.char.replace(dates, "-", "").astype(float)
+    absolute = data.assign(ends=(("time", "two"), numbers))
+    absolute["time"] = "time", numbers[:, 1], {"units": "day as %Y%m%d.%f", "bounds": "ends"}
+    for form in xr.decode_cf(data, decode_coords="all"), absolute:
+        assert kilometres(form, t0="2000-01-26", duration="10d") == pytest.approx(0.3 * 864, rel=1e-4)
+
+
+def test_a_series_whose_level_changes_is_refused():
+    parts = [
+        eastward(np.ones(2), [t, t + 1.0]).expand_dims(plev=[level], axis=1) for t, level in ((0, 500.0), (2, 850.0))
+    ]
+    with pytest.raises(ld.InputError, match="one level"):
+        ld.Flow.from_data(parts)
+
+
+WRF = {"MAP_PROJ": 1, "DX": 1e4, "DY": 1e4, "TRUELAT1": 30, "STAND_LON": -100, "CEN_LON": -70, "CEN_LAT": 40}
+
+
+def test_wrf_below_the_ground_after_packing_and_renaming():
+    packed = np.full((40, 40), 30000, "i2")
+    packed[22:26, 18:22] = -32766
+    wind = (
+        ("south_north", "west_east"),
+        packed,
+        SPEED | {"scale_factor": 0.016, "add_offset": -474.75, "missing_value": 7},
+    )
+    flow = ld.Flow.from_data(xr.Dataset({"u": wind, "v": wind}, attrs=WRF))
+    assert np.isnan(flow._model.samples.frame(0)[0]).sum() == 16
+
+
+def test_wrf_pythons_winds_point_east_and_north():
+    both = xr.DataArray(
+        np.multiply.outer([10.0, 0], np.ones((40, 40))), dims=("u_v", "south_north", "west_east"), attrs=SPEED
+    )
+    for winds in {"uvmet_interp": both}, {"umet": both[0], "vmet": both[1]}:
+        flow = ld.Flow.from_data(xr.Dataset(winds, attrs=WRF))
+        assert_allclose(ld.snapshot(flow, [-70, 40]).velocity, [864, 0], atol=0.01)
+
+
+HEIGHT = 35786023.0
+CONE = {"standard_parallel": 25.0, "longitude_of_central_meridian": 265.0, "latitude_of_projection_origin": 40.0}
+POLE = {"longitude_of_projection_origin": 0.0, "latitude_of_projection_origin": 90.0, "semi_major_axis": 6371e3}
+SATELLITE = {"perspective_point_height": HEIGHT, "longitude_of_projection_origin": -75.0, "sweep_angle_axis": "x"}
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "attrs"),
+    [
+        ("+proj=lcc +lat_1=25 +lat_2=25 +lat_0=40 +lon_0=265", "lambert_conformal_conic", CONE),
+        ("+proj=laea +lat_0=90", "lambert_azimuthal_equal_area", POLE),
+        (f"+proj=geos +h={HEIGHT} +lon_0=-75 +sweep=x", "geostationary", SATELLITE),
+    ],
+)
+def test_projections_that_pyproj_would_read_otherwise(text, name, attrs, tmp_path):
+    unit, size = ("rad", HEIGHT) if name == "geostationary" else ("m", 1.0)
+    place = pytest.importorskip("pyproj").Proj(f"{text} +R=6371000")(-70, 42)
+    axes = {n: (n, (at + 5e3 * np.arange(-5, 6)) / size, {"units": unit}) for n, at in zip("xy", place)}
+    wind = ("y", "x"), np.ones((11, 11)), SPEED | {"standard_name": "x_wind", "grid_mapping": "crs"}
+    flow = ld.Flow.from_data(
+        xr.Dataset({"u": wind, "v": wind, "crs": ((), 0, attrs | {"grid_mapping_name": name})}, axes)
+    )
+    grid = ld.Grid(**{n: values[5:7] for n, (_, values, _) in axes.items()})
+    exported = xr.load_dataset(ld.snapshot(flow, grid).export(tmp_path / "a.nc"), decode_timedelta=False)
+    assert_allclose([exported.lon[0, 0], exported.lat[0, 0]], [-70, 42], atol=1e-6)
+
+
+TECPLOT = 'TITLE = "a"\nVARIABLES = "x", "y", "u", "v"\n'
+
+
+def tecplot_series(path, before=lambda t: "", time=str, after=""):
+    x, y = (a.ravel() for a in np.meshgrid(np.arange(10.0), np.arange(8.0)))
+    with path.open("w") as file:
+        for t in range(3):
+            file.write(
+                f"{TECPLOT * (not t)}{before(t)}ZONE SOLUTIONTIME={time(t)}\n I=10, J=8, ZONETYPE=Ordered\n{after}"
+            )
+            np.savetxt(file, np.c_[x, y, 0 * x + t, 0 * x])
+    return path
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        {"time": lambda t: f"0.{t}000D+01"},
+        {"before": lambda t: TECPLOT * (t > 0)},
+        {"before": lambda t: f'TEXT X=10, Y=90, T="t = {t}"\n'},
+    ],
+)
+def test_forms_of_a_tecplot_series(form, tmp_path):
+    flow = ld.Flow.from_data(tecplot_series(tmp_path / "a.dat", **form))
+    assert_allclose(ld.compute(flow, [2, 5], 2, fields="position").position, [4, 5])
+
+
+def test_a_tecplot_series_that_is_cut_short_or_shares_its_nodes(tmp_path):
+    path = tecplot_series(tmp_path / "a.dat")
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-20]))
+    with pytest.raises(ld.InputError, match="promises 80"):
+        ld.compute(ld.Flow.from_data(path), [2, 5], 2)
+    with pytest.raises(ld.InputError, match="without data sharing"):
+        ld.Flow.from_data(tecplot_series(tmp_path / "b.dat", after=" VARSHARELIST=([1-2]=1)\n"))

@@ -192,3 +192,26 @@ def test_a_moving_nest_is_named():
     fields = {"XLONG": (dims, -90 + 0.1 * i + 0.5 * t), "XLAT": (dims, 20 + 0.1 * j + 0.01 * i)}
     with pytest.raises(ld.InputError, match="moving nest"):
         ld.Flow.from_data(xr.Dataset(fields | dict.fromkeys(("U10", "V10"), (dims, 1.0 + t, SPEED))))
+
+
+@pytest.mark.parametrize("labels", [("x", "z"), ("x", "constant", "z")])
+def test_a_dedalus_vector_in_a_vertical_plane(labels, tmp_path):
+    with h5py.File(tmp_path / "slices_s1.h5", "w") as file:
+        shape = [1 if label == "constant" else 8 for label in labels]
+        speeds = np.reshape([1.0, 7, 2] if len(labels) == 3 else [1.0, 2], (1, -1, *[1] * len(shape)))
+        dims = file.create_dataset("tasks/u", data=speeds * np.ones((2, 1, *shape))).dims
+        for axis, label, size in zip((0, *range(2, 5)), ("t", *labels), (2, *shape)):
+            scale = file.create_dataset(f"scales/{label}_hash", data=np.arange(float(size)))
+            scale.make_scale(label)
+            dims[axis].label = label
+            dims[axis].attach_scale(scale)
+    assert_allclose(ld.snapshot(ld.Flow.from_data(tmp_path), [2, 2]).velocity, [1, 2])
+
+
+def test_mitgcms_cylindrical_grid_is_refused(tmp_path):
+    angle, radius = np.meshgrid(1.5 + 3 * np.arange(120), 0.075 + 0.01 * np.arange(23))
+    fields = {"XC": angle, "YC": radius, "DXC": radius * np.radians(3), "DYC": 0 * radius + 0.01}
+    for name, values in (fields | {"U.0000000000": radius, "V.0000000000": 0 * radius}).items():
+        write_mds(tmp_path, name, values)
+    with pytest.raises(ld.InputError, match="cylindrical"):
+        ld.Flow.from_data(tmp_path)

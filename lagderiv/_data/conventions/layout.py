@@ -34,6 +34,7 @@ class Layout:
     selected: set[str] = field(default_factory=set)  # the keys of `select` that were used
     names: set[str] = field(default_factory=set)  # those that could have been
     notes: list[str] = field(default_factory=list)
+    level: tuple[float, str] | None = None  # with its unit, if the store holds only one
 
     @property
     def frames(self) -> int:
@@ -189,17 +190,18 @@ def lay_out(
     if model.times and "time" not in options.axes and (time := model.times(variables, read)):
         found[time.dim] = time
     layout = Layout(store, velocity, model)
-    if re.fullmatch(model.undeclared_fill[0], velocity.name) and "missing_value" not in velocity.attrs:
-        layout.variable = replace(velocity, attrs={**velocity.attrs, "missing_value": model.undeclared_fill[1]})
-        layout.notes.append(f"{model.undeclared_fill[1]:g} is taken as missing, as {model.name} writes it")
+    if (fill := model.undeclared_fill) and not velocity.packing.limits():  # a bound, since packing rounds the value
+        layout.variable = replace(velocity, attrs={**velocity.attrs, "valid_min": 0.9 * fill})
+        layout.notes.append(f"{fill:g} is taken as missing, as {model.name} writes it")
     for dim in filter(model.is_level, velocity.dims):
         found |= _depths_beside(dim, found.get(dim), variables, read) if "depth" in options.select else {}
     unknown = _sort_dims(layout, found, options)
+    layout.level = _only_level(velocity, variables, read)
     if layout.time is None and layout.frames == 1:
         layout.time = found.get(None)
-    if layout.time and (middle := centred(layout.time, velocity, variables, read)) is not layout.time:
-        layout.time = middle
-        layout.notes.append("each mean is stamped at an end of its time bounds, and was moved to their middle")
+    if layout.time:
+        layout.time, about_means = centred(layout.time, velocity, variables, read)
+        layout.notes += about_means
     layout.space.sort(key=lambda coordinate: PLACES[str(coordinate.role)])
     places = [PLACES[str(coordinate.role)] for coordinate in layout.space]
     if len(set(places)) < max(2, len(places)) or any(role in PLACES and role != "z" for _, role in unknown):
@@ -212,6 +214,16 @@ def lay_out(
             why += " (if it is time, give the interval between frames instead, as in times=1 or --times 1)"
         ask_for_level(layout, dim, found.get(dim), why, needs)
     return layout
+
+
+def _only_level(velocity: Variable, variables: dict[str, Variable], read: Reader) -> tuple[float, str] | None:
+    if "grib_level" in velocity.attrs:
+        return velocity.attrs["grib_level"], ""
+    for name in (*velocity.dims, *velocity.text("coordinates").split()):
+        if (each := variables.get(name)) and each.shape in ((), (1,)) and role_of(each) == "z":
+            (value,) = values_of(each, read)
+            return (abs(value), each.units) if isinstance(value, float) else None
+    return None
 
 
 def _no_axes(layout: Layout, variables: dict[str, Variable]) -> InputError:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagderiv._data.conventions.calendars import absolute_dates, calendar_named
 from lagderiv._data.conventions.coordinates import Coordinate, values_of
 from lagderiv._data.stored.stores import Reader, Variable
 
@@ -16,15 +17,24 @@ def is_mean(velocity: Variable) -> bool:
     return bool(_MEAN.search(velocity.text("cell_methods")))
 
 
-def centred(time: Coordinate, velocity: Variable, variables: Mapping[str, Variable], read: Reader) -> Coordinate:
-    """A mean stands for the middle of its interval, though some models stamp it with one of the ends."""
-    bounds = variables.get(time.variable.text("bounds"))
-    if bounds is None or not is_mean(velocity) or bounds.shape[-1:] != (2,):
-        return time
-    ends = values_of(bounds, read).reshape(-1, 2).T
+def centred(
+    time: Coordinate, velocity: Variable, variables: Mapping[str, Variable], read: Reader
+) -> tuple[Coordinate, list[str]]:
+    """A mean stands for the middle of its interval, though some models stamp it with one of the ends. With notes."""
+    name = time.variable.text("bounds") or (time.variable.encoding or {}).get("bounds")  # where xarray may move it
+    if not name or not is_mean(velocity):
+        return time, []
+    if name not in variables:
+        return time, [f"the means' time bounds, {name}, are absent, so each is taken to be stamped at its middle"]
+    if variables[name].shape[-1:] != (2,):
+        return time, []
+    ends = values_of(variables[name], read).reshape(-1, 2).T
     if ends.dtype.kind != time.values.dtype.kind or not any(np.array_equal(end, time.values) for end in ends):
-        return time
-    return replace(time, values=ends[0] + (ends[1] - ends[0]) / 2)
+        return time, []
+    if time.variable.units.startswith("day as %Y") and ends.dtype.kind == "f":
+        ends = np.array([absolute_dates(end, calendar_named(time.variable.text("calendar"))) for end in ends], object)
+    note = "each mean is stamped at an end of its time bounds, and was moved to their middle"
+    return replace(time, values=ends[0] + (ends[1] - ends[0]) / 2), [note]
 
 
 def of_one_kind(velocities: Sequence[Variable], labels: Sequence[str]) -> tuple[np.ndarray, list[str]]:

@@ -49,7 +49,8 @@ def role_of(variable: Variable) -> str | None:
 
 
 def says_east(u: Variable) -> bool:
-    return "east" in f"{u.name.lower()} {u.text('standard_name')}".replace("grid_east", "")
+    """wrf-python calls such winds uvmet."""
+    return bool(re.search(r"(?<!grid_)east|^uv?met", f"{u.name.lower()} {u.text('standard_name')}"))
 
 
 def _partners(name: str, names: Mapping[str, str]) -> list[str | None]:
@@ -57,7 +58,7 @@ def _partners(name: str, names: Mapping[str, str]) -> list[str | None]:
     for first, *others in _PARTNERS:
         for match in re.finditer(first, name):
             found = [names.get(name[: match.start()] + other + name[match.end() :]) for other in others]
-            if found[0] or (found[1] and name == "u"):
+            if found[0] or (found[1] and name in ("u", "u_x")):
                 return found
     return [None, None]
 

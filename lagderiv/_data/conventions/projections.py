@@ -39,6 +39,12 @@ def _is_plain_longitudes(mapping: Variable) -> bool:
     return mapping.text("grid_mapping_name") == "latitude_longitude" or "epsg:4326" in texts
 
 
+def scanning_unit(mapping: Variable | None, axis: Variable) -> str | None:
+    """A geostationary satellite's axes are angles, which its height turns into the lengths of its projection."""
+    height = mapping.attrs.get("perspective_point_height") if mapping else None
+    return f"{np.ravel(height)[0]:.12g} m" if height is not None and axis.units.startswith("rad") else None
+
+
 def is_rotated(mapping: Variable | None) -> bool:
     return bool(
         mapping and (mapping.text("grid_mapping_name").startswith("rotated") or "ob_tran" in str(mapping.attrs))
@@ -51,6 +57,13 @@ def _systems(mapping: Variable, metres: float) -> Iterator[Any]:
     cf = {key: np.asarray(value).tolist() for key, value in mapping.attrs.items() if key not in _TEXTS}
     if not cf.keys() & _FIGURES:
         cf["earth_radius"] = EARTH_RADIUS * 1e3
+    elif cf.keys() & {*_FIGURES, "semi_minor_axis", "inverse_flattening"} == {"semi_major_axis"}:  # a sphere
+        cf["earth_radius"] = cf.pop("semi_major_axis")
+    if cf.get("grid_mapping_name") == "lambert_conformal_conic" and np.size(cf.get("standard_parallel", ())) == 1:
+        # With one parallel, pyproj would put the origin on it.
+        (parallel,) = np.ravel(cf["standard_parallel"]).tolist()
+        if cf.get("latitude_of_projection_origin", parallel) != parallel:
+            cf["standard_parallel"] = [parallel, parallel]
     for key in cf.keys() & {"false_easting", "false_northing"}:  # CF has these in the unit of the axes
         cf[key] = cf[key] * metres if isinstance(cf[key], int | float) else cf[key]
     texts = [mapping.text(key) for key in _TEXTS if key in mapping.attrs]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._clock import SECONDS, STANDARD_CALENDARS, Clock, as_date, days_between, seconds_in, time_unit
-from lagderiv._data.conventions.calendars import AS_STANDARD, CALENDARS, NO_DATES, calendar_named
+from lagderiv._data.conventions.calendars import AS_STANDARD, CALENDARS, NO_DATES, absolute_dates, calendar_named
 from lagderiv._data.conventions.layout import Coordinate, Layout
 from lagderiv._data.conventions.means import of_one_kind
 from lagderiv._data.conventions.origins import SINCE, Origin, parse_origin
@@ -91,13 +91,6 @@ def _decode(values: np.ndarray, units: str, calendar: str, name: str) -> Stamps:
         ) from error
 
 
-def _absolute(values: np.ndarray, calendar: str, name: str) -> Stamps:
-    """CDO's absolute time axis, on which 20020104.5 is noon of that day."""
-    days = _stamps(np.array([f"{value:08.0f}" for value in np.floor(values)]), None, calendar, name)
-    seconds = np.rint(values % 1 * 86400)
-    return replace(days, values=[day + dt.timedelta(seconds=each) for day, each in zip(days.values, seconds)])
-
-
 def _with_zone(stamps: Stamps, variable: Variable) -> Stamps:
     """Dates that xarray decoded, put right where it passed over the origin's zone or misread it."""
     encoding = variable.encoding or {}
@@ -122,7 +115,7 @@ def _stamps(values: np.ndarray, units: str | None, calendar: str, name: str) -> 
         if not np.isfinite(values).all():
             raise InputError(f"Some values of {name} are missing. Remove those frames, {_GIVE_TIMES}.")
         if units and re.fullmatch(r"day as %Y%m%d(\.%f)?", units):
-            return _absolute(values, calendar, name)
+            return Stamps(absolute_dates(values, calendar), calendar)
         if units and SINCE.search(units):
             return _decode(values, units, calendar, name)
         return Stamps(values.tolist(), unit=units)

@@ -82,7 +82,10 @@ class _Contents:
 
     def _add(self, name: str, dataset: h5py.Dataset) -> None:
         dims = [self._dimension(dataset, axis) for axis in range(dataset.ndim)]
-        space = [dim for dim in dims if dim in ("x", "y", "z")]
+        # In a slice, Dedalus calls the axis that it has cut "constant".
+        cut = iter([axis for axis in "xyz" if axis not in dims] + [""] * len(dims))
+        space = [next(cut) if dim.startswith("constant") else dim for dim in dims]
+        space = [dim for dim in space if dim in ("x", "y", "z")]
         bare = [
             axis
             for axis, dim in enumerate(dims)

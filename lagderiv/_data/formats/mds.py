@@ -121,6 +121,11 @@ class _Run:
                     f"MITgcm's output in {self.folder} holds the faces of a cubed sphere or a polar cap side by side. "
                     "Open it with xmitgcm, and pass the Dataset with one face in select."
                 )
+        elif self._is_cylindrical():
+            raise InputError(
+                f"MITgcm's output in {self.folder} is on a cylindrical grid, which is not supported. Turn its nodes "
+                "and velocities into Cartesian ones, and use Flow.from_mesh."
+            )
         elif self._is_cartesian(centres[0], centres[1]):
             for name, dim, line, corner in zip("XY", "ij", centres, ("XG", "YG")):
                 assert line is not None
@@ -130,6 +135,14 @@ class _Run:
                 found[name] = dim, line, _METRES
                 found[f"{name}p1"] = f"{dim}_g", line - np.gradient(line) / 2 if faces is None else faces, _METRES
         return found
+
+    def _is_cylindrical(self) -> bool:
+        """There x is in degrees, and y is the radius."""
+        if self.grid.keys() >= {"XC", "YC", "DXC"}:
+            x, y, widths = (self.grid[name].read(np.s_[:, :]) for name in ("XC", "YC", "DXC"))
+            if np.allclose(widths[:, 1:], y[:, 1:] * np.radians(np.diff(x)), rtol=1e-3, atol=0):
+                return True
+        return bool(re.search(r"(?i)usingCylindricalGrid\s*=\s*\.?T", self._namelist))
 
     def _is_cartesian(self, x: np.ndarray, y: np.ndarray) -> bool:
         if "DYC" in self.grid:  # in metres, whatever y is in

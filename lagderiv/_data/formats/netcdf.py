@@ -14,7 +14,10 @@ from lagderiv._data.stored.stores import Reader, Store, Variable, file_stamp, un
 from lagderiv._errors import InputError, require
 
 LIBRARY_LOCK = threading.RLock()  # the NetCDF and HDF5 libraries are not thread-safe
-_ENCODING = ("dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "units", "calendar")
+_ENCODING = (
+    "dtype", "scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned", "units", "calendar", "bounds",
+)  # fmt: skip
+_BOTH_COMPONENTS = "u_v"  # the dimension along which wrf-python stacks its eastward and northward winds
 
 
 def lowered(attrs: Mapping[Any, Any]) -> dict[str, Any]:
@@ -23,6 +26,11 @@ def lowered(attrs: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _contents(dataset: Any, label: str) -> tuple[dict[str, Variable], Reader]:
     arrays = {str(name): array for name, array in dataset.variables.items()}
+    for name in [name for name, array in arrays.items() if array.sizes.get(_BOTH_COMPONENTS) == 2 and array.ndim > 2]:
+        both = arrays.pop(name)
+        for component, way in enumerate(("eastward", "northward")):
+            part = arrays[f"{name}_{'uv'[component]}"] = both.isel({_BOTH_COMPONENTS: component})
+            part.attrs = {**both.attrs, "standard_name": f"{way}_wind"}
     variables = {}
     for name, array in arrays.items():
         encoding = lowered({key: array.encoding[key] for key in _ENCODING if array.encoding.get(key) is not None})

@@ -14,6 +14,7 @@ from lagderiv._data.conventions.layout import Layout, choose
 from lagderiv._data.conventions.models.known import recognise
 from lagderiv._data.conventions.models.model import Model
 from lagderiv._data.conventions.names import find_velocity, role_of
+from lagderiv._data.conventions.projections import find_mapping, scanning_unit
 from lagderiv._data.conventions.quality import has_quality_flags, screen
 from lagderiv._data.conventions.scaling import Scaling
 from lagderiv._data.conventions.timeline import order_frames
@@ -114,6 +115,9 @@ class _Assembly:
         _check_keys(self.layouts, names, options)
         # The unit of a height is settled apart, and its slope then counts as a speed in m/s.
         units = {k: v for k, v in options.units.items() if k != options.height}
+        for name, axis in zip(names, self.layouts[0].space):
+            if unit := scanning_unit(find_mapping(catalogue, self.layouts[0].variable), axis.variable):
+                units.setdefault(name, unit)
         self.scaling = Scaling(self.layouts[0].space, names, replace(options, units=units), self.needs)
         self.spherical = self.scaling.angular and options.spherical is not False
 

@@ -1,5 +1,6 @@
 """Laying out every component in every store, and checking that they belong together."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -18,6 +19,8 @@ from lagderiv._data.options import Needs, Options
 from lagderiv._data.stored.stores import Reader, Variable
 from lagderiv._errors import InputError
 
+SAME_LEVEL = 0.05  # relative: versions of one product may put a level a little differently
+
 
 def _share_line(a: Coordinate, b: Coordinate) -> bool:
     """Whether the nodes are the same. If so, `b` drops its copy of them: there may be thousands of files."""
@@ -31,6 +34,19 @@ def _share_line(a: Coordinate, b: Coordinate) -> bool:
 
 def _share_grid(first: Layout, other: Layout) -> bool:
     return len(first.space) == len(other.space) and all([*map(_share_line, first.space, other.space)])
+
+
+def _check_one_level(layouts: Sequence[Layout]) -> None:
+    first: dict[str, tuple[float, Layout]] = {}
+    for layout in layouts:
+        if layout.level is not None:
+            level, other = first.setdefault(layout.level[1], (layout.level[0], layout))
+            if not math.isclose(layout.level[0], level, rel_tol=SAME_LEVEL, abs_tol=SAME_LEVEL):
+                raise InputError(
+                    f"{other.variable.name} in {other.store.label} is on the level {level:g}, but "
+                    f"{layout.variable.name} in {layout.store.label} is on {layout.level[0]:g}. "
+                    "Give files of one level."
+                )
 
 
 def _landmarks(variables: dict[str, Variable], read: Reader) -> dict[str, list[float]]:
@@ -92,6 +108,7 @@ class Components:
                             "grid moves. Give files that cover one fixed region and the same levels; join tiles first."
                         )
                     layouts.append(layout)
+        _check_one_level([layout for layouts in components for layout in layouts])
         return components
 
     def _why_one_level(self, first: Layout, other: Layout, present: Sequence[str]) -> str | None:

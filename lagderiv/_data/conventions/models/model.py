@@ -33,7 +33,7 @@ class Model:
     masks: tuple[str, ...] = ()  # positive on water
     level_counts: tuple[str, ...] = ()  # how many levels are water
     air: bool = False
-    undeclared_fill: tuple[str, float] = ("", 0.0)  # a pattern for the variables that have one, and its value
+    undeclared_fill: float = 0.0  # if it has one: a negative number, far beyond any speed
     grid_file: str = ""  # what the file with the positions is usually called
     times: Callable[[Mapping[str, Variable], Reader], Coordinate | None] | None = None
     # x and y in metres, for an idealised run. It is given the numbers of cells.
