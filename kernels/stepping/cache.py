@@ -4,6 +4,7 @@ import hashlib
 import os
 import uuid
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import platformdirs
@@ -13,6 +14,12 @@ _DIGEST_BYTES = 32
 
 def folder() -> Path:
     return Path(os.environ.get("LAGDERIV_CACHE_DIR") or platformdirs.user_cache_dir("lagderiv"))
+
+
+@cache
+def source_key(package: Path = Path(__file__).parents[1]) -> str:
+    """Numba notices a change only in a function's own file, and not in the files of those that it calls."""
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))).hexdigest()[:16]
 
 
 def read(name: str) -> bytes | None:

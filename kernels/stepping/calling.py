@@ -110,7 +110,7 @@ def compiled_callback(function: Callable[..., Any], signature: Any) -> Any:
 
 
 def _cached(function: Callable[..., Any], decorator: Callable[..., Any]) -> Any:
-    folder = disk.folder() / f"numba-{platform_key()}"
+    folder = disk.folder() / f"numba-{platform_key()}-{disk.source_key()}"
     with caching_in(folder):
         for _ in range(2):
             try:

@@ -6,6 +6,7 @@ import pytest
 
 import lagderiv as ld
 from lagderiv_kernels.stepping import native
+from lagderiv_kernels.stepping.cache import source_key
 from lagderiv_kernels.stepping.kernel import kernel_for
 
 PROGRAM = """
@@ -78,3 +79,10 @@ def test_another_compiler_or_cpu_is_not_served_old_code(compiles, monkeypatch):
     features = native._cpu()[1]
     monkeypatch.setattr(native, "_cpu", lambda: ("generic", features))
     assert compiles(ld.flows.duffing(), t=1) == everything
+
+
+def test_a_change_in_any_file_of_the_kernels_gives_another_cache(tmp_path):
+    for version in "12":
+        (tmp_path / version / "inner").mkdir(parents=True)
+        (tmp_path / version / "inner" / "steps.py").write_text(f"STEP = {version}")
+    assert source_key(tmp_path / "1") != source_key(tmp_path / "2")
