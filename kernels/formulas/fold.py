@@ -1,12 +1,13 @@
 """Composing the QR state with a map: one iteration of a discrete map, or one window of a flow."""
 
 import math
+import operator
 
 import numpy as np
 
 from ..lanes.functions import exp, log
 from ..lanes.graph import Number
-from ..lanes.primitives import maximum, where
+from ..lanes.primitives import equal, maximum, where
 from . import qr
 from .matrices import (
     Array,
@@ -28,6 +29,7 @@ from .matrices import (
 from .states import QRState
 
 SINGULAR = 1e-10  # a diagonal entry of T this far below its terms has fewer than six digits
+CLEAR = 1e6  # times what the stand-ins add to the leading mode
 COLLAPSED = 1e-30  # stands in for zero, so that the other directions survive
 
 
@@ -45,10 +47,13 @@ def fold_any(s: QRState, M: Array, K: Array, known: Number) -> tuple[QRState, Nu
     Q, T = factor_qr(image := product(M, s.Q))
     terms = np.abs(M) @ np.abs(s.Q)
     singular = [T[i, i] <= SINGULAR * (np.abs(Q[:, i]) @ terms.sum(axis=1)) for i in range(len(M))]
-    vanishes = [all_of(abs(entry) <= SINGULAR * size for entry, size in zip(*each)) for each in zip(image.T, terms.T)]
-    is_lost = all_of(flag | ((known > 0) & (known <= j)) for j, flag in enumerate(vanishes))
+    vanishes = np.frompyfunc(operator.le, 2, 1)(np.abs(image), SINGULAR * terms)
+    is_lost = all_of(all_of(vanishes[:, j]) | ((known > 0) & (known <= j)) for j in range(len(M)))
+    # If only the leading mode was sound, it must not now sink to the level of the stand-ins.
+    noise = np.abs(T[0, 1:]) @ stretch_ratios(s.log_delta)[0, 1:] + COLLAPSED * terms.sum()
+    is_lost = is_lost | (equal(known, 1) & singular[0] & (T[0, 0] < CLEAR * noise))
     for i, collapsed in enumerate(singular):
-        T[i, i] = where(collapsed, maximum(T[i, i], COLLAPSED * maximum(terms.sum(), COLLAPSED)), T[i, i])
+        T[i, i] = where(is_lost, 1.0, where(collapsed, maximum(T[i, i], COLLAPSED * terms.sum()), T[i, i]))
     new = _compose(s, Q, T, K)
     new.log_delta = array([where(is_lost, math.nan, entry) for entry in new.log_delta])
     # Only the last direction can collapse without spoiling the first one's derivatives.

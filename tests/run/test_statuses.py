@@ -136,3 +136,22 @@ def test_an_extension_takes_the_shorter_steps_that_it_needs():
 def test_a_map_that_collapses_every_direction_has_no_ftle(equations):
     result = ld.compute(ld.Map.from_expressions(equations), [0.3] * len(equations), 3, fields="ftle")
     assert result.status == Status.SINGULAR_MAP and np.isnan(result.ftle)
+
+
+def test_a_singular_map_may_contract_by_any_amount():
+    squeezing = ld.Map.from_expressions({"x": "1e-80*(x + y)", "y": "1e-80*(x + y)"})
+    assert ld.compute(squeezing, [0.3, 0.2], 3, fields="ftle").ftle == pytest.approx(np.log(2e-80))
+
+
+@quiet
+def test_the_stand_in_for_a_collapsed_mode_never_becomes_the_ftle():
+    """y only remembers x, so Lambda_1 is known from the slopes of Ricker's map, some of which are tiny."""
+    x, logs = 0.15, [0.0]
+    for _ in range(7):
+        logs.append(logs[-1] + np.log(abs(1 - 6.5 * x)) + 6.5 * (1 - x))
+        x *= np.exp(6.5 * (1 - x))
+    ricker = ld.Map.from_expressions({"x": "x*exp(6.5*(1 - x))", "y": "x"})
+    result = ld.compute(ricker, [0.15, 0.1], np.arange(1, 8), fields="ftle")
+    exact = np.logaddexp(2 * np.array(logs[1:]), 2 * np.array(logs[:-1])) / 2 / np.arange(1, 8)
+    sound = result.status == 0
+    assert sound[:2].all() and result.ftle[sound] == pytest.approx(exact[sound])
