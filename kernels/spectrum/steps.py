@@ -9,7 +9,7 @@ from .vectors import add, assign, clear, dot, loop, plain
 
 MOST_CHANGE, SHARE_OF_CHANGE = 4.0, 0.6  # of a sharp term in a step: so much, and this share of its size
 JUMP = 1e-5  # the relative change of the velocity across a kink that counts as a jump
-LOOK_BACK = 100  # tiny steps, over which the approach to a jump is measured; over one it would be mostly round-off
+LOOK_BACK = 100  # tiny steps, over which a surface's own motion is measured; over one it would be mostly round-off
 SAME_SURFACE = 1e-3  # relative
 
 
@@ -103,7 +103,9 @@ def first_kink(leg: Any, scheme: Any, work: Any, clock: float, h: float) -> floa
             if abs(work.stages[stage, level + leg.kinks] - work.stages[0, level + leg.kinks]) > 0:
                 before, after = abs(work.stages[0, level]), abs(work.stages[stage, level])
                 first = min(first, (scheme.c[stage] if stage < stages else 1.0) * before / (before + after + 1e-300))
-    for level in range(n, n + leg.kinks if first == math.inf else n):
+    if first < math.inf:
+        return first
+    for level in range(n, n + leg.kinks):
         first = min(first, _brief_visit(scheme.between, work.stages, level))
     return first
 
@@ -136,12 +138,10 @@ def cross(leg: Any, work: Any, now: int, clock: float, h: float) -> int:
     """
     n = len(work.x)
     before = work.stages[0]
-    earlier = work.stages[1]
     after = work.stages[-1]
     Y = work.tangents[now]
-    assign(work.trial[:n], 1.0, work.x)
-    add(work.trial[:n], -leg.direction * LOOK_BACK * h, before)
-    evaluate(leg, work, 1, clock - LOOK_BACK * h)
+    approaches = work.stages[1]
+    _find_approaches(leg, work, work.tangents[1 - now, 0], clock, LOOK_BACK * h)
     add(work.x, leg.direction * h, before)
     assign(work.trial[:n], 1.0, work.x)
     evaluate(leg, work, len(work.stages) - 1, clock + h)
@@ -153,16 +153,28 @@ def cross(leg: Any, work: Any, now: int, clock: float, h: float) -> int:
         crossed = level if after[level + leg.kinks] != before[level + leg.kinks] else crossed
     if crossed < 0 or dot(jump, jump) <= JUMP**2 * (dot(before[:n], before) + dot(after[:n], after)):
         return 0
-    approach = (before[crossed] - earlier[crossed]) / (leg.direction * LOOK_BACK * h)
     for block in range(len(Y)):
         call(leg.rates, Y[block].ctypes.data, work.rows.ctypes.data, work.table.ctypes.data)
         for level in range(n, crossed):
-            ratio = (before[level] - earlier[level]) / (before[crossed] - earlier[crossed])
+            ratio = approaches[level] / approaches[crossed]
             if after[level + leg.kinks] != before[level + leg.kinks] and _differ(work.rows, level, crossed, ratio):
                 return 2
         for i in range(n):
-            add(Y[block, i], jump[i] / approach, work.rows[crossed])
+            add(Y[block, i], jump[i] / approaches[crossed], work.rows[crossed])
     return 1
+
+
+@plain
+def _find_approaches(leg: Any, work: Any, spare: Any, clock: float, span: float) -> None:
+    """The rate at which each level changes, in the rows of the second stage. Its part in t is a difference."""
+    n, now, rates = len(work.x), work.stages[0], work.stages[1]
+    assign(work.trial[:n], 1.0, work.x)
+    evaluate(leg, work, 1, clock - span)
+    for i in range(n):
+        spare[i, 0] = now[i]
+    call(leg.rates, spare.ctypes.data, work.rows.ctypes.data, work.table.ctypes.data)
+    for level in range(n, n + leg.kinks):
+        rates[level] = work.rows[level, 0] + (now[level] - rates[level]) / (leg.direction * span)
 
 
 @plain

@@ -50,7 +50,7 @@ class Watched(NamedTuple):
     exponents: Sequence[int] = ()  # of exp, and the logarithms of high powers
     denominators: Sequence[int] = ()
     roots: Sequence[int] = ()  # the arguments of fractional powers
-    cuts: Sequence[int] = ()  # terms that are 0 where tan or atan2 may jump
+    cuts: Sequence[int] = ()  # terms that are 0 where a quotient, tan or atan2 may jump in space
     # Of each switch's surface: a term that is 0 on it, then its slopes in x and t.
     normals: Sequence[Sequence[int]] = ()
 

@@ -83,6 +83,8 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
 
     sides = [graph.index(side) for side in kinks]
     sharp = sharp_terms(graph, plain, in_space | in_time)
+    spatial = dependents(graph, range(n))  # with the new nodes; a jump in t alone costs no stretching
+    sharp["cuts"] = [node for node in dict.fromkeys(sharp["cuts"] + sharp["denominators"]) if node in spatial]
     surfaces = [graph.index(level) for level in levels]
     followed = [*sides, *surfaces, *chain(*sharp.values())]
     for leaf in largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=("interval",))):
@@ -158,7 +160,7 @@ def _kinks(graph: Graph, v: Sequence[Number]) -> tuple[list[Number], list[Number
 def _simplified(graph: Graph, v: Sequence[Number], discrete: bool) -> list[Number]:
     """Without what only looks like a kink: the square of an abs or a root, and in a flow a guard such as x == 0.
 
-    A quotient by the root of a square, as in v/norm(v), gets the abs that it hides.
+    A term over the root of its own square, as in v/norm(v), gets the abs that it hides.
     """
     smoothly = dependents(graph, range(len(v)), frozen=(*_COMPARISONS, "floor"))
 
@@ -174,11 +176,20 @@ def _simplified(graph: Graph, v: Sequence[Number], discrete: bool) -> list[Numbe
                     return x * x if inner.operation == "abs" else x
             elif operation == "div" and not discrete and graph.nodes[operands[1]].operation == "sqrt":
                 inner = graph.nodes[graph.nodes[operands[1]].operands[0]]
-                if _is_a_square(inner):
+                if _is_a_square(inner) and inner.operands[0] in _factors(graph, operands[0]):
                     return number_at(graph, operands[0]) / abs(Value(graph, inner.operands[0]))
         return value
 
     return rewritten(graph, v, simpler)
+
+
+def _factors(graph: Graph, index: int) -> set[int]:
+    found, stack = set(), [index]
+    while stack:
+        operation, operands, _ = graph.nodes[node := stack.pop()]
+        stack += operands if operation in ("mul", "neg") and node not in found else ()
+        found.add(node)
+    return found
 
 
 def _is_a_square(node: Node) -> bool:

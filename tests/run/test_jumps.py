@@ -147,3 +147,17 @@ def test_an_angle_that_wraps_round_gets_a_status(angle):
     result = ld.compute(padded(f"-{angle}", 2), [[0.3, 4], [0.3, 1]], 4, fields="ftle")
     assert result.status.tolist() == [ld.Status.CROSSED_JUMP, ld.Status.OK]
     assert not ld.compute(padded(f"-sin({angle})", 2), [0.3, 4], 4, fields="ftle").status
+
+
+def test_a_jump_in_time_alone_is_no_jump_in_the_stretching():
+    assert stretch("-x*(1 + atan(tan(t))/2)", [1, 0], 6, 2) == pytest.approx(
+        stretch("-x*(1 + (mod(t + pi/2, pi) - pi/2)/2)", [1, 0], 6, 2), abs=1e-5
+    )
+
+
+def test_a_surface_on_which_its_term_is_level():
+    assert stretch("-sign(x^3)", [0.1, 1], 5, 13) == pytest.approx(stretch("-sign(x)", [0.1, 1], 5, 2), abs=1e-4)
+
+
+def test_a_distant_pole_leaves_the_derivatives():
+    assert np.isfinite(ld.compute(padded("1/sqrt((x - 5)^2) - x", 2), [0, 1], 3).ftle_gradient).all()

@@ -14,7 +14,7 @@ from numpy.polynomial import Polynomial
 from ...formulas.matrices import any_of, array, largest, smallest
 from ...lanes.bounds import PLACES, Bounds, Range
 from ...lanes.elementary import rough_exp2
-from ...lanes.graph import Number
+from ...lanes.graph import Number, Value
 from ...lanes.primitives import maximum, minimum
 from ..block import Watched
 from ..tableaux import Tableau
@@ -49,10 +49,11 @@ def look(step: Step, *, closely: bool) -> Sight:
         first = minimum(bounds.first_change(), first)
         if step.options.own_steps:
             found = found | _has_a_feature(watched, bounds, closely) | _nears_a_root(step, watched, bounds)
-            dips = dips | any_of(_dips(bounds[node]) for node in (*watched.denominators, *watched.cuts))
+            dips = dips | any_of(_dips(bounds[node]) for node in watched.cuts)
     if not closely:
         return Sight(found | dips, first, False)
-    return Sight(found & (step.h > CLOSEST_LOOK * step.resolution), first, dips is not False and dips & _leaps(step))
+    leaps = dips & _leaps(step) if isinstance(dips, Value) else False  # most equations have no cut
+    return Sight(found & (step.h > CLOSEST_LOOK * step.resolution), first, leaps)
 
 
 def _has_a_feature(watched: Watched, bounds: Bounds, closely: bool) -> Number:

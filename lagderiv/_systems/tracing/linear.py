@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .symbols import OVERRIDES, as_symbols, holds_symbols, wrapped
+from .symbols import OVERRIDES, as_numbers, as_symbols, holds_symbols, wrapped
 
 
 def is_sparse(thing: Any) -> bool:
@@ -136,6 +136,9 @@ def _by_its_matrix(linear: Callable[..., Any], x: Any, *args: Any, axis: int = -
 
 def _gradient(f: Any, *spacing: Any, axis: int | None = None, **options: Any) -> Any:
     if axis is not None or np.ndim(f) == 1:
+        if len(spacing) == 1 and np.ndim(spacing[0]) == 0:  # which may be a parameter
+            return _gradient(f, axis=axis, **options) / spacing[0]
+        spacing = tuple(map(as_numbers, spacing))
         return _by_its_matrix(np.gradient, f, *spacing, axis=axis or 0, **options)
     steps = spacing * np.ndim(f) if len(spacing) == 1 else spacing
     return tuple(_gradient(f, *steps[k : k + 1], axis=k, **options) for k in range(np.ndim(f)))

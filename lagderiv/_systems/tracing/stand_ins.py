@@ -85,7 +85,10 @@ class StandIns:
             return Sparse(thing)
         if scalar := _vectorized_by_numba(thing):
             each = np.frompyfunc(self.function(scalar), scalar.__code__.co_argcount, 1)
-            return lambda *args: wrapped(each(*map(bare, args))) if holds_symbols(args) else thing(*args)
+            kind = next((codes[-1] for codes in thing.types if codes[0] == "d"), float)  # of its result on floats
+            return lambda *args: (
+                converted(wrapped(each(*map(bare, args))), kind) if holds_symbols(args) else thing(*args)
+            )
         if hasattr(thing, "py_func") and _is_function(thing.py_func):  # Numba's, even from an installed package
             return self.function(thing)
         if isinstance(thing, staticmethod | classmethod):

@@ -67,7 +67,7 @@ def converted(thing: Any, dtype: Any = None, *_: Any, **__: Any) -> Any:
 
 
 def rounded(thing: Any, decimals: int = 0) -> Any:
-    return elementwise("rint", thing * 10.0**decimals) / 10.0**decimals
+    return elementwise("rint", elementwise("multiply", thing, 10.0**decimals)) / 10.0**decimals
 
 
 def as_numbers(thing: Any) -> Any:
