@@ -153,6 +153,14 @@ def test_files_that_share_their_times_are_read_as_one(key, values, options, tmp_
     assert_allclose([found.frame(0), found.frame(1)], 86.4)
 
 
+def test_files_with_one_stamp_are_frames_only_if_given_times(tmp_path):
+    for speed in range(3):
+        write(tmp_path / f"{speed}.grib", winds(speed))
+    with pytest.raises(ld.InputError, match="comes twice"):
+        samples(tmp_path)
+    assert_allclose(samples(tmp_path, times="6h").frame(1), 86.4)
+
+
 def test_files_on_different_levels_are_refused(tmp_path):
     for component, level in ("u", 500), ("v", 850):
         write(tmp_path / f"{component}.grib", winds(1, component, level=level))

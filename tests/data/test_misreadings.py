@@ -164,6 +164,9 @@ def test_a_series_whose_level_changes_is_refused():
     ]
     with pytest.raises(ld.InputError, match="one level"):
         ld.Flow.from_data(parts)
+    for levels in (0.0, 0.494), (np.nan, np.nan):
+        same = [part.assign_coords(plev=[level]) for part, level in zip(parts, levels)]
+        assert kilometres(same, duration="3d") == pytest.approx(259.2, rel=1e-4)
 
 
 WRF = {"MAP_PROJ": 1, "DX": 1e4, "DY": 1e4, "TRUELAT1": 30, "STAND_LON": -100, "CEN_LON": -70, "CEN_LAT": 40}
@@ -217,7 +220,7 @@ def test_projections_that_pyproj_would_read_otherwise(text, name, attrs, tmp_pat
     assert_allclose([exported.lon[0, 0], exported.lat[0, 0]], [-70, 42], atol=1e-6)
 
 
-TECPLOT = 'TITLE = "a"\nVARIABLES = "x", "y", "u", "v"\n'
+TECPLOT = 'TITLE = "D=(10 mm)"\nVARIABLES = "x", "y", "u", "v"\n'
 
 
 def tecplot_series(path, before=lambda t: "", time=str, after=""):

@@ -332,6 +332,13 @@ def test_fvcom_has_finer_times_than_its_time(exact, tmp_path):
     assert end_of(files, t="2023-02-25T00:25") == pytest.approx(0.1 + 1e-5 * 60 * 25**2 / 2)
 
 
+def test_fvcom_yields_to_times_that_the_user_has_set_or_cut():
+    stamps = {"Times": ("time", [b"2020-01-01T00:00:00.000000", b"2020-01-01T00:00:10.000000"])}
+    data = xr.Dataset(FVCOM | TIME | stamps | drifting("ua va", ("time", "nele"), [1e-6] * 2))
+    shifted = data.assign_coords(time=np.array(["2021-05-01", "2021-05-02"], "M8[ns]"))
+    assert end_of(shifted, t="2021-05-02") == end_of(data.isel(time=0), duration="1d") == pytest.approx(0.1864)
+
+
 def test_mpas_keeps_its_calendar():
     dates = {"xtime": ("Time", [b"0004-02-28_00:00:00", b"0004-03-01_00:00:00"])}
     data = MPAS | dates | drifting("uReconstructX uReconstructY", ("Time", "nCells"), [1e-6] * 2)

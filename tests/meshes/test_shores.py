@@ -133,3 +133,9 @@ def test_slivers_that_turn_over_on_the_sphere_are_no_overlap(seed):
     nodes = np.random.default_rng(seed).uniform([18, 38], [22, 42], (2000, 2))
     flow = ld.Flow.from_mesh(nodes, Delaunay(nodes).simplices, np.ones_like(nodes), spherical=True)
     assert_allclose(ld.snapshot(flow, [20, 40]).velocity, 86.4)
+
+
+def test_a_sliver_on_the_boundary_has_no_hanging_node():
+    nodes = np.vstack([NODES, [0.05, -1e-5]])
+    flow = ld.Flow.from_mesh(nodes, np.vstack([CELLS, [0, len(NODES), 11]]), np.ones_like(nodes))
+    assert len(flow._model.samples.mesh.corners) == len(CELLS) + 1

@@ -222,7 +222,7 @@ def _only_level(velocity: Variable, variables: dict[str, Variable], read: Reader
     for name in (*velocity.dims, *velocity.text("coordinates").split()):
         if (each := variables.get(name)) and each.shape in ((), (1,)) and role_of(each) == "z":
             (value,) = values_of(each, read)
-            return (abs(value), each.units) if isinstance(value, float) else None
+            return (abs(value), each.units) if isinstance(value, float) and np.isfinite(value) else None
     return None
 
 

@@ -134,6 +134,17 @@ def _stamps(values: np.ndarray, units: str | None, calendar: str, name: str) -> 
     return Stamps(dates, calendar)
 
 
+def are_rounded_alike(first: Coordinate, second: Coordinate, days: float) -> bool:
+    """Whether two records of the same frames' dates differ by no more than that, as far as both can be read."""
+    try:
+        a, b = (_stamps(each.values, each.variable.units, "standard", "") for each in (first, second))
+    except InputError:
+        return True
+    if not (a.calendar and b.calendar):
+        return a.calendar == b.calendar
+    return all(abs(days_between(*pair, a.calendar)) <= days for pair in zip(a.values, b.values))
+
+
 def _stated_unit(time: Coordinate | None, options: Options) -> str | None:
     name = time.variable.name if time else None
     return next((unit for key, unit in options.units.items() if key == name or role_named(key) == "time"), None)

@@ -42,5 +42,5 @@ def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[lis
     if kind == "vtk":
         return [store for path in paths for store in vtk_stores(path, options.spacing)], options
     if kind == "grib":
-        return grib_stores(paths), options
+        return grib_stores(paths, has_own_times=options.times is None), options
     return [SelafinStore(path) for path in paths], options

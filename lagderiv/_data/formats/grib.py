@@ -220,14 +220,19 @@ class GribStore(Store):
             yield dict(contents.variables), _decoding(self.label)(contents.read)
 
 
-def grib_stores(paths: Sequence[Path]) -> list[Store]:
-    """One for each file; or one for all, if they do not simply follow one another in time."""
+def grib_stores(paths: Sequence[Path], *, has_own_times: bool = True) -> list[Store]:
+    """One for each file; or one for all, if they hold several runs, members or levels for one time."""
     files = tuple((path, file_stamp(path)) for path in paths)
-    times: dict[tuple[str, ...], set[float]] = {}
+    return [GribStore(files)] if has_own_times and _interleave(files) else [GribStore((file,)) for file in files]
+
+
+def _interleave(files: Files) -> bool:
+    """A message that another file merely repeats does not count: that is for the user to settle."""
+    holders: dict[tuple[Any, ...], dict[Path, set[tuple[Any, ...]]]] = {}  # by field and time, and then by file
     with _LIBRARY_LOCK:
-        for key, field in (item for file in files for item in _fields((file,)).items() if item[1].is_wind):
-            own = {time for time, _, _ in field.messages}
-            if not own.isdisjoint(times.setdefault(key, set())):
-                return [GribStore(files)]
-            times[key] |= own
-    return [GribStore((file,)) for file in files]
+        for path, stamp in files:
+            for key, (attrs, headers) in _headers(path, stamp).items():
+                for each in headers if _Field(attrs, {}).is_wind else ():
+                    kinds = holders.setdefault((key, each.time), {}).setdefault(path, set())
+                    kinds.add((each.run, each.member, each.level))
+    return any(len(set(map(frozenset, by_file.values()))) > 1 for by_file in holders.values())

@@ -31,7 +31,7 @@ def solution_time(text: str) -> float | None:
 
 
 def refuse_sharing(header: str, path: Path) -> None:
-    if re.search(r"VARSHARELIST|CONNECTIVITYSHAREZONE|\bD\s*=\s*\(", header, re.I):
+    if re.search(r"VARSHARELIST|CONNECTIVITYSHAREZONE|\bD\s*=\s*\(", re.sub(r'"[^"]*"', "", header), re.I):
         raise InputError(
             f"The zones of {path} share their nodes or cells, which is not supported. In Tecplot, write the data "
             "file again without data sharing."

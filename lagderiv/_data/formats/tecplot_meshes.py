@@ -9,18 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv._data.conventions.units import parse_unit
 from lagderiv._data.formats.piv_headers import refuse_sharing, solution_time
 from lagderiv._data.formats.vtk import VtkStore, read_with, require_vtk
 from lagderiv._data.formats.vtk_meshes import leaves, numbers, vtk
 from lagderiv._data.stored.stores import unreadable
 
-_ZONE = re.compile(rb"(?im)^[ \t]*ZONE\b(.*(?:\n[ \t]*[A-Z\"(,#].*)*)")  # its header goes on until a line of numbers
+# A header goes on until a line of numbers.
+_ZONE = re.compile(rb"(?im)(?:^[ \t]*ZONE\b|\bZONE\b(?=[^\"\n]*=))(.*(?:\n[ \t]*[A-Z\"(,#].*)*)")
 _WITH_UNIT = re.compile(r"(.*?)\s*[\[(](.+)[\])]")
 
 
 def tecplot_stores(path: Path, spacing: float | None) -> list[VtkStore]:
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-        headers = [re.sub(rb'"[^"]*"', b"", header).decode("latin-1") for header in _ZONE.findall(text)]
+        headers = [header.decode("latin-1") for header in _ZONE.findall(text)]
     refuse_sharing(" ".join(headers), path)
     times = list(map(solution_time, headers))
     return [TecplotStore(path, spacing, time, [each == time for each in times]) for time in dict.fromkeys(times)]
@@ -52,10 +54,10 @@ def _zones(path: Path, stamp: str) -> tuple[list[Any], dict[str, str]]:
     for zone in zones:
         for data in zone.GetPointData(), zone.GetCellData():
             for array in map(data.GetArray, range(data.GetNumberOfArrays())):
-                if named := _WITH_UNIT.fullmatch(array.GetName()):
-                    array.SetName(named[1])
-                    unit = named[2].replace("_", "/")  # the reader allows no slash in a name
-                    units["length" if named[1].lower() == "x" else named[1]] = unit
+                named = _WITH_UNIT.fullmatch(array.GetName().replace("_", "/"))  # the reader allows no slash in a name
+                if named and not named[2].isdigit() and parse_unit(named[2]):
+                    array.SetName(name := array.GetName()[: named.end(1)])
+                    units[name.lower() if name in "XYZ" else name] = named[2]
         _place(zone)
     return zones, units
 

@@ -151,13 +151,13 @@ def _load(store: "VtkStore") -> tuple[Arrays, list[str]]:
         arrays |= array("time", (), np.array(time, float).reshape(()))
     for name, (variable, values) in arrays.items():
         kind = "speed" if variable.text("long_name") == "velocity" else "length" if name in ("x", "y", "z") else name
-        if kind in store.units:
-            arrays[name] = replace(variable, attrs={**variable.attrs, "units": store.units[kind]}), values
+        if unit := store.units.get(name) or store.units.get(kind):
+            arrays[name] = replace(variable, attrs={**variable.attrs, "units": unit}), values
     return arrays, notes
 
 
 class VtkStore(Store):
-    units: Mapping[str, str] = MappingProxyType({})  # of length, speed and time, where the format fixes them
+    units: Mapping[str, str] = MappingProxyType({})  # by name, or of length and speed, where the format gives them
     own_notes: Sequence[str] = ()
     open_places = np.empty((0, 3))  # the nodes of inlets and outlets; known once it has been read
 

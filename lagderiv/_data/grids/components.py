@@ -19,7 +19,8 @@ from lagderiv._data.options import Needs, Options
 from lagderiv._data.stored.stores import Reader, Variable
 from lagderiv._errors import InputError
 
-SAME_LEVEL = 0.05  # relative: versions of one product may put a level a little differently
+# Versions of one product may put a level differently by this share, or by one metre or hectopascal.
+SAME_LEVEL = 0.01
 
 
 def _share_line(a: Coordinate, b: Coordinate) -> bool:
@@ -41,7 +42,7 @@ def _check_one_level(layouts: Sequence[Layout]) -> None:
     for layout in layouts:
         if layout.level is not None:
             level, other = first.setdefault(layout.level[1], (layout.level[0], layout))
-            if not math.isclose(layout.level[0], level, rel_tol=SAME_LEVEL, abs_tol=SAME_LEVEL):
+            if not math.isclose(layout.level[0], level, rel_tol=SAME_LEVEL, abs_tol=1):
                 raise InputError(
                     f"{other.variable.name} in {other.store.label} is on the level {level:g}, but "
                     f"{layout.variable.name} in {layout.store.label} is on {layout.level[0]:g}. "

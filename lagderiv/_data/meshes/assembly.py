@@ -12,7 +12,7 @@ from lagderiv._data.conventions.layout import Layout
 from lagderiv._data.conventions.models.model import Model
 from lagderiv._data.conventions.projections import find_mapping, project
 from lagderiv._data.conventions.scaling import Scaling
-from lagderiv._data.conventions.timeline import order_frames
+from lagderiv._data.conventions.timeline import are_rounded_alike, order_frames
 from lagderiv._data.conventions.units import parse_unit
 from lagderiv._data.meshes.components import Component, find_components, is_time, site_dim
 from lagderiv._data.meshes.directions import turn_east
@@ -28,6 +28,7 @@ from lagderiv._errors import InputError, unknown_name
 
 UNMARKED = 'no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it'
 ROUNDING = 1e-6  # of coordinates, which one file may hold in single precision and another in double
+ROUNDING_OF_DAYS = 0.004  # of those since 1858, in single precision
 _IN_METRES_A_SECOND = ("SCHISM", "MPAS", "FESOM", "ICON", "ADCIRC", "FVCOM")  # whether or not their files say so
 
 
@@ -89,7 +90,7 @@ def assemble_mesh(
     if levels.whole and levels.thicknesses is not None and not at_nodes:
         columns = [above_the_floor(catalogue, mesh, levels.whole, k) for k in range(len(levels.thicknesses))]
         samples.in_the_floor = None if np.all(columns) else ~np.column_stack(columns)
-    elif mesh.model == "FESOM" and levels.whole and options.fill_value is None:
+    elif mesh.model == "FESOM" and levels.thicknesses is not None and options.fill_value is None:
         samples.fill_value = 0.0  # as it writes below the sea floor
     if (unit := parse_unit(samples.unit)) and (mapping := find_mapping(catalogue, first.variable)):
         samples.geography = next(project(mapping, samples.lines[0], samples.lines[1], unit.size), None)
@@ -162,13 +163,17 @@ def _layouts(
 def _time_of(
     variable: Variable, lines: dict[str, Variable], read: Reader, store: Store, options: Options
 ) -> Coordinate | None:
+    """The model's own record, unless the user has named, restated or changed the coordinate."""
     named = options.axes.get("time")
-    is_restated = any(role_named(key) == "time" for key in options.units)
-    own = own_times(lines, read, store.attrs)
-    if own and own.dim in variable.dims and named in (None, own.variable.name) and not is_restated:
+    own = own_times({n: v for n, v in lines.items() if v.dims and v.dims[0] in variable.dims}, read, store.attrs)
+    if own and named == own.variable.name:
         return own
     found = find_coordinates(variable, lines, read, {named: "time"} if named else {}, placed=True).values()
-    return next((each for each in found if each.role == "time"), own)
+    time = next((each for each in found if each.role == "time"), None)
+    is_restated = named or any(role_named(key) == "time" for key in options.units)
+    if own and time and not is_restated and are_rounded_alike(own, time, ROUNDING_OF_DAYS):
+        return own
+    return time or own
 
 
 def _share_a_time(some: Sequence[Layout], others: Sequence[Layout]) -> bool:

@@ -43,13 +43,8 @@ def find_components(
 ) -> tuple[list[Component], list[str]]:
     on_mesh = {name: v for name, v in catalogue.variables.items() if site_dim(v, mesh)}
     on_edges = [name for name, v in catalogue.variables.items() if v.text("location") == "edge" and name not in on_mesh]
-    is_timed = any(is_time(dim) for variable in on_mesh.values() for dim in variable.dims)
-    has_fields = is_timed or any(variable.text("location") for variable in on_mesh.values())
-    if on_edges and (set(options.velocity) & set(on_edges) or not has_fields):
-        raise InputError(
-            f"{', '.join(on_edges)} lie on the edges of the mesh, and a velocity is read only at its nodes or in its "
-            "cells. Have the model write it there, or average it to the cells and use Flow.from_mesh."
-        )
+    if asked := [name for name in options.velocity if name in on_edges]:
+        raise _on_the_edges(asked)
     for name in (name for name in options.velocity if name not in on_mesh):
         raise unknown_name("variable in velocity (--velocity)", name, on_mesh)
     wants_a_level = any(role_named(key) != "time" and value != MEAN for key, value in options.select.items())
@@ -65,9 +60,22 @@ def find_components(
             notes.append(f"other velocities, for velocity= (--velocity): {' or '.join(others)}")
     else:
         padded = {name: Variable(name, ("", *v.dims), (1, *v.shape), v.attrs) for name, v in on_mesh.items()}
-        chosen, notes = find_velocity(padded, [], label, (), needs)
+        try:
+            chosen, notes = find_velocity(padded, [], label, (), needs)
+        except InputError:
+            if on_edges:
+                raise _on_the_edges(on_edges) from None
+            raise
         names = [str(name) for name in chosen[:2]]
     if len(names) == 2:
         return [Component(name, {}) for name in names], notes
     pair = on_mesh[names[0]].dims[-1]
     return [Component(names[0], {pair: i}) for i in range(2)], notes
+
+
+def _on_the_edges(names: list[str]) -> InputError:
+    return InputError(
+        f"{', '.join(names)} lie on the edges of the mesh, and a velocity is read only at its nodes or in its cells. "
+        "If the files hold one there, name it with velocity= (--velocity). Otherwise have the model write it, or "
+        "average it to the cells and use Flow.from_mesh."
+    )

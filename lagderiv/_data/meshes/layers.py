@@ -99,7 +99,7 @@ def _level(key: str, wanted: Any, coordinate: Coordinate | None, size: int, is_d
             "select={'level': 0} (--select level=0), or their mean with select={'level': 'mean'}."
         )
     if key == "depth" and coordinate and _is_tidal(coordinate):
-        return choose(key, -coordinate.values, wanted)
+        return choose(key, -coordinate.values, abs(wanted) if isinstance(wanted, float) else wanted)
     is_number = isinstance(wanted, float) and wanted.is_integer() and -size <= wanted < size and key != "depth"
     if coordinate is not None and not (is_number and (follows_terrain or key == "level")):
         for values in (coordinate.values, -coordinate.values):
@@ -118,6 +118,6 @@ def _thicknesses(dim: str, size: int, coordinate: Coordinate | None, catalogue: 
     if name == _BOTTOMS:
         return np.diff(catalogue.entries(name)[0].values([dim]), prepend=0), ""
     faces = catalogue.variables.get(_INTERFACES.get(dim) or name.replace("_layer_", "_interface_"))
-    if faces and faces.shape[0] == size + 1:
+    if faces and faces.shape[:1] == (size + 1,):
         return np.abs(np.diff(catalogue.entries(faces.name)[0].values(faces.dims[:1]))), ""
     return np.abs(np.gradient(coordinate.values)), ", with thicknesses estimated from their spacing"

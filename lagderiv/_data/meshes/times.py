@@ -36,8 +36,10 @@ def _of_fvcom(variables: Mapping[str, Variable], read: Reader) -> Coordinate | N
 def _of_mpas(variables: Mapping[str, Variable], read: Reader, calendar: str) -> Coordinate | None:
     """A mean has the two ends of its interval, and stands for the middle."""
     ends = [variable for name, variable in variables.items() if re.fullmatch(r"xtime_(start|end)\w+", name)]
-    if not (ends := ends if len(ends) == 2 else [variables["xtime"]] if "xtime" in variables else []):
-        return None
+    if len(ends) != 2:
+        if "xtime" not in variables:
+            return None
+        ends = [variables["xtime"]]
     calendar = calendar_named(calendar)
     first, last = ([as_date(text, calendar) for text in _texts(each, read)] for each in (ends[0], ends[-1]))
     if None in first + last:

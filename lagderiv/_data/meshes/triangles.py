@@ -120,8 +120,8 @@ def triangulated(nodes: Floats, cells: Indices, spherical: bool, fluid: Any, not
     renumbered = np.zeros(len(nodes), np.int32)
     renumbered[kept] = np.arange(len(kept))
     mesh = Triangles(np.ascontiguousarray(nodes[kept]), renumbered[corners], spherical, kept, owners)
-    while len(hanging := _hanging_nodes(mesh)):
-        mesh = _split_at(mesh, hanging)
+    while len(hanging := _hanging_nodes(mesh)) and (split := _split_at(mesh, hanging)):
+        mesh = split
         notes.append("cells are split where a neighbour's corner lies on one of their sides")
     return mesh
 
@@ -140,12 +140,15 @@ def _hanging_nodes(mesh: Triangles) -> Indices:
     return np.concatenate(found)
 
 
-def _split_at(mesh: Triangles, hanging: Indices) -> Triangles:
-    """Each triangle is split at one of its sides at most."""
+def _split_at(mesh: Triangles, hanging: Indices) -> Triangles | None:
+    """Each triangle is split at one of its sides at most. A sliver is not, since its own corner only seems to hang."""
     sides = (mesh.corners.astype(np.int64) << 32) + np.roll(mesh.corners, -1, axis=1)
     wanted, rows = np.unique((hanging[:, 0].astype(np.int64) << 32) + hanging[:, 1], return_index=True)
     is_split = np.isin(sides, wanted)
     split = np.flatnonzero(is_split.any(axis=1))
+    split = split[_fullness(_flattened(mesh.nodes, mesh.corners[split], mesh.spherical)) > 2 * ON_A_SIDE]
+    if not len(split):
+        return None
     side = is_split[split].argmax(axis=1)
     a, b, node = hanging[rows[np.searchsorted(wanted, sides[split, side])]].T
     opposite = mesh.corners[split, (side + 2) % 3]
@@ -181,7 +184,7 @@ def _cut(nodes: Floats, cells: Indices, numbers: Indices, spherical: bool) -> tu
         compiled_clipping()(places, counts, local, np.empty(cells.shape[1], np.int64))
     corners, z = cells[owners[:, None], local], places[owners[:, None], local]
     areas = _twice_the_area(z)
-    fullness = np.abs(areas) / np.maximum(np.abs(z - np.roll(z, 1, axis=1)).max(axis=1) ** 2, np.finfo(float).tiny)
+    fullness = _fullness(z)
     has_area = fullness > NO_AREA
     if spherical and (slivers := np.flatnonzero(fullness < SLIVER)).size:
         has_area[slivers] &= ~_turns_over(nodes[corners[slivers]], areas[slivers])
@@ -193,6 +196,12 @@ def _cut(nodes: Floats, cells: Indices, numbers: Indices, spherical: bool) -> tu
 
 def _twice_the_area(z: Any) -> Floats:
     return np.asarray(((z[:, 1] - z[:, 0]).conj() * (z[:, 2] - z[:, 0])).imag)
+
+
+def _fullness(z: Any) -> Floats:
+    """Each triangle's least height over its longest side."""
+    longest = np.abs(z - np.roll(z, 1, axis=1)).max(axis=1)
+    return np.asarray(np.abs(_twice_the_area(z)) / np.maximum(longest**2, np.finfo(float).tiny))
 
 
 def _turns_over(places: Floats, areas: Floats) -> Any:
