@@ -84,6 +84,19 @@ def _():
     return (status(sea, ld.Grid(x=(1, 9, 9), y=2), 180) == Status.BEACHED).all()
 
 
+@rule("Knots", "control.step_size.KNOT_TIGHTENING", 0.0)
+def _():
+    q, rng = np.arange(400.0), np.random.default_rng(0)
+    kx, ky = np.meshgrid(*[np.fft.fftfreq(400)] * 2, indexing="ij")
+    k = np.hypot(kx, ky)
+    psi = np.exp(2j * np.pi * rng.random(k.shape)) * ((k >= 0.005) & (k < 0.33)) / np.maximum(k, 0.005) ** 3
+    u, v = (np.fft.ifft2(1j * each * psi).real for each in (-ky, kx))
+    turbulence = ld.Flow.from_arrays((u / u.std(), v / u.std()), {"x": q, "y": q}, periodic=dict.fromkeys("xy", 400))
+    points = rng.uniform(0, 400, (1000, 2))
+    usual, exact = (320 * ld.compute(turbulence, points, 320, fields="ftle", tol=tol).ftle for tol in (1e-3, 1e-7))
+    return np.median(np.abs(usual - exact)) < 2e-3
+
+
 @rule("Shores", "control.step_size.SHORE_TIGHTENING", 1.0)
 def _():
     q = np.arange(40.0)

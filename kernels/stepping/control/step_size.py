@@ -27,6 +27,7 @@ STRETCH = 1.05  # a step may be this much longer than proposed, if that spares o
 # On data, stages must meet every cell, or thin land would be passed.
 MOST_CELLS = 2.0
 AIMED_CELLS = 0.85 * MOST_CELLS
+KNOT_TIGHTENING = 6.0  # times the square of the cells crossed: the estimates miss the kinks at their edges
 SHORE_TIGHTENING = 100.0  # flow that slides turns within a part of a cell, of which the estimates see little
 
 
@@ -57,6 +58,10 @@ def by_error(step: Step) -> Verdict:
     c, h, log_h = step.before, step.h, rough_log2(step.h)
     squared_error = step.load(step.rows.error) + step.method.unseen_error(step.code, step.block, h)
     squared_error = squared_error * where(step.is_beside_a_shore, SHORE_TIGHTENING**2, 1.0)
+    if step.options.rough:
+        cells = largest(step.moves)
+        tightening = maximum(KNOT_TIGHTENING * cells * cells, 1.0)
+        squared_error = squared_error * (tightening * tightening)
     excess = (0.5 * rough_log2(squared_error) - step.terms.log_tolerance) * (1 / step.stepper.estimator.power)
     good = (excess <= TOLERATED) & all_of(is_finite(move) for move in step.moves)
 
@@ -68,7 +73,6 @@ def by_error(step: Step) -> Verdict:
     was_cut_short = (MOST_GROWTH * h < c.proposal) & (growth > 1)
     proposal = where(was_cut_short, c.proposal, proposal)
     if step.options.rough:
-        cells = largest(step.moves)
         good = good & (cells <= MOST_CELLS)
         proposal = minimum(maximum(AIMED_CELLS / cells, MOST_SHRINKING) * h, proposal)
     return Verdict(good, proposal, maximum(excess, 0.0) - log_h)
