@@ -70,8 +70,7 @@ def _check_composed(done: Pass, journey: Journey) -> None:
     d = journey.d
     assert d.tol is not None
     allowed, error = ON_DATA.worst_case * d.tol, done.evidence.doubt
-    is_chaotic = done.evidence.chaos > math.log(ON_DATA.chaotic)
-    key = _where(((error > allowed) & ~is_chaotic) | (error == np.inf))
+    key = _where(error > allowed)
     if not len(key[0]):
         return
     points, places = np.unique(key[1], return_inverse=True)

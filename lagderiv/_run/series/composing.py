@@ -20,6 +20,8 @@ from .lattice import Lattice
 from .leg_maps import LegMaps, Span
 from .swarm import Indices, Swarm
 
+RANDOM_LEGS = 30  # over more, a point comes round to the same patches again, and their errors no longer cancel
+
 
 class ComposedEnsemble(Ensemble):
     """Its kernel only begins and reports. The `doubt` of its evidence is an estimate of the error in log Lambda_1."""
@@ -68,6 +70,7 @@ class ComposedEnsemble(Ensemble):
             self.report_state(span, Report(status, outputs, end - self.t0, largest))
             # An error that was made while M was larger has grown in proportion since.
             error = np.nan_to_num(np.sqrt(way.error * way.greatest / way.size), nan=np.inf, posinf=np.inf)
+            error *= max(1, len(self.model.breaks(self.t0, end)) / RANDOM_LEGS)
             outputs[-1][:, Evidence._fields.index("doubt")] = np.where(failures, 0.0, error)
 
     def _integrate(self, swarm: Swarm, chosen: Indices, span: Span) -> None:
