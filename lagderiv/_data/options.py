@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +18,13 @@ _ROLE_SPELLINGS = {"t": "time", "longitude": "lon", "latitude": "lat", "depth": 
 
 def role_named(name: str) -> str:
     return _ROLE_SPELLINGS.get(name.lower(), name.lower())
+
+
+def not_components(names: Sequence[str]) -> InputError:
+    return InputError(
+        f"The velocity needs two or three different variables, not {', '.join(names)}. "
+        'Pass, for example, velocity=("u", "v") (--velocity u,v).'
+    )
 
 
 @dataclass
@@ -41,11 +48,8 @@ class Options:
     @classmethod
     def parse(cls, **given: Any) -> "Options":
         velocity = _names(given.get("velocity"))
-        if velocity and (len(velocity) not in (2, 3) or len(set(velocity)) < len(velocity)):
-            raise InputError(
-                f"The velocity needs two or three different variables, not {', '.join(velocity)}. "
-                'Pass, for example, velocity=("u", "v") (--velocity u,v).'
-            )
+        if len(velocity) > 3 or len(set(velocity)) < len(velocity):
+            raise not_components(velocity)
         axes = {role_named(k): str(v) for k, v in _pairs(given.get("axes"), "axes", "lon", "X").items()}
         for role in set(axes) - set(ROLES):
             raise unknown_name("role in axes (--axes)", role, ROLES)

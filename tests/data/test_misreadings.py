@@ -254,3 +254,9 @@ def test_a_tecplot_series_that_is_cut_short_or_shares_its_nodes(tmp_path):
         ld.compute(ld.Flow.from_data(path), [2, 5], 2)
     with pytest.raises(ld.InputError, match="without data sharing"):
         ld.Flow.from_data(tecplot_series(tmp_path / "b.dat", after=" VARSHARELIST=([1-2]=1)\n"))
+
+
+def test_a_level_by_the_number_that_the_file_gives_it():
+    data = xr.concat([eastward(np.full(2, speed), [0.0, 5]) for speed in (7.0, 1.0)], "k")
+    data = data.assign_coords(k=[3, 4], Z=("k", [-35.0, -45], {"units": "m", "standard_name": "depth"}))
+    assert_allclose(ld.snapshot(ld.Flow.from_data(data, select={"k": 4}), [2, 0]).velocity, [86.4, 0], atol=1e-9)

@@ -144,6 +144,10 @@ LAYOUTS = {
         ],
         {},
     ),
+    "SCHISM's vector, by its name": (
+        [SCHISM | TIME | {"hvel": (("time", SCHISM_NODES, "two"), [velocity(NODES)] * 2)}],
+        {"velocity": "hvel"},
+    ),
     "MPAS": ([MPAS | pair("uReconstructX uReconstructY", ("Time", "nCells"), CENTRES)], {}),
     "MPAS, off the cells' middles": (
         [
@@ -289,6 +293,7 @@ def test_a_boundary_that_is_not_marked_is_noted_and_can_be_opened(tmp_path, cli)
     ("files", "options", "message"),
     [
         ([{k: v for k, v in ADCIRC.items() if k != "element"}], {}, "Add the file of the mesh"),
+        ([ADCIRC], {"velocity": "u-vel"}, "two or three"),
         ([ADCIRC], {"order": 5}, "structured grids"),
         ([ADCIRC], {"spacing": 0.1}, "3D mesh"),
         ([ADCIRC], {"select": {"layer": 2}}, "select"),

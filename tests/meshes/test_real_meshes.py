@@ -140,3 +140,14 @@ def test_fesom_keeps_its_volume_once_its_vectors_are_turned():
             np.abs(np.bincount(corners.ravel(), fluxes)) / np.bincount(corners.ravel(), abs(fluxes))
         )
     assert leaks[None] < 0.01 < 0.1 < leaks["east-north"]
+
+
+def test_telemac_in_french(tmp_path):
+    pytest.importorskip("xarray_selafin")
+    english = DATA / "telemac" / "r2d_tidal_flats.slf"
+    content = english.read_bytes()
+    for old, new in (b"VELOCITY U", b"VITESSE U"), (b"VELOCITY V", b"VITESSE V"), (b"WATER DEPTH", b"HAUTEUR D'EAU"):
+        content = content.replace(old.ljust(16), new.ljust(16), 1)
+    (tmp_path / "a.slf").write_bytes(content)
+    first, second = (ld.Flow.from_data(path)._model.samples for path in (english, tmp_path / "a.slf"))
+    assert second.wetness and np.array_equal(first.frame(5)[0], second.frame(5)[0])

@@ -195,6 +195,12 @@ def lay_out(
         layout.notes.append(f"{fill:g} is taken as missing, as {model.name} writes it")
     for dim in filter(model.is_level, velocity.dims):
         found |= _depths_beside(dim, found.get(dim), variables, read) if "depth" in options.select else {}
+    for dim in options.select.keys() & found.keys() & variables.keys():  # as xmitgcm's k, beside its depths
+        if (
+            variables[dim].dims == (dim,)
+            and options.select[dim] in (numbers := values_of(variables[dim], read)).tolist()
+        ):
+            found[dim] = replace(found[dim], variable=variables[dim], values=numbers)
     unknown = _sort_dims(layout, found, options)
     layout.level = _only_level(velocity, variables, read)
     if layout.time is None and layout.frames == 1:

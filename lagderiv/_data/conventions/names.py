@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from lagderiv._data.options import Needs
+from lagderiv._data.options import Needs, not_components
 from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError, unknown_name
 
@@ -112,6 +112,8 @@ def find_velocity(
     `preferred` lists a model's own names for the first component, best first.
     """
     fields = [name for name, variable in variables.items() if len(variable.dims) >= 2]
+    if len(given) == 1:
+        raise not_components(given)
     for name in given:
         if name not in fields:
             raise unknown_name("variable in velocity (--velocity)", name, fields)

@@ -21,12 +21,17 @@ class SelafinStore(Store):
         self.label = str(path)
         self.stamp = file_stamp(path)
 
+    def _is_in_french(self) -> bool:
+        with self.path.open("rb") as file:
+            return b"VITESSE U" in file.read(4096)
+
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
         require("xarray_selafin", "telemac")
         with LIBRARY_LOCK:
             try:
-                dataset = require("xarray", "data").open_dataset(self.path, engine="selafin")
+                language = "fr" if self._is_in_french() else "en"
+                dataset = require("xarray", "data").open_dataset(self.path, engine="selafin", lang=language)
             except Exception as error:  # its parser has errors of its own
                 raise unreadable(f"{self.label} as Selafin", error) from error
             with dataset:

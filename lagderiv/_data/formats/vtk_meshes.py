@@ -83,10 +83,11 @@ def sampled(mesh: Any, spacing: float | None, label: str) -> Any:
     """An image of a volume, in which what lies outside the mesh is marked as not valid."""
     low, high = np.reshape(mesh.GetBounds(), (3, 2)).T
     if spacing is None:
-        usual = float(f"{(np.prod(high - low) / mesh.GetNumberOfCells()) ** (1 / 3):.2g}")
+        mean_cell = (np.prod(high - low) / mesh.GetNumberOfCells()) ** (1 / 3)
+        usual = float(f"{min(mean_cell, (high - low).min() / 4):.2g}")
         raise InputError(
             f"{label} holds a 3D mesh, which is sampled on a regular grid. Give that grid's spacing, as in "
-            f"spacing={usual:g} (--spacing {usual:g}) for the size of a mean cell."
+            f"spacing={usual:g} (--spacing {usual:g}) for about the size of a cell."
         )
     counts = np.floor((high - low) / spacing + 1e-6).astype(int) + 1
     if np.prod(counts, dtype=float) > MOST_NODES or counts.min() < 4:

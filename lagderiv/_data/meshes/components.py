@@ -6,7 +6,7 @@ from lagderiv._data.conventions.catalogue import Catalogue
 from lagderiv._data.conventions.names import find_velocity, role_of
 from lagderiv._data.meshes.layers import MEAN
 from lagderiv._data.meshes.topology import Topology
-from lagderiv._data.options import Needs, Options, role_named
+from lagderiv._data.options import Needs, Options, not_components, role_named
 from lagderiv._data.stored.stores import Variable
 from lagderiv._errors import InputError, unknown_name
 
@@ -69,6 +69,8 @@ def find_components(
         names = [str(name) for name in chosen[:2]]
     if len(names) == 2:
         return [Component(name, {}) for name in names], notes
+    if on_mesh[names[0]].shape[-1] not in (2, 3):
+        raise not_components(names)
     pair = on_mesh[names[0]].dims[-1]
     return [Component(names[0], {pair: i}) for i in range(2)], notes
 
