@@ -15,6 +15,7 @@ import numpy as np
 from ..formulas.matrices import Array, all_of, largest, pairs
 from ..formulas.states import Jet
 from ..lanes.graph import Graph, Number
+from ..lanes.hoisting import Hoisted
 from ..lanes.primitives import equal, is_finite, maximum, where
 from ..lanes.routine import Pointer, Routine
 from ..status import Status
@@ -38,6 +39,7 @@ class Subsystem:
     # From those rows and their change in a step: groups of them, each with the square that its error is relative to.
     sizes: Callable[[Sequence[Number], Sequence[Number]], Groups]
     derived: tuple[int, ...] = ()  # rows that are not integrated, since the method sets them from others after a step
+    slow: Sequence[int] = ()  # rows whose exponentials and roots are worth a routine of their own
 
 
 class Stepper:
@@ -60,7 +62,8 @@ class Stepper:
         self.has_events = self.jets.has_status or self.lands or bool(options.stop) or not options.own_steps
 
     def scratch_rows(self, equations: Subsystem) -> int:
-        return (max(self._slots) + 2) * equations.size
+        """For the trial state, the slopes, and last the functions of the slow rows."""
+        return (max(self._slots) + 2 + bool(equations.slow)) * equations.size
 
     def length(self, block: Pointer, table: Pointer) -> Pointer:
         return (block + self.rows.length)._replace(stays=True) if self.options.clocked else table
@@ -167,10 +170,22 @@ class Stepper:
         for stage, weights in enumerate(self.tableau.a[: self.stages]):
             only_for_the_estimate = stage >= len(self.tableau.b)
             wanted = equations.first_order if only_for_the_estimate else equations.size
-            rates, rows_read = rates_of(stride if stage or vectors == 1 else rows.stride, wanted)
+            source, source_stride = (trial, stride) if stage else (y, rows.stride)
+            rates, hoisted, rows_read = rates_of(source_stride if vectors > 1 else 0, wanted)
+            jet = jets + stage * self.jets.size
+            terms = trial + (stride - equations.size)
+            if hoisted:  # first, so that the sums of the other rows go on while it is awaited
+                if stage:
+                    self._combine(code, trial, y, slopes, weights, h, equations.slow)
+                code.call(hoisted, source, terms)
             if stage:
-                self._combine(code, trial, y, slopes, weights, h, rows_read)
-            code.call(rates, trial if stage else y, jets + stage * self.jets.size, slopes[stage])
+                self._combine(code, trial, y, slopes, weights, h, [r for r in rows_read if r not in equations.slow])
+            if hoisted is None:
+                code.call(rates, source, jet, slopes[stage])
+                continue
+            for v in range(vectors):
+                places = source + v * source_stride, jet + v * rows.stride, slopes[stage] + v * stride
+                code.call(rates, *places, terms + v * stride)
 
         count, own = equations.first_order, [row for row in range(equations.size) if row not in equations.derived]
         if self.options.estimate:
@@ -236,9 +251,11 @@ class Stepper:
             shared[column] = code.load(jet + row)
         return shared
 
-    def _rates(self, equations: Subsystem, vectors: int, stride: int, wanted: int) -> tuple[Routine, list[int]]:
-        """The routine for so many leading rows, and the rows that it reads: no others need a trial value."""
-        code = Routine(f"rates_{equations.name}", vectors, hot=True)
+    def _rates(
+        self, equations: Subsystem, vectors: int, stride: int, wanted: int
+    ) -> tuple[Routine, Routine | None, list[int]]:
+        """The routine for so many leading rows, any that goes before it, and the rows that need a trial value."""
+        code = Routine(f"rates_{equations.name}", 1 if equations.slow else vectors, hot=True)
         y, jet, slopes = (code.pointer(rows) for rows in (stride, self.rows.stride, self.scratch_rows(equations)))
         rows = code.read(y, equations.size)
         rates = equations.rates(rows, *self.jets.read(code, jet))[:wanted]
@@ -247,7 +264,12 @@ class Stepper:
             code.store(slopes + row, rate)
         graph = rows[0].graph
         used = set(graph.ancestors(map(graph.index, kept.values())))
-        return code, [row for row, value in enumerate(rows) if value.index in used]
+        rows_read = [row for row, value in enumerate(rows) if value.index in used]
+        if not equations.slow:
+            return code, None, rows_read
+        hoisted = Hoisted(code, [rows[row] for row in equations.slow])
+        assert hoisted.size <= equations.size
+        return code, hoisted.routine(vectors, stride, self.scratch_rows(equations)), rows_read
 
     @cached_property
     def _slots(self) -> list[int]:

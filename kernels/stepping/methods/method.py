@@ -25,9 +25,11 @@ from ...lanes.primitives import equal, where
 from ...lanes.routine import Pointer, Routine
 from ...status import Status
 from ..block import STATUS, Options
+from ..native import lane_width
 from ..runge_kutta import Groups, Stepper, Subsystem
 
 INTERLEAVED_ROWS = 8  # smaller systems wait on latency, so several vectors are stepped at once
+MOST_SCRATCH = 24_000  # bytes of slopes that leave room for the block in the first cache
 NEGLIGIBLE_ROW = 1e-180  # of M, in squares: the error of a smaller row goes uncontrolled
 NOISY_ROW = 1e-22  # on a spline, whose G has no exact zeros: round-off from the other rows would stall the steps
 
@@ -137,7 +139,9 @@ class Method:
     def _integrate(self, code: Routine, at: Places, equations: Subsystem, row: int, idle_row: int = STATUS) -> None:
         """The equations' rows begin at `row` of the state."""
         stepper, rows = self.stepper, self.stepper.rows
-        vectors = min(2, stepper.vectors) if equations.size <= INTERLEAVED_ROWS else 1
+        bytes_of_two = 2 * 8 * (self.options.width or lane_width()) * stepper.scratch_rows(equations)
+        paired = equations.size <= INTERLEAVED_ROWS or (equations.slow and bytes_of_two <= MOST_SCRATCH)
+        vectors = min(2, stepper.vectors) if paired else 1
         self.scratch_rows = max(self.scratch_rows, vectors * stepper.scratch_rows(equations))
         step = stepper.tangent(equations, vectors, rows.state + row, idle_row)
         for shift in range(0, stepper.vectors * rows.stride, vectors * rows.stride):

@@ -20,7 +20,9 @@ class ContinuousQR(Method):
     def integrate(self, code: Routine, at: Places) -> None:
         n = self.n
         equations = subsystem("qr", self.qr, qr_packing(n, 0).size, qr.formulas(n).rates, self._sizes)
-        self._integrate(code, at, replace(equations, derived=(1, 3) if n == 2 else ()), 0)
+        delta_and_r = range(n * n, equations.first_order)
+        slow = delta_and_r if self.k == 2 else ()  # in more dimensions, other work fills the wait
+        self._integrate(code, at, replace(equations, derived=(1, 3) if n == 2 else (), slow=slow), 0)
 
     def _sizes(self, y: Sequence[Number], change: Sequence[Number]) -> Groups:
         """A given step is checked only for what it does to Lambda_1, so the leading mode's rows stand for all."""
