@@ -23,6 +23,7 @@ from .native import Linker, lane_width
 from .threads import on_python_threads
 
 TILE = 8  # cells along its side
+VECTORS = 2  # taken at once, so that their singles fill a register
 NODE_NUMBERS = 2 * len(Node._fields)
 
 # A point's outcome. Otherwise that is the number of the tile that it waits for.
@@ -50,7 +51,7 @@ def advance(ways: Floats, outcomes: Floats, tiling: Tiling, threads: int, *, onl
     assert ways.shape == (count, len(Way._fields), lane_width()) and outcomes.shape == (count * lane_width(),)
     loop, address = calling.compiled(_each_vector, (numba.int64,) * 6), _linked()[0]
     table = np.array([*tiling, 0.0 if only_waiting else DONE], float)
-    parts = np.array_split(np.arange(count), max(1, min(threads, count // FEWEST_FOR_A_THREAD)))
+    parts = np.array_split(np.arange(0, count, VECTORS), max(1, min(threads, count // FEWEST_FOR_A_THREAD)))
 
     def work(thread: int) -> None:
         first, row_bytes = int(parts[thread][0]), ways.strides[1]
@@ -61,7 +62,7 @@ def advance(ways: Floats, outcomes: Floats, tiling: Tiling, threads: int, *, onl
 
 
 def _each_vector(routine: int, ways: int, outcomes: int, count: int, row_bytes: int, table: int) -> None:
-    for vector in range(count):
+    for vector in range(0, VECTORS * count, VECTORS):
         call(routine, ways + vector * _WAY_ROWS * row_bytes, outcomes + vector * row_bytes, table)
 
 
@@ -73,9 +74,9 @@ def _linked() -> tuple[int, Any]:
 
 
 def _routine() -> Routine:
-    code = Routine("by_patches", hot=True)
-    block = code.pointer()
-    outcomes = code.pointer()
+    code = Routine("by_patches", VECTORS, hot=True)
+    block = code.pointer(_WAY_ROWS)
+    outcomes = code.pointer(1)
     table = code.table()
 
     def is_due() -> Number:

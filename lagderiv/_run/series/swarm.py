@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.leg_patch import Way
-from lagderiv_kernels.stepping.leg_kernel import DONE, FAILED
+from lagderiv_kernels.stepping.leg_kernel import DONE, FAILED, VECTORS
 from lagderiv_kernels.stepping.native import lane_width
 
 from ..integration.passes import Floats
@@ -18,7 +18,7 @@ class Swarm:
         self.status, self._width = status, lane_width()
         (a, b), (c, d) = M
         rows = np.array(np.broadcast_arrays(*Way(*places, a, b, c, d, a * d - b * c, 0.0, 0.0, 0.0)))  # type: ignore[call-arg]
-        spare = -len(status) % self._width
+        spare = -len(status) % (VECTORS * self._width)
         self.outcomes = np.append(np.where(status, FAILED, DONE), [FAILED] * spare)
         self.ways = np.pad(rows, [(0, 0), (0, spare)]).reshape(len(rows), -1, self._width).swapaxes(0, 1).copy()
 
