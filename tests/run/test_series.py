@@ -166,5 +166,12 @@ def test_each_leg_is_integrated_once_and_then_dropped(monkeypatch):
     assert sum(integrated) < 1.3 * 16 * (3 * 24) ** 2
 
 
+def test_a_leg_makes_the_tiles_that_others_within_a_window_have_missed():
+    demand = leg_maps.Demand(lattice.Lattice(box()._model), window=3.0)
+    assert demand.likely(np.array([2, 5]), 0.0).tolist() == [2, 5]
+    assert demand.likely(np.array([7]), 2.0).tolist() == [2, 5, 7]
+    assert demand.likely(np.array([1]), 4.0).tolist() == [1, 7]
+
+
 def test_ridges_of_one_window_are_placed_by_the_true_flow(composed):
     assert ld.ridges(composed.isel(t0=2))

@@ -1,5 +1,6 @@
 """The flow maps of the legs that a series is passing through, each made tile by tile where points come to need it."""
 
+import math
 import threading
 from collections.abc import Sequence
 from functools import reduce
@@ -22,8 +23,21 @@ SPARE_LEGS = 2  # kept beyond a window's own, for threads that are at the window
 Span = tuple[float, float]
 
 
+class Demand:
+    """When each tile was last found missing. Legs less than a window apart need much the same tiles."""
+
+    def __init__(self, lattice: Lattice, window: float) -> None:
+        self._times, self._window = np.full(math.prod(lattice.tiles), np.nan), window
+
+    def likely(self, missing: Indices, t: float) -> Indices:
+        """The tiles that a leg at this time does well to make, since many at once cost less than a few at a time."""
+        self._times[missing] = t
+        return np.union1d(missing, np.flatnonzero(np.abs(self._times - t) < self._window))
+
+
 class LegMap:
-    def __init__(self, lattice: Lattice, span: Span, step_limit: float) -> None:
+    def __init__(self, lattice: Lattice, span: Span, step_limit: float, demand: Demand | None = None) -> None:
+        self._demand = demand or Demand(lattice, 0.0)
         self._lattice = lattice
         self._span = span
         self._step_limit = step_limit
@@ -36,7 +50,8 @@ class LegMap:
         with self._lock:
             leg_kernel.advance(swarm.ways, swarm.outcomes, self._tiling(), threads, only_waiting=False)
             if len(tiles := np.unique(swarm.outcomes[swarm.outcomes >= 0])):
-                self._add(tiles.astype(np.intp), threads)
+                tiles = self._demand.likely(tiles.astype(np.intp), self._span[0])
+                self._add(tiles[self._slots.flat[tiles] == 0], threads)
                 leg_kernel.advance(swarm.ways, swarm.outcomes, self._tiling(), threads, only_waiting=True)
         return np.flatnonzero(swarm.outcomes == NO_PATCH)
 
@@ -82,6 +97,7 @@ class LegMaps:
 
     def __init__(self) -> None:
         self._maps: dict[Span, LegMap] = {}
+        self._demand: Demand | None = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -89,8 +105,10 @@ class LegMaps:
 
     def of(self, spans: Sequence[Span], lattice: Lattice, step_limit: float) -> dict[Span, LegMap]:
         with self._lock:
+            if spans and self._demand is None:
+                self._demand = Demand(lattice, abs(spans[-1][1] - spans[0][0]))
             own = {
-                span: self._maps.pop(span) if span in self._maps else LegMap(lattice, span, step_limit)
+                span: self._maps.pop(span) if span in self._maps else LegMap(lattice, span, step_limit, self._demand)
                 for span in spans
             }
             self._maps = dict(list(self._maps.items())[-SPARE_LEGS:]) | own
