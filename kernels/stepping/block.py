@@ -12,6 +12,7 @@ from ..formulas.states import Decomposition, Jet
 from ..formulas.stretching import Stretching
 from ..lanes.graph import Graph, Number, Value, split_sign
 from ..lanes.routine import Pointer, Routine
+from .native import lane_width
 
 # The first rows of each vector; `Rows` has the rest.
 STATUS, STEP_ERROR, POSITION = 0, 1, 2
@@ -156,6 +157,10 @@ class Options:
     mask_round_off: bool = True
     width: int = 0  # lanes in a vector, and vectors in a block; 0 leaves them to the CPU and the dynamics
     vectors: int = 0
+
+    @property
+    def vector_width(self) -> int:
+        return self.width or lane_width()
 
     @property
     def pairs(self) -> bool:

@@ -22,7 +22,7 @@ from .control.controller import Controller
 from .lane_loop import SPARE_ROWS, SPARE_VECTORS, lane_loop
 from .methods import method_for
 from .methods.method import Places
-from .native import Linker, lane_width
+from .native import Linker
 from .pairs import Pairs
 from .reporting import pair_report, report
 from .runge_kutta import Stepper, flag
@@ -47,7 +47,7 @@ class Report(NamedTuple):
 class Kernel:
     def __init__(self, options: Options) -> None:
         self.options, dynamics = options, options.dynamics
-        self.width = options.width or lane_width()
+        self.width = options.vector_width
         vectors = options.vectors or _vectors(options)
         self.lanes, self._columns = self.width * vectors, dynamics.dim + dynamics.carried
         stepper = self._stepper = Stepper(options, vectors)
@@ -296,7 +296,7 @@ class Kernel:
 def _vectors(options: Options) -> int:
     """A step keeps X for all its stages, and for more lanes that would not fit the first cache."""
     if options.derivatives:
-        return min(options.dynamics.vectors, CACHED_LANES // (options.width or lane_width()))
+        return min(options.dynamics.vectors, CACHED_LANES // options.vector_width)
     return options.dynamics.vectors
 
 

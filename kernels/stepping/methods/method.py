@@ -25,7 +25,6 @@ from ...lanes.primitives import equal, where
 from ...lanes.routine import Pointer, Routine
 from ...status import Status
 from ..block import STATUS, Options
-from ..native import lane_width
 from ..runge_kutta import Groups, Stepper, Subsystem
 
 INTERLEAVED_ROWS = 8  # smaller systems wait on latency, so several vectors are stepped at once
@@ -139,7 +138,7 @@ class Method:
     def _integrate(self, code: Routine, at: Places, equations: Subsystem, row: int, idle_row: int = STATUS) -> None:
         """The equations' rows begin at `row` of the state."""
         stepper, rows = self.stepper, self.stepper.rows
-        bytes_of_two = 2 * 8 * (self.options.width or lane_width()) * stepper.scratch_rows(equations)
+        bytes_of_two = 2 * 8 * self.options.vector_width * stepper.scratch_rows(equations)
         paired = equations.size <= INTERLEAVED_ROWS or (equations.slow and bytes_of_two <= MOST_SCRATCH)
         vectors = min(2, stepper.vectors) if paired else 1
         self.scratch_rows = max(self.scratch_rows, vectors * stepper.scratch_rows(equations))
