@@ -15,7 +15,7 @@ import numpy as np
 from ..formulas.matrices import Array, all_of, largest, pairs
 from ..formulas.states import Jet
 from ..lanes.graph import Graph, Number
-from ..lanes.hoisting import Hoisted
+from ..lanes.hoisting import hoist
 from ..lanes.primitives import equal, is_finite, maximum, where
 from ..lanes.routine import Pointer, Routine
 from ..status import Status
@@ -173,16 +173,16 @@ class Stepper:
             source, source_stride = (trial, stride) if stage else (y, rows.stride)
             rates, hoisted, rows_read = rates_of(source_stride if vectors > 1 else 0, wanted)
             jet = jets + stage * self.jets.size
-            terms = trial + (stride - equations.size)
-            if hoisted:  # first, so that the sums of the other rows go on while it is awaited
-                if stage:
-                    self._combine(code, trial, y, slopes, weights, h, equations.slow)
-                code.call(hoisted, source, terms)
-            if stage:
-                self._combine(code, trial, y, slopes, weights, h, [r for r in rows_read if r not in equations.slow])
+            stale = rows_read if stage else []  # the first stage reads y itself
             if hoisted is None:
+                self._combine(code, trial, y, slopes, weights, h, stale)
                 code.call(rates, source, jet, slopes[stage])
                 continue
+            # The slow rows go first, so that the sums of the others go on while their functions are awaited.
+            terms = trial + (stride - equations.size)
+            self._combine(code, trial, y, slopes, weights, h, [row for row in stale if row in equations.slow])
+            code.call(hoisted, source, terms)
+            self._combine(code, trial, y, slopes, weights, h, [row for row in stale if row not in equations.slow])
             for v in range(vectors):
                 places = source + v * source_stride, jet + v * rows.stride, slopes[stage] + v * stride
                 code.call(rates, *places, terms + v * stride)
@@ -267,9 +267,8 @@ class Stepper:
         rows_read = [row for row, value in enumerate(rows) if value.index in used]
         if not equations.slow:
             return code, None, rows_read
-        hoisted = Hoisted(code, [rows[row] for row in equations.slow])
-        assert hoisted.size <= equations.size
-        return code, hoisted.routine(vectors, stride, self.scratch_rows(equations)), rows_read
+        strides = stride, self.scratch_rows(equations)
+        return code, hoist(code, [rows[row] for row in equations.slow], vectors, strides, equations.size), rows_read
 
     @cached_property
     def _slots(self) -> list[int]:
