@@ -56,13 +56,13 @@ def advance(ways: Floats, outcomes: Floats, tiling: Tiling, threads: int, *, onl
     def work(thread: int) -> None:
         first, row_bytes = int(parts[thread][0]), ways.strides[1]
         places = ways.ctypes.data + first * ways.strides[0], outcomes.ctypes.data + first * row_bytes
-        loop(address, *places, len(parts[thread]), row_bytes, table.ctypes.data)
+        loop(address, *places, VECTORS * len(parts[thread]), row_bytes, table.ctypes.data)
 
     on_python_threads(work, len(parts))
 
 
 def _each_vector(routine: int, ways: int, outcomes: int, count: int, row_bytes: int, table: int) -> None:
-    for vector in range(0, VECTORS * count, VECTORS):
+    for vector in range(0, count, VECTORS):
         call(routine, ways + vector * _WAY_ROWS * row_bytes, outcomes + vector * row_bytes, table)
 
 
