@@ -74,10 +74,7 @@ def lanes(settings: Settings) -> str:
             one, many = (
                 Kernel(Options(flow._model.dynamics, method, scheme, outputs, True, width=w, vectors=w)) for w in (1, 0)
             )
-            leg = (
-                h * (np.arange(steps)[:, None] + one.nodes),
-                flow._model.dynamics.constant_terms(flow.params, 0, h * steps),
-            )
+            leg = (h * (np.arange(steps)[:, None] + one.nodes), flow._model.constants(0, h * steps, None))
             runs = [partial(k.advance, random_points(count, extents), None, h, *leg, None) for k in (one, many)]
             scalar, vector = (time / (count * steps) for time in race(runs, 3 * settings.rounds))
             share = _multiplications(many.routines[1]) / many.lanes / vector / peak

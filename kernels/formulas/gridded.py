@@ -14,9 +14,9 @@ from .gridded_table import (
     CoastNumbers,
     Constants,
     Fractions,
+    GridTable,
     Held,
     SurfaceNumbers,
-    Table,
     filled,
     flattened,
 )
@@ -33,7 +33,7 @@ EDGE = 1e-3  # of a cell: a point on a wall may stray this far by interpolation 
 
 @dataclass(frozen=True)
 class SplineField:
-    """Its constants are a flattened `Constants`, and its shared numbers a flattened `Table`."""
+    """Its constants are a flattened `Constants`, and its shared numbers a flattened `GridTable`."""
 
     order: int
     axes: tuple[AxisKind, ...]
@@ -63,7 +63,7 @@ class SplineField:
     @cached_property
     def _layout(self) -> Constants:
         n, each_frame = self.dim, (0.0,) * self.frames
-        table = Table(
+        table = GridTable(
             (Knots(),) * n,
             (Held(),) * n,
             (Stride(),) * n,
@@ -92,7 +92,7 @@ class SplineField:
             return SurfaceChart(self.surface, self._table)
         return PolarChart(self.caps, lambda numbers: self._table(numbers).knots[0].origin) if self.caps else None
 
-    def _table(self, numbers: Sequence[Number]) -> Table:
+    def _table(self, numbers: Sequence[Number]) -> GridTable:
         """From the shared numbers, or from the constants, which begin alike."""
         return filled(self._layout.table, iter(numbers))
 
@@ -120,7 +120,7 @@ class SplineField:
         sampled = sampled._replace(status=status)
         return _in_doubles(mercator_jet(*self._sin_cos(x[1]), sampled) if self.spherical else sampled)
 
-    def _patch(self, places: Sequence[Place], table: Table) -> Patch:
+    def _patch(self, places: Sequence[Place], table: GridTable) -> Patch:
         frames = table.strides, table.frames, table.weights
         if self.geostrophic:
             return Rises(places, *frames) if self.singles else Patch(places, *frames, 1)
@@ -140,7 +140,7 @@ class SplineField:
     def start_status(self, x: Sequence[Number], constants: Sequence[Number]) -> Number:
         return self._find(x, self._table(constants), starting=True)[1]
 
-    def _find(self, x: Sequence[Number], table: Table, *, starting: bool) -> tuple[list[Place], Number]:
+    def _find(self, x: Sequence[Number], table: GridTable, *, starting: bool) -> tuple[list[Place], Number]:
         """The places in the arrays that are in memory, and the status there."""
         places = [locate(q, self.order, kind, knots) for q, kind, knots in zip(x, self.axes, table.knots)]
         # Beyond a wall the flow is that at the wall. Otherwise round-off would grow where water leaves it, and leak.

@@ -49,7 +49,7 @@ class CoastNumbers(NamedTuple):
     direction: Number = 0.0  # of time: 1 or -1
 
 
-class Table(NamedTuple):
+class GridTable(NamedTuple):
     knots: tuple[Knots, ...]
     held: tuple[Held, ...]
     strides: tuple[Stride, ...]
@@ -64,7 +64,7 @@ class Table(NamedTuple):
 
 
 class Constants(NamedTuple):
-    table: Table
+    table: GridTable
     times: tuple[Number, ...]  # of the frames; -1 for one that is not used, which makes its factor 1
     used: tuple[Number, ...]
 

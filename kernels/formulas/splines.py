@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..addresses import as_bits
 from ..lanes.graph import Number
 from ..lanes.patches import DERIVATIVES, Shape, gather, patch, sums
 from ..lanes.primitives import floor, maximum, minimum, single, where
@@ -34,11 +35,6 @@ def basis_polynomials(knots: NDArray[np.float64], order: int) -> NDArray[np.floa
             higher[:, j + 1] += rising
         basis = higher
     return basis
-
-
-def as_bits(integer: int) -> np.float64:
-    """An address, or a count of bytes, as it travels in a table of doubles."""
-    return np.int64(integer).view(np.float64)
 
 
 class AxisKind(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..lanes.graph import Number
 from ..lanes.primitives import sqrt
-from .gridded_table import Table
+from .gridded_table import GridTable
 from .matrices import Array, array, identity, project_hessian, rotation, zeros
 from .sphere import east_of, local_axes, lon_lat
 from .splines import AxisKind, Patch, locate
@@ -27,7 +27,7 @@ class SurfaceKind(NamedTuple):
 @dataclass(frozen=True)
 class SurfaceChart:
     kind: SurfaceKind
-    table: Callable[[Sequence[Number]], Table]  # from the constants
+    table: Callable[[Sequence[Number]], GridTable]  # from the constants
     changes = False
 
     def entering(self, x: Sequence[Number], constants: Sequence[Number]) -> Jet | None:

@@ -6,6 +6,7 @@ The vectors are first sorted by their true lengths, so that T stays of order one
 import math
 from typing import Any
 
+from ..addresses import start_of
 from ..stepping.calling import call_with
 from .vectors import add, assign, clear, dot, plain, scale
 
@@ -107,14 +108,14 @@ def _remainder(Z: Any, R: Any, whole: Any, done: int, j: int) -> float:
 
 @plain
 def _householder(leg: Any, work: Any) -> None:
-    Z, R, numbers = work.Z, work.R, work.integers.ctypes.data
+    Z, R, numbers = work.Z, work.R, start_of(work.integers)
     n = numbers
     k = numbers + 4
     size = numbers + 8
     info = numbers + 12
-    a = Z.ctypes.data
-    tau = work.numbers[2].ctypes.data
-    space = work.lapack.ctypes.data
+    a = start_of(Z)
+    tau = start_of(work.numbers[2])
+    space = start_of(work.lapack)
     call_with(leg.geqrf, (n, k, a, n, tau, space, size, info))
     signs = work.numbers[3]
     for i in range(len(Z)):
@@ -160,11 +161,11 @@ def fold(leg: Any, log_delta: Any, Q: Any, T: Any, work: Any) -> float:
             weight = N[i, j] / diagonal * math.exp(min(old[j] - old[i], 300.0)) if old[j] - old[i] > -80 else 0.0
             N[i, j] = weight if abs(weight) > NEGLIGIBLE else 0.0
     if leg.trmm:
-        numbers, one = work.integers.ctypes.data, work.numbers[3]
+        numbers, one = start_of(work.integers), work.numbers[3]
         one[0] = 1.0
         letters, size = numbers + 16, numbers + 4
-        arguments = letters, letters + 4, letters + 8, letters + 8, size, size, one.ctypes.data, N.ctypes.data, size
-        call_with(leg.trmm, (*arguments, work.T.ctypes.data, size))
+        arguments = letters, letters + 4, letters + 8, letters + 8, size, size, start_of(one), start_of(N), size
+        call_with(leg.trmm, (*arguments, start_of(work.T), size))
     for i in range(k):
         for j in range(k if leg.trmm else i + 1, k):
             if N[i, j]:

@@ -9,9 +9,9 @@ import numba
 import numpy as np
 from numba.extending import get_cython_function_address
 
+from ..addresses import Record, aligned
 from ..stepping.block import STOPPED
-from ..stepping.calling import aligned, compiled
-from ..stepping.kernel import fill
+from ..stepping.calling import compiled
 from ..stepping.native import Linker, lane_width
 from ..stepping.tableaux import SCHEMES
 from ..stepping.threads import on_python_threads
@@ -52,10 +52,9 @@ class OrbitKernel:
         self.lanes = lane_width()
         self._size = len(formulas.graph.nodes)
         self._linkers = one, many = Linker(1), Linker(self.lanes)
-        self._leg = np.zeros(1, LEG)
-        fill(self._leg, velocity=one.address(velocity), rates=many.address(rates), step=many.address(step))
-        fill(self._leg, discrete=system.discrete, own_steps=own_steps, power=estimator.power)
-        fill(self._leg, kinks=len(formulas.levels), sharp=len(formulas.sharp))
+        self._leg = Record(LEG, velocity=one.address(velocity), rates=many.address(rates), step=many.address(step))
+        self._leg.set(discrete=system.discrete, own_steps=own_steps, power=estimator.power)
+        self._leg.set(kinks=len(formulas.levels), sharp=len(formulas.sharp))
 
     def step_operations(self, k: int) -> float:
         """A rough count, with its share of the folds."""
@@ -63,8 +62,8 @@ class OrbitKernel:
 
     def advance(self, orbits: Orbits, constants: Any, threads: int, on_call: Callable[[], Any], **terms: Any) -> None:
         """To the end of the leg that the `terms` of `LEG` describe. `constants` has a row for each orbit."""
-        k, leg = orbits.Q.shape[1], self._leg.copy()
-        fill(leg, **terms, **(_lapack() if k >= FEWEST_FOR_LAPACK else {}))
+        k = orbits.Q.shape[1]
+        leg = self._leg.changed(**terms, **(_lapack() if k >= FEWEST_FOR_LAPACK else {})).fields
         loop, works = compiled(advance, _argument_types()), list[Work]()
         going = np.arange(len(constants))
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..addresses import start_of
 from ..stepping.calling import call
 from ..stepping.runge_kutta import POSITION_DIGITS, POSITION_UNIT
 from .vectors import add, assign, clear, dot, loop, plain
@@ -17,7 +18,7 @@ SAME_SURFACE = 1e-3  # relative
 def evaluate(leg: Any, work: Any, stage: int, clock: float) -> None:
     """At the trial position."""
     work.constants[0] = leg.t0 + leg.direction * clock
-    call(leg.velocity, work.trial.ctypes.data, work.stages[stage].ctypes.data, work.constants.ctypes.data)
+    call(leg.velocity, start_of(work.trial), start_of(work.stages[stage]), start_of(work.constants))
 
 
 @plain
@@ -57,7 +58,7 @@ def tangents(leg: Any, work: Any, now: int, h: float) -> tuple[float, float]:
     work.table[0] = leg.direction * h
     for block in range(len(old)):
         routine = leg.rates if leg.discrete else leg.step
-        call(routine, old[block].ctypes.data, work.rows.ctypes.data, work.table.ctypes.data)
+        call(routine, start_of(old[block]), start_of(work.rows), start_of(work.table))
         for row in range(1 if leg.discrete else len(squares)):
             _column_squares(squares[row], work.rows[row * n : (row + 1) * n])
         assign(new[block].reshape(-1), 1.0, work.rows.reshape(-1))
@@ -154,7 +155,7 @@ def cross(leg: Any, work: Any, now: int, clock: float, h: float) -> int:
     if crossed < 0 or dot(jump, jump) <= JUMP**2 * (dot(before[:n], before) + dot(after[:n], after)):
         return 0
     for block in range(len(Y)):
-        call(leg.rates, Y[block].ctypes.data, work.rows.ctypes.data, work.table.ctypes.data)
+        call(leg.rates, start_of(Y[block]), start_of(work.rows), start_of(work.table))
         for level in range(n, crossed):
             ratio = approaches[level] / approaches[crossed]
             if after[level + leg.kinks] != before[level + leg.kinks] and _differ(work.rows, level, crossed, ratio):
@@ -172,7 +173,7 @@ def _find_approaches(leg: Any, work: Any, spare: Any, clock: float, span: float)
     evaluate(leg, work, 1, clock - span)
     for i in range(n):
         spare[i, 0] = now[i]
-    call(leg.rates, spare.ctypes.data, work.rows.ctypes.data, work.table.ctypes.data)
+    call(leg.rates, start_of(spare), start_of(work.rows), start_of(work.table))
     for level in range(n, n + leg.kinks):
         rates[level] = work.rows[level, 0] + (now[level] - rates[level]) / (leg.direction * span)
 

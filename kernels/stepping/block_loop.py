@@ -11,15 +11,16 @@ from numba.extending import register_jitable
 from .calling import IDLE, call, deliver, doubles_at, take_ticket
 
 
-def parallel_block_loop(jobs: Any, status: Any, outputs: Any, block_at: int, block_bytes: int, threads: int) -> None:
+def parallel_block_loop(jobs: Any, status: Any, outputs: Any, threads: int) -> None:
     """Each thread has a block of its own, and takes points until none is left."""
     for thread in numba.prange(threads):
-        block_loop(jobs, status, outputs, block_at + numba.int64(thread) * block_bytes)
+        block_loop(jobs, status, outputs, numba.int64(thread))
 
 
 @register_jitable(error_model="numpy")
-def block_loop(jobs: Any, status: Any, outputs: Any, block_at: int) -> None:
+def block_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
     job = jobs[0]
+    block_at = job.memory + thread * job.memory_bytes
     width = job.width
     lanes = job.width * job.vectors
     vector_size = job.stride * job.width

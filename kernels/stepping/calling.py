@@ -16,10 +16,11 @@ from .numba_internals import caching_in, forget, llvm_type, no_value
 IDLE = 255.0  # the status of a lane that has no point
 
 # Addresses are 0 for what a call leaves out. `saved` is (points, saved_rows); `chosen` lists the points to take.
+# Each thread works in its own `memory_bytes` of the `memory`.
 JOB = np.dtype([(name, np.int64) for name in (
     "begin", "step", "report", "width", "vectors", "stride", "saved_rows", "scratch_rows", "output_row", "origin_row",
     "clock_row", "dim", "count", "chosen", "points", "saved", "keep", "begin_table", "table", "steps", "step_columns",
-    "report_table", "unfinished", "tickets",
+    "report_table", "unfinished", "tickets", "memory", "memory_bytes",
 )] + [("end", np.float64)])  # fmt: skip
 LOOP_ARGUMENTS = numba.from_dtype(JOB)[::1], numba.uint8[::1], numba.int64[:, ::1], numba.int64
 
@@ -120,9 +121,3 @@ def _cached(function: Callable[..., Any], decorator: Callable[..., Any]) -> Any:
             except Exception:  # a cache that is damaged, or has nowhere to go, fails in many ways
                 forget(function.__name__, folder)
         return decorator()(function)
-
-
-def aligned(*shape: int) -> Any:
-    """To a line of the cache, which a vector then never straddles."""
-    memory = np.zeros(int(np.prod(shape)) + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8].reshape(shape)

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ..addresses import Address, Record, Table
 from ..formulas.poles import PolarChart
 from ..formulas.states import Jet
 from ..lanes.graph import Number
@@ -14,10 +15,9 @@ from ..lanes.routine import Routine
 from . import calling
 from .block import Dynamics
 from .block_loop import block_loop
-from .kernel import fill
 from .native import Linker, lane_width
 from .tallies import true_motion, vorticity
-from .threads import run
+from .threads import Targets, give_memory, run
 
 Floats = NDArray[np.float64]
 # Of the dynamics, a position, the jet there and the constants. It gives a status, and then its numbers.
@@ -59,20 +59,17 @@ class InstantKernel:
         code.write(scratch, numbers)
 
         self._linker = Linker(lane_width())
-        self._job = np.zeros(1, calling.JOB)
         self._columns = len(numbers) - 1
         addresses = {"begin": self._linker.address(begin), "report": self._linker.address(code)}
-        fill(self._job, **addresses, width=lane_width(), vectors=1, stride=1 + n, dim=n, origin_row=1)
+        self._job = Record(calling.JOB, **addresses, width=lane_width(), vectors=1, stride=1 + n, dim=n, origin_row=1)
 
-    def __call__(self, points: Floats, t: float, constants: Floats, threads: int) -> tuple[NDArray[np.uint8], Floats]:
-        job = self._job.copy()
-        table = np.append(t, constants)
-        found = np.empty((len(points), self._columns))
-        points, status = np.ascontiguousarray(points, float), np.empty(len(points), np.uint8)
-        fill(job, count=len(points), points=points.ctypes.data, report_table=table.ctypes.data)
-        outputs = np.array([[found.ctypes.data, self._columns]], np.int64)
-        rows = 2 + points.shape[1] + self._columns
-        run(block_loop, job, status, outputs, rows, threads)
+    def __call__(self, points: Floats, t: float, constants: Table, threads: int) -> tuple[NDArray[np.uint8], Floats]:
+        count, n = len(points), int(self._job["dim"])
+        status, found = np.empty(count, np.uint8), np.empty((count, self._columns))
+        job = self._job.changed(count=count, report_table=Address(Table([t, constants])))
+        job.set(points=Address.of_doubles(np.ascontiguousarray(points, float), count * n))
+        give_memory(job, 2 + n + self._columns, threads)
+        run(block_loop, job, Targets.of(status, [found], [self._columns]), threads)
         return status, found
 
 

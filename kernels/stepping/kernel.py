@@ -4,11 +4,12 @@ import gc
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..addresses import Address, Record, Table
 from ..formulas.matrices import all_of, any_of
 from ..lanes.graph import Number
 from ..lanes.primitives import equal, is_finite, where
@@ -27,12 +28,19 @@ from .pairs import Pairs
 from .reporting import pair_report, report
 from .runge_kutta import Stepper, flag
 from .terms import Terms, read_terms
-from .threads import on_python_threads, run, run_in_turn
+from .threads import Targets, give_memory, on_python_threads, run
 
 CACHED_LANES = 16
 
 Floats = NDArray[np.float64]
-Stage = tuple[Terms, Floats, Floats]  # a leg's terms, units and constants
+
+
+class Leg(NamedTuple):
+    """All that a kernel is told of a stretch of time."""
+
+    terms: Terms
+    units: Floats  # of each coordinate
+    constants: Table  # the dynamics', then those of the stop and of the mean vorticity
 
 
 class Report(NamedTuple):
@@ -64,12 +72,11 @@ class Kernel:
         self.routines = self._begin(), self._step(), reporting
 
         self._linker = Linker(self.width)
-        self._job = np.zeros(1, calling.JOB)
         addresses = dict(zip(("begin", "step", "report"), map(self._linker.address, self.routines)))
         scratch_rows = max(method.scratch_rows, method.jacobi.size + 1 + sum(self._sizes))
         self._memory_rows = (vectors + SPARE_VECTORS) * (self.rows.stride + SPARE_ROWS) + scratch_rows
-        fill(
-            self._job,
+        self._job = Record(
+            calling.JOB,
             **addresses,
             width=self.width,
             vectors=vectors,
@@ -88,7 +95,7 @@ class Kernel:
         saved: Floats | None,
         h: float,
         times: Floats,
-        constants: Floats,
+        constants: Table,
         report: Report | None,
         threads: int = 1,
     ) -> None:
@@ -96,33 +103,21 @@ class Kernel:
 
         `times` is (step, stage), as `nodes` gives them.
         """
-        steps, shared = len(times), shared_table(self.options.dynamics, times, constants)
-        table = np.empty((steps, 1 + shared[0].size + len(constants) * self._charts.changes))
-        table[:, 0], table[:, 1 : 1 + shared[0].size] = h, shared.reshape(steps, -1)
+        dynamics, steps = self.options.dynamics, len(times)
+        columns = [np.full((steps, 1), h), shared_table(dynamics, times, constants.numbers).reshape(steps, -1)]
         if self._charts.changes:
-            table[:, 1 + shared[0].size :] = constants
-        first = self._table(Terms(*[times[0, 0]] * len(Terms._fields)), np.ones(self.options.dynamics.dim), constants)
-        self._run(
-            block_loop,
-            points,
-            saved,
-            constants,
-            report,
-            threads,
-            keep=saved is not None,
-            table=table.ctypes.data,
-            begin_table=first.ctypes.data,
-            steps=steps,
-            step_columns=table.shape[1],
-        )
+            columns.append(np.tile(constants.numbers, (steps, 1)))
+        table = constants.derived(np.hstack(columns))
+        first = Leg(Terms(*[times[0, 0]] * len(Terms._fields)), np.ones(dynamics.dim), constants)
+        job, targets = self._job_for(points, saved, first, report)
+        job.set(keep=saved is not None, table=Address(table), steps=steps, step_columns=table.numbers.shape[1])
+        self._run(block_loop, job, targets, threads)
 
     def advance_alone(
         self,
         points: Floats | None,
         saved: Floats,
-        terms: Terms,
-        units: Floats,
-        constants: Floats,
+        leg: Leg,
         report: Report | None,
         *,
         chosen: NDArray[np.intp] | None,
@@ -134,104 +129,74 @@ class Kernel:
 
         Those that have not arrived are returned. Their state is saved, and with `keep` that of the others too.
         """
-        table, unfinished = self._table(terms, units, constants), np.zeros(len(saved), np.bool_)
-        some = {} if chosen is None else {"count": len(chosen), "chosen": chosen.ctypes.data}
-        assert chosen is None or (points is None and chosen.dtype == np.int64 and chosen.flags.c_contiguous)
-        self._run(
-            lane_loop,
-            points,
-            saved,
-            constants,
-            report,
-            threads,
-            keep=keep,
-            table=table.ctypes.data,
-            steps=steps,
-            begin_table=table.ctypes.data,
-            end=terms.end,
-            unfinished=unfinished.ctypes.data,
-            **some,
-        )
+        unfinished = np.zeros(len(saved), np.bool_)
+        job, targets = self._job_for(points, saved, leg, report)
+        job.set(keep=keep, steps=steps, unfinished=Address(unfinished))
+        if chosen is not None:
+            assert points is None and chosen.min(initial=0) >= 0 and chosen.max(initial=0) < len(saved)
+            job.set(count=len(chosen), chosen=Address(np.ascontiguousarray(chosen, np.int64)))
+        self._run(lane_loop, job, targets, threads)
         return np.flatnonzero(unfinished)
 
-    def advance_through(self, points: Floats, route: Sequence[Stage], report: Report, threads: int) -> None:
+    def advance_through(self, points: Floats, legs: Sequence[Leg], report: Report, threads: int) -> None:
         """Take the points through all these legs in their own steps, with next to no work between two legs.
 
         Each thread has its own share of the points, so that none waits for another at a leg's end.
         """
-        tables = [self._table(*stage) for stage in route]
+        tables = list(map(self._table, legs))
         edges = np.linspace(0, len(points), threads + 1).astype(int)
 
         def carry(thread: int) -> None:
             share = slice(*edges[thread : thread + 2])
             saved = np.empty((len(points[share]), self.saved_rows))
-            unfinished = np.zeros(len(points), np.bool_)
             own = report._replace(status=report.status[share], outputs=[a[share] for a in report.outputs])
-            job, status, outputs, _table = self._job_for(points[share], saved, route[-1][2], own)
-            jobs, addresses = job.repeat(len(route)), [table.ctypes.data for table in tables]
-            fill(jobs, table=addresses, begin_table=addresses, end=[stage[0].end for stage in route])
-            fill(jobs, steps=2**60, unfinished=unfinished.ctypes.data)
-            jobs["points"][1:], jobs["report_table"][:-1], jobs["keep"][:-1] = 0, 0, True
-            run_in_turn(lane_loop, jobs, status, outputs, self._memory_rows)
+            last, targets = self._job_for(points[share], saved, legs[-1], own)
+            last.set(steps=2**60, unfinished=Address(np.zeros(len(saved), np.bool_)))
+            give_memory(last, self._memory_rows, 1)
+            job = last.changed(report_table=None, keep=True)
+            for leg, table in zip(legs[:-1], tables):
+                job.set(table=table, begin_table=table, end=leg.terms.end)
+                run(lane_loop, job, targets, 1)
+                job.set(points=None)
+                last.set(points=None)
+            run(lane_loop, last, targets, 1)
 
         on_python_threads(carry, threads)
 
     def stand_still(
-        self,
-        points: Floats | None,
-        saved: Floats | None,
-        terms: Terms,
-        units: Floats,
-        constants: Floats,
-        report: Report | None,
-        threads: int,
+        self, points: Floats | None, saved: Floats | None, leg: Leg, report: Report | None, threads: int
     ) -> None:
         """Begin at the points, or else take the saved state, and report with no step. A state that begins is saved."""
-        table = self._table(terms, units, constants)
-        keep = points is not None and saved is not None
-        self._run(block_loop, points, saved, constants, report, threads, keep=keep, begin_table=table.ctypes.data)
+        job, targets = self._job_for(points, saved, leg, report)
+        job.set(keep=points is not None and saved is not None)
+        self._run(block_loop, job, targets, threads)
 
-    @staticmethod
-    def _table(terms: Terms, units: Floats, constants: Floats) -> Floats:
-        return np.concatenate([terms, units, constants])
+    def _table(self, leg: Leg) -> Address:
+        if (len(leg.units), len(leg.constants)) != (self.options.dynamics.dim, self._stepper.watch.constants):
+            raise ValueError("this leg is for another kernel")
+        return Address(Table([*leg.terms, leg.units, leg.constants]))
 
-    def _run(
-        self,
-        loop: Callable[..., None],
-        points: Floats | None,
-        saved: Floats | None,
-        constants: Floats,
-        report: Report | None,
-        threads: int,
-        **entries: Any,
-    ) -> None:
-        job, status, outputs, _table = self._job_for(points, saved, constants, report)
-        fill(job, **entries)
-        run(loop, job, status, outputs, self._memory_rows, min(threads, -(-int(job["count"][0]) // self.lanes)))
+    def _run(self, loop: Callable[..., None], job: Record, targets: Targets, threads: int) -> None:
+        threads = min(threads, -(-int(job["count"]) // self.lanes))
+        give_memory(job, self._memory_rows, threads)
+        run(loop, job, targets, threads)
 
     def _job_for(
-        self, points: Floats | None, saved: Floats | None, constants: Floats, report: Report | None
-    ) -> tuple[Any, ...]:
-        """The job, the arrays that a loop reports to, and a table that must be kept for as long as the job is."""
+        self, points: Floats | None, saved: Floats | None, leg: Leg, report: Report | None
+    ) -> tuple[Record, Targets]:
         source = points if points is not None else saved
         assert source is not None
-        count, job = len(source), self._job.copy()
-        status = np.empty(0, np.uint8)
-        outputs = np.empty((0, 2), np.int64)
-        report_table = None
-        if report is not None:
-            status = report.status
-            report_table = np.concatenate([[abs(report.elapsed), report.largest], constants])
-            assert len(status) == count
-            outputs = np.array([(_address(a, count * size), size) for a, size in zip(report.outputs, self._sizes)])
-        fill(
-            job,
-            count=count,
-            points=_address(points, count * self._columns),
-            saved=_address(saved, count * self.saved_rows),
-            report_table=_address(report_table, 2 + len(constants)),
-        )
-        return job, status, outputs.reshape(-1, 2).astype(np.int64), report_table
+        count, table = len(source), self._table(leg)
+        job = self._job.changed(count=count, table=table, begin_table=table, end=leg.terms.end)
+        if points is not None:
+            job.set(points=Address.of_doubles(points, count * self._columns))
+        if saved is not None:
+            job.set(saved=Address.of_doubles(saved, count * self.saved_rows))
+        if report is None:
+            return job, Targets.of(np.empty(0, np.uint8), [], [])
+        assert len(report.status) == count
+        job.set(report_table=Address(Table([abs(report.elapsed), report.largest, leg.constants])))
+        return job, Targets.of(report.status, report.outputs, self._sizes)
 
     def _begin(self) -> Routine:
         """For one vector."""
@@ -309,16 +274,3 @@ def kernel_for(options: Options) -> Kernel:
     finally:
         if collecting:
             gc.enable()
-
-
-def fill(job: NDArray[Any], **values: Any) -> None:
-    for name, value in values.items():
-        job[name] = value
-
-
-def _address(doubles: Floats | None, size: int) -> int:
-    if doubles is None:
-        return 0
-    if doubles.dtype != np.float64 or not doubles.flags.c_contiguous or doubles.size != size:
-        raise ValueError(f"a kernel needs {size} contiguous doubles, not {doubles.shape} of {doubles.dtype}")
-    return int(doubles.ctypes.data)

@@ -21,8 +21,9 @@ def _copy(target: int, target_step: int, source: int, source_step: int, rows: in
         to[row * target_step] = of[row * source_step]
 
 
-def lane_loop(jobs: Any, status: Any, outputs: Any, block_at: int) -> None:
+def lane_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
     job = jobs[0]
+    block_at = job.memory + thread * job.memory_bytes
     width = job.width
     lanes = job.width * job.vectors
     rows = job.saved_rows

@@ -11,6 +11,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ..addresses import Table, start_of
 from ..formulas.leg_patch import Node, Way, on_patch
 from ..formulas.matrices import array
 from ..lanes.graph import Number
@@ -32,6 +33,7 @@ FEWEST_FOR_A_THREAD = 512  # vectors
 
 
 _WAY_ROWS = len(Way._fields)
+_LOOP_ARGUMENTS = numba.int64, numba.float64[:, :, ::1], numba.float64[:, ::1], numba.float64[::1]
 
 Floats = NDArray[np.float64]
 
@@ -49,21 +51,20 @@ def advance(ways: Floats, outcomes: Floats, tiling: Tiling, threads: int, *, onl
     """Moves the points that find a good patch, and sets each one's outcome."""
     count = len(ways)
     assert ways.shape == (count, len(Way._fields), lane_width()) and outcomes.shape == (count * lane_width(),)
-    loop, address = calling.compiled(_each_vector, (numba.int64,) * 6), _linked()[0]
-    table = np.array([*tiling, 0.0 if only_waiting else DONE], float)
+    loop, routine = calling.compiled(_each_vector, _LOOP_ARGUMENTS), _linked()[0]
+    table = Table([*tiling, 0.0 if only_waiting else DONE])
     parts = np.array_split(np.arange(0, count, VECTORS), max(1, min(threads, count // FEWEST_FOR_A_THREAD)))
 
     def work(thread: int) -> None:
-        first, row_bytes = int(parts[thread][0]), ways.strides[1]
-        places = ways.ctypes.data + first * ways.strides[0], outcomes.ctypes.data + first * row_bytes
-        loop(address, *places, VECTORS * len(parts[thread]), row_bytes, table.ctypes.data)
+        own = slice(parts[thread][0], parts[thread][-1] + VECTORS)
+        loop(routine, ways[own], outcomes.reshape(count, -1)[own], table.numbers)
 
     on_python_threads(work, len(parts))
 
 
-def _each_vector(routine: int, ways: int, outcomes: int, count: int, row_bytes: int, table: int) -> None:
-    for vector in range(0, count, VECTORS):
-        call(routine, ways + vector * _WAY_ROWS * row_bytes, outcomes + vector * row_bytes, table)
+def _each_vector(routine: int, ways: Any, outcomes: Any, table: Any) -> None:
+    for vector in range(0, len(ways), VECTORS):
+        call(routine, start_of(ways[vector]), start_of(outcomes[vector]), start_of(table))
 
 
 @cache

@@ -5,18 +5,21 @@ A point's result is the same to the bit on either.
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, Self
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
+from ..addresses import Address, Record, Table, aligned, as_bits
 from .block_loop import block_loop, parallel_block_loop
-from .calling import LOOP_ARGUMENTS, compiled
+from .calling import compiled
 
 PAGE = 4096  # bytes; each thread's memory has pages of its own
 FORKED_WITHOUT_EXEC = 0x40  # among the flags of a Linux process
@@ -24,31 +27,34 @@ FORKED_WITHOUT_EXEC = 0x40  # among the flags of a Linux process
 _NAME, _FIRST_PROCESS = "lagderiv", os.getpid()
 
 
-def run(loop: Callable[..., None], jobs: Any, status: Any, outputs: Any, rows: int, threads: int) -> None:
-    """Each thread gets `rows` rows of memory that stay in its cache, and takes points until none is left."""
-    _kept, first, size = _memory(jobs, rows, threads)
-    if loop is block_loop and jobs["steps"][0] and threads > 1 and _numba_can_serve(threads):
-        function = compiled(parallel_block_loop, (*LOOP_ARGUMENTS, numba.int64, numba.int64), parallel=True)
-        function(jobs, status, outputs, first, size, threads)
+class Targets(NamedTuple):
+    """Where a loop reports to."""
+
+    status: NDArray[np.uint8]
+    outputs: Table  # pairs of an address and a number of columns
+
+    @classmethod
+    def of(cls, status: NDArray[np.uint8], arrays: Sequence[NDArray[np.float64]], columns: Sequence[int]) -> Self:
+        pairs = [(Address.of_doubles(array, len(status) * size), as_bits(size)) for array, size in zip(arrays, columns)]
+        return cls(status, Table(chain(*pairs)))
+
+
+def give_memory(job: Record, rows: int, threads: int) -> None:
+    """Each thread gets so many rows, which stay in its cache."""
+    size = -(-8 * rows * int(job["width"]) // PAGE) * PAGE
+    job.set(memory=Address(aligned(max(threads, 1) * size // 8, to=PAGE)), memory_bytes=size)
+
+
+def run(loop: Callable[..., None], job: Record, targets: Targets, threads: int) -> None:
+    """Each thread takes points until none is left."""
+    job.set(tickets=Address(np.zeros(1, np.int64)))
+    arguments = job.fields, targets.status, targets.outputs.numbers.view(np.int64).reshape(-1, 2)
+    if threads <= 1:
+        compiled(loop)(*arguments, 0)
+    elif loop is block_loop and job["steps"] and _numba_can_serve(threads):
+        compiled(parallel_block_loop, parallel=True)(*arguments, threads)
     else:
-        function = compiled(loop)
-        on_python_threads(lambda thread: function(jobs, status, outputs, first + thread * size), threads)
-
-
-def run_in_turn(loop: Callable[..., None], jobs: Any, status: Any, outputs: Any, rows: int) -> None:
-    """One job after another, on this thread."""
-    (_kept, first, _), function = _memory(jobs, rows, 1), compiled(loop)
-    for k in range(len(jobs)):
-        function(jobs[k : k + 1], status, outputs, first)
-
-
-def _memory(jobs: Any, rows: int, threads: int) -> tuple[Any, int, int]:
-    """Gives each job a counter of tickets. Returns the arrays to keep, the first thread's address, and each's bytes."""
-    tickets = np.zeros(len(jobs), np.int64)
-    size = -(-8 * rows * int(jobs["width"][0]) // PAGE) * PAGE
-    memory = np.zeros(max(threads, 1) * size + PAGE, np.uint8)
-    jobs["tickets"] = range(start := tickets.ctypes.data, start + tickets.nbytes, 8)
-    return (tickets, memory), -(-memory.ctypes.data // PAGE) * PAGE, size
+        on_python_threads(partial(compiled(loop), *arguments), threads)
 
 
 def numba_limit() -> int:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from lagderiv_kernels.formulas.splines import AxisKind, Knots, as_bits, basis_polynomials
+from lagderiv_kernels.addresses import Address
+from lagderiv_kernels.formulas.splines import AxisKind, Knots, basis_polynomials
 
 from .._data.samples import Axis
 
@@ -46,9 +47,7 @@ class AxisSpline:
         self.period = axis.period or (360.0 if axis.name == "lon" else 0.0)
         self.kind = AxisKind(bool(self.period), 0 if self.even else self.cells.bit_length())
         extent = self.edges[-1] - nodes[0]
-        self.knots = Knots(
-            nodes[0], extent, self.period, self.cells, self.cells / extent, as_bits(self._table.ctypes.data)
-        )
+        self.knots = Knots(nodes[0], extent, self.period, self.cells, self.cells / extent, Address(self._table))
 
     def wrapped(self, x: Floats) -> Floats:
         """In the turn that is nearest to the knots."""

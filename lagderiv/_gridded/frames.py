@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.formulas.splines import Rises
 
-from .._systems.model import Leg
 from .._systems.parsing import number
 from .axis_spline import Floats
 from .fitting import Fitter, Frame, Land
@@ -42,7 +42,7 @@ class FrameWindow:
         self._budget = number(os.environ.get("LAGDERIV_FRAME_MEMORY_MB", 512), "LAGDERIV_FRAME_MEMORY_MB") * 2**20
         self._frames: OrderedDict[tuple[int, bool], Frame] = OrderedDict()  # by number, and whether in singles
         self._bytes = 0
-        self.legs: dict[tuple[int, float, bool], Leg] = {}  # which hold frames, and so go when any frame does
+        self.legs: dict[tuple[int, float, bool], Table] = {}  # which hold frames, and so go when any frame does
         self._empty: dict[int, bool] = {}
         self._region: Region | None = None
         self._rates = np.zeros(len(mesh.splines))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.addresses import Address, Table
 from lagderiv_kernels.formulas import poles
 from lagderiv_kernels.formulas.gridded import SplineField
 from lagderiv_kernels.formulas.gridded_table import (
@@ -17,18 +18,18 @@ from lagderiv_kernels.formulas.gridded_table import (
     CoastNumbers,
     Constants,
     Fractions,
+    GridTable,
     Held,
-    Table,
     flattened,
 )
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
-from lagderiv_kernels.formulas.splines import as_bits, strides_of
+from lagderiv_kernels.formulas.splines import strides_of
 
 from .._data.conventions.lon_lat import unit_vectors
 from .._data.grids.geostrophy import Heights
 from .._data.samples import Samples
 from .._errors import InputError, unknown_name
-from .._systems.model import Leg, Space
+from .._systems.model import Space
 from .fitting import Fitter
 from .frames import FrameWindow
 from .gaps import gap_notes
@@ -188,7 +189,7 @@ class GriddedModel:
     def rereads(self, start: float, end: float) -> bool:
         return self._regional or not self._window.can_keep(len(self.breaks(start, end)) + self.dynamics.frames)
 
-    def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
+    def constants(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Table:
         interval = self._timeline.interval((start + stop) / 2)
         direction = math.copysign(1, stop - start)
         key = interval, direction, self.dynamics.singles
@@ -197,7 +198,7 @@ class GriddedModel:
             self._window.legs[key] = leg
         return leg
 
-    def _leg(self, interval: int, direction: float, span: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
+    def _leg(self, interval: int, direction: float, span: float, positions: Callable[[], NDArray[np.float64]]) -> Table:
         mesh, stencil = self._mesh, self._window.stencil(interval, span, positions, self.dynamics.singles)
         for i in range(interval, min(interval + 2, len(self._times))):
             self._check_frame(i)
@@ -207,15 +208,16 @@ class GriddedModel:
 
         times = self._times[stencil.indices].tolist()
         unused = self.dynamics.frames - len(stencil.indices)
-        addresses = [as_bits(coefficients.ctypes.data) for coefficients in stencil.coefficients]
+        assert len({(each.shape, each.strides) for each in stencil.coefficients}) == 1  # the kernel knows one layout
+        addresses = [Address(coefficients) for coefficients in stencil.coefficients]
         scales = [1 / math.prod(time - other for other in times if other != time) for time in times]
         rows = mesh.cap_rows(stencil.region)
-        table = Table(
+        table = GridTable(
             knots=tuple(spline.knots for spline in mesh.splines),
             held=tuple(Held(cells.start, len(cells)) for cells in stencil.region.cells),
             strides=strides_of(stencil.coefficients[0]),
             mask_strides=tuple(2 * half for half in mask.strides),
-            mask=as_bits(mask.ctypes.data),
+            mask=Address(mask),
             frames=(*addresses, *addresses[:1] * unused),
             weights=(*scales, *[0.0] * unused),
             caps=tuple(
@@ -223,11 +225,11 @@ class GriddedModel:
                 for side, cap in mesh.caps.items()
             ),
             surface=() if self.surface is None else (self.surface.numbers,),
-            coast=() if coast is None else (CoastNumbers(strides_of(coast), as_bits(coast.ctypes.data), direction),),
+            coast=() if coast is None else (CoastNumbers(strides_of(coast), Address(coast), direction),),
             walls=tuple(map(self._fractions, range(len(mesh.splines)))) if self.dynamics.walled else (),
         )
         constants = Constants(table, (*times, *[-1.0] * unused), (1.0,) * len(times) + (0.0,) * unused)
-        return Leg(np.array(flattened(constants), float), stencil)
+        return Table(flattened(constants))
 
     def _fractions(self, axis: int) -> Fractions:
         ends = [wall.end for wall in self.samples.walls if wall.axis == axis]

@@ -11,10 +11,11 @@ from scipy.interpolate import NdBSpline
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
+from lagderiv_kernels.addresses import Address
 from lagderiv_kernels.formulas.gridded_table import SurfaceNumbers
 from lagderiv_kernels.formulas.poles import TOP
 from lagderiv_kernels.formulas.sphere import RADIAN, east_of, local_axes, lon_lat
-from lagderiv_kernels.formulas.splines import as_bits, strides_of
+from lagderiv_kernels.formulas.splines import strides_of
 from lagderiv_kernels.formulas.surface import SurfaceKind
 
 from .._data.conventions.lon_lat import unit_vectors
@@ -59,7 +60,7 @@ class Surface:
         self.numbers = SurfaceNumbers(
             tuple(s.knots for s in self._splines),
             strides_of(self._scaled),
-            as_bits(self._scaled.ctypes.data),
+            Address(self._scaled),
             1 / unit,
             _west(geography.lon[::some, ::some]),
         )

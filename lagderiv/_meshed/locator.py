@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv_kernels.addresses import Address, Table, call_back
 from lagderiv_kernels.formulas.meshed import Found
 from lagderiv_kernels.meshes.locating import (
     HINT_COLUMNS,
@@ -59,15 +60,15 @@ class Locator:
             starts = np.append(0, np.cumsum(counts[crowded]))
             members = entries[:-1][np.repeat(counts > CROWDED, counts)]
             all_grids.append(grids)
-        self._tables = [np.concatenate(parts) for parts in (all_grids, all_boxes, all_entries)]
-        self._tables += [shapes, links, np.zeros((HINT_ROWS, HINT_COLUMNS), np.int32)]
-        self.header = np.array([each.ctypes.data for each in self._tables], np.int64)
+        tables = [np.concatenate(parts) for parts in (all_grids, all_boxes, all_entries)]
+        tables += [shapes, links, np.zeros((HINT_ROWS, HINT_COLUMNS), np.int32)]
+        self.header = Table(map(Address, tables))
 
     def find(self, places: Floats) -> tuple[Any, Floats]:
         """For each stored place, the row of its triangle and its least barycentric coordinate there."""
         rows = np.empty((len(Found._fields), len(places)))
         rows[:2] = places.T
-        compiled_find().ctypes(self.header.ctypes.data, rows.ctypes.data, len(places))
+        call_back(compiled_find(), Address(self.header), Address(rows), len(places))
         return Found(*rows).triangle.astype(np.int32), Found(*rows).margin
 
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv_kernels.addresses import Address, Table
 from lagderiv_kernels.formulas import poles
 from lagderiv_kernels.formulas.bell import JET
 from lagderiv_kernels.formulas.gridded_table import flattened
 from lagderiv_kernels.formulas.meshed import FRINGE, SLIDING_FRINGE, MeshConstants, MeshField, MeshTable, stored_place
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
-from lagderiv_kernels.formulas.splines import as_bits
 from lagderiv_kernels.meshes.locating import compiled_find
 from lagderiv_kernels.status import Status
 
@@ -24,7 +24,7 @@ from .._data.meshes.samples import MeshSamples
 from .._data.meshes.triangles import BATCH, Floats, Indices, overlap_at
 from .._errors import InputError
 from .._gridded.timeline import Timeline
-from .._systems.model import Leg, Space
+from .._systems.model import Space
 from .atlas import Atlas
 from .locator import Locator
 from .nodes import refined, refined_count
@@ -72,7 +72,7 @@ class MeshModel:
         self._refuse_overlaps(shapes[: len(atlas.corners)])
         self._frames: OrderedDict[int, tuple[Floats, Any]] = OrderedDict()
         self._room = max(FRAMES, KEPT_BYTES // (16 * JET * len(atlas.nodes) + len(shapes)))
-        self._legs: dict[tuple[int, float, bool], Leg] = {}  # which hold frames, and so go when any frame does
+        self._legs: dict[tuple[int, float, bool], Table] = {}  # which hold frames, and so go when any frame does
         self._lock = threading.Lock()
 
     def _refuse_overlaps(self, shapes: Floats) -> None:
@@ -134,14 +134,14 @@ class MeshModel:
     def rereads(self, start: float, end: float) -> bool:
         return len(self._timeline.times) > self._room < len(self.breaks(start, end)) + FRAMES
 
-    def leg(self, start: float, stop: float, positions: Callable[[], Floats]) -> Leg:
+    def constants(self, start: float, stop: float, positions: Callable[[], Floats]) -> Table:
         interval = self._timeline.interval((start + stop) / 2)
         starts_late = bool(start > self._timeline.times[interval : interval + 2].mean())
         key = interval, math.copysign(1, stop - start), starts_late
         leg = self._legs[key] = self._legs.get(key) or self._leg(*key)
         return leg
 
-    def _leg(self, interval: int, direction: float, starts_late: bool) -> Leg:
+    def _leg(self, interval: int, direction: float, starts_late: bool) -> Table:
         times = self._timeline.times
         first = min(max(interval - 1, 0), len(times) - self.dynamics.frames)
         frames = self._fitted(range(first, first + self.dynamics.frames))
@@ -149,18 +149,18 @@ class MeshModel:
         dry = np.concatenate([frames[i][1] for i in ends])
         middle = float(times[list(ends)].mean())
         table = MeshTable(
-            search=as_bits(compiled_find().address),
-            header=as_bits(self._locator.header.ctypes.data),
-            shore=as_bits(self._shore.ctypes.data) if self.dynamics.slides else 0.0,
-            dry=as_bits(dry.ctypes.data),
+            search=Address(compiled_find()),
+            header=Address(self._locator.header),
+            shore=Address(self._shore) if self.dynamics.slides else 0.0,
+            dry=Address(dry),
             triangles=len(self._originals),
             west=self._atlas.west,
             direction=direction,
             from_middle=1.0 if starts_late else -1.0,
-            frames=tuple(as_bits(jets.ctypes.data) for jets, _ in frames.values()),
+            frames=tuple(Address(jets) for jets, _ in frames.values()),
             weights=tuple(1 / math.prod(time - other for other in own if other != time) for time in own),
         )
-        return Leg(np.array(flattened(MeshConstants(table, middle, tuple(own))), float), (frames, dry))
+        return Table(flattened(MeshConstants(table, middle, tuple(own))))
 
     def _fitted(self, indices: range) -> dict[int, tuple[Floats, Any]]:
         """Each frame's jets at the nodes, and its status for each triangle. Those unused for longest make room."""

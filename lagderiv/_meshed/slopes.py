@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from lagderiv_kernels.addresses import aligned
 from lagderiv_kernels.formulas.bell import JET
 from lagderiv_kernels.meshes.slopes import (
     ROWS_AT_CENTRES,
@@ -12,7 +13,6 @@ from lagderiv_kernels.meshes.slopes import (
     compiled_gathering,
     compiled_preparation,
 )
-from lagderiv_kernels.stepping.calling import aligned
 
 from .._data.meshes.samples import MeshSamples
 from .._data.meshes.triangles import Floats, lists

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv_kernels.status import Status
-from lagderiv_kernels.stepping.kernel import Stage
+from lagderiv_kernels.stepping.kernel import Leg
 
 from .._errors import InputError
 from .._export.contents import Contents
@@ -34,7 +34,7 @@ from .integration.passes import make_pass
 
 Floats = NDArray[np.float64]
 
-MOST_ON_A_ROUTE = 8192  # points; more are shared out better leg by leg, and can be interrupted
+MOST_THROUGH_ALL_LEGS = 8192  # points; more are shared out better leg by leg, and can be interrupted
 FEWEST_FOR_A_THREAD = 64  # points; waking it takes longer than fewer do
 
 
@@ -130,7 +130,7 @@ class Evaluator:
         self._model, self._rereads = model, model.rereads(*window)
         self._most = chunk_size(model, replace(d, point_shape=(2**40,)), self._threads)
         self._options = None if checked or d.transient else kernel_options(model, d)
-        self._route: list[Stage] = []
+        self._legs: list[Leg] = []
         self._shapes = {name: FIELDS[name].shape(d.dim) for name in d.fields} | {"status": ()}
 
     def __call__(self, points: Floats) -> Values:
@@ -155,9 +155,9 @@ class Evaluator:
         ensemble = Ensemble(
             model, self._options, d.cases[0].t0, step_limit(d), points=starts, threads=threads, fsle_ratio=d.fsle_ratio
         )
-        if not self._rereads and self._options.clocked and not self._route:
-            self._route = ensemble.route(d.cases[0].times[0])
-        done = make_pass(ensemble, d, d.cases[0].times, route=self._route if len(points) < MOST_ON_A_ROUTE else ())
+        if not self._rereads and self._options.clocked and not self._legs:
+            self._legs = ensemble.legs(d.cases[0].times[0])
+        done = make_pass(ensemble, d, d.cases[0].times, legs=self._legs if len(points) < MOST_THROUGH_ALL_LEGS else ())
         values: dict[str, NDArray[Any]] = {"status": done.status[..., None], **done.values}
         # Beyond the direct method's range, or perhaps only the plain formula's.
         if not d.discrete and (lost := (done.evidence.doubt[0] == np.inf) | (done.status[0] == Status.BLOW_UP)).any():

@@ -7,10 +7,12 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.addresses import Table
+
 from .._clock import Clock
 from .._errors import InputError
 from .equations import Equations
-from .model import Leg, Space
+from .model import Space
 from .switches import switch_times
 
 
@@ -75,8 +77,8 @@ class FormulaModel:
     def rereads(self, start: float, end: float) -> bool:
         return False
 
-    def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
-        return Leg(self.dynamics.constant_terms(self.params, start, stop))
+    def constants(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Table:
+        return Table(self.dynamics.constant_terms(self.params, start, stop))
 
     def can_carry(self, names: Collection[str]) -> bool:
         """Whether these parameters can differ between lanes, all of which must land on the same switches."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.stepping.block import Dynamics
 
 from .._clock import Clock
@@ -16,11 +17,6 @@ class Space(NamedTuple):
     units: tuple[str, ...]
     length_unit: str = ""
     spherical: bool = False
-
-
-class Leg(NamedTuple):
-    constants: NDArray[np.float64]
-    owner: object = None  # of any memory that the constants name
 
 
 class Model(Protocol):
@@ -85,5 +81,5 @@ class Model(Protocol):
     def rereads(self, start: float, end: float) -> bool:
         """Whether each pass over these times has to read its data again."""
 
-    def leg(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Leg:
+    def constants(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Table:
         """The dynamics' constants between two breaks. `positions` gives those of the points still under way."""

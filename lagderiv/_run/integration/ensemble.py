@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from lagderiv._results.description import FSLE_RATIO, Description
 from lagderiv._results.fields import FIELDS, kernel_output
-from lagderiv._systems.model import Leg, Model
+from lagderiv._systems.model import Model
 from lagderiv._systems.stopping import conditions
+from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.control.events import FAILURE_PRECISION
-from lagderiv_kernels.stepping.kernel import Kernel, Report, Stage, kernel_for
+from lagderiv_kernels.stepping.kernel import Kernel, Leg, Report, kernel_for
 from lagderiv_kernels.stepping.native import lane_width
 from lagderiv_kernels.stepping.tallies import vorticity_constants
 from lagderiv_kernels.stepping.terms import Terms
@@ -172,36 +173,35 @@ class Ensemble:
                 self._in_step(start, stop, report, keep, on_leg)
         self.time = end
 
-    def route(self, end: float) -> list[Stage]:
+    def legs(self, end: float) -> list[Leg]:
         """The legs from t0 to `end`, for a model whose legs do not depend on the points and are kept."""
         spans = pairwise([self.t0, *self.model.breaks(self.t0, end), end])
-        return [self._terms(self.model.leg(*span, self.positions), *span, end) for span in spans]
+        return [self._leg(*span, end) for span in spans]
 
     def report_start(self, end: float, status: NDArray[np.uint8], outputs: Sequence[NDArray[np.float64]]) -> None:
         """Report at t0, for a run towards `end`."""
-        self.kernel.stand_still(self._points, None, *self._first_terms(end), Report(status, outputs, 0.0), self.threads)
+        self.kernel.stand_still(self._points, None, self._first_leg(end), Report(status, outputs, 0.0), self.threads)
 
     def begin(self, end: float) -> NDArray[np.float64]:
         """The state at t0, for a run towards `end`. The run goes on from it, with any changes that are made to it."""
         state = np.empty((self.count, self.kernel.saved_rows))
-        self.kernel.stand_still(self._points, state, *self._first_terms(end), None, self.threads)
+        self.kernel.stand_still(self._points, state, self._first_leg(end), None, self.threads)
         self._points, self.state = None, state
         return state
 
     def report_state(self, span: tuple[float, float], report: Report) -> None:
         """As it stands at the end of this leg."""
-        terms = self._terms(self.model.leg(*span, self.positions), *span, span[1])
-        self.kernel.stand_still(None, self.state, *terms, report, self.threads)
+        self.kernel.stand_still(None, self.state, self._leg(*span, span[1]), report, self.threads)
 
-    def _first_terms(self, end: float) -> Stage:
+    def _first_leg(self, end: float) -> Leg:
         stop = next(iter(self.model.breaks(self.t0, end)), end)
-        return self._terms(self.model.leg(self.t0, stop, self.positions), self.t0, stop, end)
+        return self._leg(self.t0, stop, end)
 
     def first_steps(self, end: float, steps: int) -> NDArray[np.float64]:
         """The mean length of the first own steps towards `end`, for each point that has not failed."""
         state, c = np.empty((self.count, self.kernel.saved_rows)), self.kernel.rows.control
-        terms = self._first_terms(end)
-        self.kernel.advance_alone(self._points, state, *terms, None, chosen=None, steps=steps, keep=True, threads=1)
+        leg = self._first_leg(end)
+        self.kernel.advance_alone(self._points, state, leg, None, chosen=None, steps=steps, keep=True, threads=1)
         moving = (state[:, STATUS] == 0) & (state[:, c.steps] > 0)
         return np.asarray(state[moving, c.clock] / state[moving, c.steps])
 
@@ -212,14 +212,14 @@ class Ensemble:
         kernel = self.kernel
         steps = step_count(stop - start, self.step_limit)
         at_once = self._affordable(self.count)
-        h, leg = (stop - start) / steps, self.model.leg(start, stop, self.positions)
+        h, constants = (stop - start) / steps, self.model.constants(start, stop, self.positions)
         for first in range(0, steps, at_once):
             numbers = np.arange(first, min(first + at_once, steps))
             arrived = first + at_once >= steps
             if self.state is None and (keep or not arrived):
                 self.state = np.empty((self.count, kernel.saved_rows))
             times = start + h * (numbers[:, None] + kernel.nodes)
-            kernel.advance(self._points, self.state, h, times, leg.constants, report if arrived else None, self.threads)
+            kernel.advance(self._points, self.state, h, times, constants, report if arrived else None, self.threads)
             self._points = None
             if on_leg is not None:
                 on_leg(abs(h) * len(numbers))
@@ -235,34 +235,24 @@ class Ensemble:
         on_leg: Progress | None,
     ) -> None:
         """Each call packs together the points that are still under way. The first takes those `left`, or else all."""
-        leg = self.model.leg(start, stop, self.positions)
-        terms, units, constants = self._terms(leg, start, stop, end)
+        leg = self._leg(start, stop, end)
         if self.state is None:
             self.state = np.empty((self.count, self.kernel.saved_rows))  # only pages that are written take memory
         kernel, count, to_go = self.kernel, self.count, abs(stop - start)
         while count:
             steps = self._affordable(count)
             left = kernel.advance_alone(
-                self._points,
-                self.state,
-                terms,
-                units,
-                constants,
-                report,
-                chosen=left,
-                steps=steps,
-                keep=keep,
-                threads=self.threads,
+                self._points, self.state, leg, report, chosen=left, steps=steps, keep=keep, threads=self.threads
             )
             self._points, count = None, len(left)
             if steps == LONGEST_LEG and count:
                 kernel = kernel_to_suit(self.options, self.step_limit, -(-count // self.threads))
             if on_leg is not None:
-                remaining = (terms.end - self.state[left, kernel.rows.control.clock]).sum() / self.count
+                remaining = (leg.terms.end - self.state[left, kernel.rows.control.clock]).sum() / self.count
                 on_leg(to_go - remaining)
                 to_go = remaining
 
-    def _terms(self, leg: Leg, start: float, stop: float, end: float) -> Stage:
+    def _leg(self, start: float, stop: float, end: float) -> Leg:
         dynamics, goal = self.model.dynamics, abs(end - self.t0)
         units = np.array(self.model.cell_sizes or [1.0] * dynamics.dim)
         if not self.options.own_steps:
@@ -291,7 +281,7 @@ class Ensemble:
             if self._mean_vorticity
             else np.zeros(vorticity_constants(self.options))
         )
-        return terms, units, np.concatenate([leg.constants, values, mean_vorticity])
+        return Leg(terms, units, Table([self.model.constants(start, stop, self.positions), *values, mean_vorticity]))
 
     def _precision(self) -> float:
         """The share of a step to which an event is located: the finest that any of this run's events needs."""

@@ -19,9 +19,9 @@ def flow_at(model: Model, points: Floats, t: float, threads: int) -> tuple[NDArr
     """At users' points. Where the status is not 0, the velocity and its gradient are given as 0."""
     n, valid = points.shape[1], np.asarray(np.isfinite(points).all(axis=1))
     placed = model.place(points if valid.all() else np.where(valid[:, None], points, 0.0))
-    leg = model.leg(t, t, lambda: placed[valid])
+    constants = model.constants(t, t, lambda: placed[valid])
     kernel = instant_kernel(model.dynamics, velocity_and_gradient)
-    status, found = kernel(placed, t, leg.constants, min(threads, 1 + len(points) // FEWEST_FOR_A_THREAD))
+    status, found = kernel(placed, t, constants, min(threads, 1 + len(points) // FEWEST_FOR_A_THREAD))
     if not np.isfinite(found.sum()):
         failed = np.flatnonzero(valid & (status == 0) & ~np.isfinite(found).all(axis=1))
         status[failed] = Status.BLOW_UP

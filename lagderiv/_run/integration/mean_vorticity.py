@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from lagderiv._results.cases import Case
 from lagderiv._results.description import Description
 from lagderiv._systems.model import Model
+from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.stepping.instant import area_and_vorticity, instant_kernel
 from lagderiv_kernels.stepping.tallies import VORTICITY_TERMS
 
@@ -34,7 +35,7 @@ def mean_vorticity_of(model: Model, d: Description, case: Case, points: Points, 
     terms = getattr(model.dynamics, "frames", VORTICITY_TERMS)
     nodes = np.polynomial.chebyshev.chebpts1(terms)
 
-    def pieces(a: float, b: float, constants: Floats, halvings: int) -> list[tuple[float, Floats]]:
+    def pieces(a: float, b: float, constants: Table, halvings: int) -> list[tuple[float, Floats]]:
         found = np.array([kernel(starts, (a + b + node * (b - a)) / 2, constants, threads)[1] for node in nodes])
         found[~np.isfinite(found).all(axis=-1)] = 0
         shares = found[..., 0] * weights
@@ -50,8 +51,8 @@ def mean_vorticity_of(model: Model, d: Description, case: Case, points: Points, 
     fitted = []
     for first, last in pairwise(dict.fromkeys([case.t0, *case.times])):
         for start, stop in pairwise([first, *model.breaks(first, last), last]):
-            leg = model.leg(start, stop, lambda: starts)
-            fitted += pieces(min(start, stop), max(start, stop), leg.constants, MOST_HALVINGS)
+            constants = model.constants(start, stop, lambda: starts)
+            fitted += pieces(min(start, stop), max(start, stop), constants, MOST_HALVINGS)
     fitted.sort(key=lambda piece: piece[0])
     return MeanVorticity(
         [*(a for a, _ in fitted), max(case.t0, case.times[-1])], np.array([powers for _, powers in fitted])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lagderiv._results.description import Description
 from lagderiv._results.fields import FIELDS
 from lagderiv_kernels.status import Status
-from lagderiv_kernels.stepping.kernel import Report, Stage
+from lagderiv_kernels.stepping.kernel import Leg, Report
 from lagderiv_kernels.stepping.reporting import Evidence
 
 from .ensemble import Ensemble, Progress
@@ -56,9 +56,9 @@ def make_pass(
     keep: bool = False,
     places: Mapping[str, Floats] | None = None,
     on_leg: Progress | None = None,
-    route: Sequence[Stage] = (),
+    legs: Sequence[Leg] = (),
 ) -> Pass:
-    """A `route` is the ensemble's own to the one time, which saves its making."""
+    """`legs` are the ensemble's own to the one time, which saves their making."""
     shape = len(times), ensemble.count
     values = {
         n: places[n] if places else np.empty((*shape, math.prod(FIELDS[n].shape(d.dim)))) for n in d.kernel_fields
@@ -70,9 +70,9 @@ def make_pass(
         if time == ensemble.t0:
             ensemble.report_start(times[i + 1], done.status[i], outputs)
             _without_rates(done.at(i))
-        elif route:
+        elif legs:
             report = Report(done.status[i], outputs, time - ensemble.t0, largest)
-            ensemble.kernel.advance_through(ensemble.starts, route, report, ensemble.threads)
+            ensemble.kernel.advance_through(ensemble.starts, legs, report, ensemble.threads)
         else:
             last = time == times[-1] and not keep
             ensemble.advance(time, done.status[i], outputs, on_leg=on_leg, last=last, largest=largest)

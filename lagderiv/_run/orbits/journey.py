@@ -133,7 +133,7 @@ class OrbitJourney(Journey):
                 on_leg(covered - before)
 
         for start, stop in pairwise([t0 + direction * now, *models[0].breaks(t0 + direction * now, end), end]):
-            constants = np.array([model.leg(start, stop, lambda: orbits.x).constants for model in models])
+            constants = np.array([model.constants(start, stop, lambda: orbits.x).numbers for model in models])
             span = abs(stop - start)
             kernel.advance(
                 orbits,

@@ -7,8 +7,8 @@ from functools import reduce
 
 import numpy as np
 
+from lagderiv_kernels.addresses import Address
 from lagderiv_kernels.formulas.leg_patch import Node
-from lagderiv_kernels.formulas.splines import as_bits
 from lagderiv_kernels.stepping import leg_kernel
 from lagderiv_kernels.stepping.leg_kernel import NO_PATCH, NODE_NUMBERS, TILE, Tiling
 
@@ -56,7 +56,7 @@ class LegMap:
         return np.flatnonzero(swarm.outcomes == NO_PATCH)
 
     def _tiling(self) -> Tiling:
-        addresses = (as_bits(array.ctypes.data) for array in (self._slots, self._nodes))
+        addresses = (Address(array) for array in (self._slots, self._nodes))
         return Tiling(*self._slots.shape, *self._lattice.periods, *addresses)
 
     def _add(self, tiles: Indices, threads: int) -> None:
