@@ -192,11 +192,11 @@ class Flow(System):
         spacing
             That of the regular grid on which a 3D mesh is sampled.
         """
-        from ._data.meshes.assembly import UNMARKED
-        from ._data.opening import open_samples
-        from ._data.samples import Samples
         from ._gridded.model import GriddedModel, check_options
         from ._meshed.model import MeshModel
+        from ._readers.meshes.assembly import UNMARKED
+        from ._readers.opening import open_samples
+        from ._readers.samples import Samples
 
         check_options(order, missing, coast)
         samples = open_samples(
@@ -255,9 +255,9 @@ class Flow(System):
         units
             As for `from_data`. On the sphere the velocity is by default in m/s and times are in days.
         """
-        from ._data.opening import samples_from_mesh
         from ._gridded.model import check_options
         from ._meshed.model import MeshModel
+        from ._readers.opening import samples_from_mesh
 
         check_options(3, None, coast)
         samples = samples_from_mesh(nodes, cells, velocity, times=times, spherical=spherical, mask=mask, units=units)
@@ -282,8 +282,8 @@ class Flow(System):
         The arrays are not copied, so do not change them while the flow is in use.
         `coast` and `mask` are as for `from_data`.
         """
-        from ._data.opening import samples_from_arrays
         from ._gridded.model import GriddedModel, check_options
+        from ._readers.opening import samples_from_arrays
 
         check_options(order, missing, coast)
         samples = samples_from_arrays(components, axes, units=units, periodic=periodic, spherical=spherical, mask=mask)

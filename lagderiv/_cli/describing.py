@@ -37,10 +37,10 @@ def info(arguments: argparse.Namespace) -> None:
     if len(results) == len(arguments.files):
         print("\n".join(map(_described, results)), end="")
         return
-    from .._data.opening import open_samples
-    from .._data.samples import Samples
     from .._gridded.model import GriddedModel
     from .._meshed.model import MeshModel
+    from .._readers.opening import open_samples
+    from .._readers.samples import Samples
 
     given = {key: value for key, value in vars(arguments).items() if key in _READING}
     given |= {key: given[key][0] for key in ("times", "velocity") if len(given.get(key, ())) == 1}

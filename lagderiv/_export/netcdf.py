@@ -9,9 +9,9 @@ import numpy as np
 
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
-from .._data.conventions.units import parse_unit
-from .._data.conventions.vertical import Z_INCREASES
 from .._errors import require
+from .._readers.conventions.units import parse_unit
+from .._readers.conventions.vertical import Z_INCREASES
 from .._version import __version__
 from .names import Names
 from .projection import projection_of

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._data.conventions.lon_lat import unit_vectors
-from .._data.conventions.projections import lon_lat
-from .._data.conventions.units import parse_unit
-from .._data.samples import Samples
 from .._errors import InputError, require
+from .._readers.conventions.lon_lat import unit_vectors
+from .._readers.conventions.projections import lon_lat
+from .._readers.conventions.units import parse_unit
+from .._readers.samples import Samples
 from .contents import Contents
 
 SAME_PLACE = 1e-7  # radians, or 0.6 m

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from lagderiv_kernels.formulas.sliding import PUSH_DEPTH
 
-from .._data.samples import Axis
+from .._readers.samples import Axis
 from .axis_spline import Floats, along, banded
 from .masks import Flags
 from .mesh import Mesh, Region

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from lagderiv_kernels.formulas.poles import ENTRY_LATITUDE
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, RADIAN
 
-from .._data.grids.geostrophy import Heights
-from .._data.samples import Samples
 from .._errors import InputError
+from .._readers.grids.geostrophy import Heights
+from .._readers.samples import Samples
 from . import masks
 from .axis_spline import AxisSpline, Filter, Floats, along
 from .bridging import Bridge

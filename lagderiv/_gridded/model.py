@@ -25,10 +25,10 @@ from lagderiv_kernels.formulas.gridded_table import (
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.formulas.splines import strides_of
 
-from .._data.conventions.lon_lat import unit_vectors
-from .._data.grids.geostrophy import Heights
-from .._data.samples import Samples
 from .._errors import InputError, unknown_name
+from .._readers.conventions.lon_lat import unit_vectors
+from .._readers.grids.geostrophy import Heights
+from .._readers.samples import Samples
 from .._systems.model import Space
 from .fitting import Fitter
 from .frames import FrameWindow

@@ -9,8 +9,8 @@ import numpy as np
 
 from lagderiv_kernels.formulas.sphere import HIGHEST_LATITUDE
 
-from .._data.grids.geostrophy import Heights
-from .._data.samples import Axis, Samples
+from .._readers.grids.geostrophy import Heights
+from .._readers.samples import Axis, Samples
 from . import kriging, masks, shore
 from .axis_spline import Filter, Floats, Indices, clipped
 from .bridging import Bridge

@@ -19,11 +19,11 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.meshes.locating import compiled_find
 from lagderiv_kernels.status import Status
 
-from .._data.conventions.lon_lat import unit_vectors
-from .._data.meshes.samples import MeshSamples
-from .._data.meshes.triangles import BATCH, Floats, Indices, overlap_at
 from .._errors import InputError
 from .._gridded.timeline import Timeline
+from .._readers.conventions.lon_lat import unit_vectors
+from .._readers.meshes.samples import MeshSamples
+from .._readers.meshes.triangles import BATCH, Floats, Indices, overlap_at
 from .._systems.model import Space
 from .atlas import Atlas
 from .locator import Locator

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
-from .._data.conventions.lon_lat import unit_vectors
 from .._errors import InputError
+from .._readers.conventions.lon_lat import unit_vectors
 from .._results.fields import FIELDS
 from .._run.evaluating import Run
 from .._run.integration.cells import cell_log_stretch, neighbours

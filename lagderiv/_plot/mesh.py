@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.sphere import lon_lat
 
-from .._data.conventions.lon_lat import unit_vectors
 from .._errors import require
+from .._readers.conventions.lon_lat import unit_vectors
 from .._run.evaluating import Run
 from .canvas import Canvas, Floats
 from .view import View

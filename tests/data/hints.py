@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from lagderiv._data.opening import open_samples
 from lagderiv._errors import InputError
+from lagderiv._readers.opening import open_samples
 
 
 def follow(source, about, **arguments):

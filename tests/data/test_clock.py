@@ -107,7 +107,7 @@ def test_a_clock_survives_json():
 def test_plain_arrays_need_no_optional_package():
     code = (
         "import sys; sys.modules.update(dict.fromkeys(['xarray', 'pint', 'cftime', 'pandas', 'netCDF4']))\n"
-        "import numpy as np; from lagderiv._data.opening import samples_from_arrays\n"
+        "import numpy as np; from lagderiv._readers.opening import samples_from_arrays\n"
         "axes = {'t': ['2002-01-01', '2002-01-02'], 'lat': [0, 1], 'lon': [0, 1]}\n"
         "samples_from_arrays(np.ones((2, 2, 2, 2)), axes, units={'velocity': 'm/s'}).describe()"
     )

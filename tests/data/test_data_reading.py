@@ -9,10 +9,10 @@ import h5py
 import numpy as np
 import pytest
 
-from lagderiv._data.conventions.units import parse_unit
-from lagderiv._data.opening import open_samples, samples_from_arrays
-from lagderiv._data.stored.stores import Store
 from lagderiv._errors import InputError
+from lagderiv._readers.conventions.units import parse_unit
+from lagderiv._readers.opening import open_samples, samples_from_arrays
+from lagderiv._readers.stored.stores import Store
 
 xr = pytest.importorskip("xarray")
 savemat = pytest.importorskip("scipy.io").savemat

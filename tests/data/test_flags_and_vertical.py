@@ -6,8 +6,8 @@ from hints import follow
 from support import DATA, needs_data
 from test_piv import gaps, pivlab
 
-from lagderiv._data.opening import open_samples
 from lagderiv._errors import InputError
+from lagderiv._readers.opening import open_samples
 
 xr = pytest.importorskip("xarray")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from lagderiv._clock import Clock
-from lagderiv._data.opening import open_samples
 from lagderiv._errors import InputError
+from lagderiv._readers.opening import open_samples
 from lagderiv._text import read_points
 
 

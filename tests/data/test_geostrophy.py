@@ -8,7 +8,7 @@ from scipy import ndimage
 from support import DATA, needs_data, quiet
 
 import lagderiv as ld
-from lagderiv._data.opening import open_samples
+from lagderiv._readers.opening import open_samples
 
 LON, LAT = np.arange(0, 360, 2.0), np.arange(-60, 61, 2.0)
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from support import quiet
 
 import lagderiv as ld
-from lagderiv._data.formats import grib_messages
+from lagderiv._readers.formats import grib_messages
 
 eccodes = pytest.importorskip("eccodes")
 pyproj = pytest.importorskip("pyproj")

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from lagderiv._data.opening import open_samples
 from lagderiv._errors import InputError
+from lagderiv._readers.opening import open_samples
 
 xr = pytest.importorskip("xarray")
 netCDF4 = pytest.importorskip("netCDF4")

@@ -30,10 +30,10 @@ from model_files import (
     wrf,
 )
 
-from lagderiv._data.conventions import blanks
-from lagderiv._data.opening import open_samples
-from lagderiv._data.stored.stores import Store
 from lagderiv._errors import InputError
+from lagderiv._readers.conventions import blanks
+from lagderiv._readers.opening import open_samples
+from lagderiv._readers.stored.stores import Store
 
 
 def assert_true_place(samples, place, columns=NX, rows=NY, first=0):

@@ -5,8 +5,8 @@ import pytest
 from hints import follow
 from support import DATA, needs_data
 
-from lagderiv._data.opening import open_samples
 from lagderiv._errors import InputError
+from lagderiv._readers.opening import open_samples
 
 X, Y = np.array([1.0, 1.5, 2, 2.5]), np.array([0.0, 2, 4])
 POINTS = np.array([(x, y, 0) for y in Y for x in X])

@@ -5,8 +5,8 @@ import pytest
 from hints import follow
 from support import DATA, needs_data
 
-from lagderiv._data.opening import open_samples
 from lagderiv._errors import InputError
+from lagderiv._readers.opening import open_samples
 
 savemat = pytest.importorskip("scipy.io").savemat
 INSIGHT = (

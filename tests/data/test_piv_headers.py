@@ -5,7 +5,7 @@ import pytest
 from hints import follow
 from numpy.testing import assert_allclose
 
-from lagderiv._data.opening import open_samples
+from lagderiv._readers.opening import open_samples
 
 X, Y = (each.T.ravel() for each in np.meshgrid(np.arange(1.0, 9), np.arange(1.0, 7)))
 MASKED = np.arange(48) % 17 == 9

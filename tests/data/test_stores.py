@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hints import follow
 
-from lagderiv._data.formats.grib import grib_stores
-from lagderiv._data.formats.netcdf import DatasetStore, NetcdfStore
-from lagderiv._data.opening import open_samples
-from lagderiv._data.stored.stores import Slab
+from lagderiv._readers.formats.grib import grib_stores
+from lagderiv._readers.formats.netcdf import DatasetStore, NetcdfStore
+from lagderiv._readers.opening import open_samples
+from lagderiv._readers.stored.stores import Slab
 
 xr = pytest.importorskip("xarray")
 

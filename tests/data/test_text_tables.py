@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from lagderiv._data.opening import open_samples
 from lagderiv._errors import InputError
+from lagderiv._readers.opening import open_samples
 from lagderiv._text import read_points, read_text
 
 POINTS = [[1.5, -2.25], [3.0, 4.0], [0.5, 6.0]]

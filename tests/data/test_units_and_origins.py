@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from lagderiv._clock import Clock
-from lagderiv._data.conventions.units import parse_unit
-from lagderiv._data.opening import open_samples
 from lagderiv._errors import InputError
+from lagderiv._readers.conventions.units import parse_unit
+from lagderiv._readers.opening import open_samples
 
 xr = pytest.importorskip("xarray")
 

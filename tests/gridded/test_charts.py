@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 from support import assert_identical, quiet
 
 import lagderiv as ld
-from lagderiv._data.samples import Axis, Geography, Nodes
 from lagderiv._gridded.model import GriddedModel
+from lagderiv._readers.samples import Axis, Geography, Nodes
 
 pytestmark = quiet
 

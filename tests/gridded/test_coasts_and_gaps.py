@@ -9,8 +9,8 @@ from support import DATA, needs_data, quiet
 
 import lagderiv as ld
 from lagderiv import Status
-from lagderiv._data.samples import Axis, Nodes
 from lagderiv._gridded.model import GriddedModel
+from lagderiv._readers.samples import Axis, Nodes
 
 pytestmark = quiet
 

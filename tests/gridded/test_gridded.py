@@ -9,7 +9,7 @@ from support import assert_identical, quiet, random_points
 
 import lagderiv as ld
 from lagderiv import Status
-from lagderiv._data.samples import Samples
+from lagderiv._readers.samples import Samples
 
 
 def sampled_gyre(cells, uneven=False, **settings):

@@ -9,8 +9,8 @@ from scipy import ndimage
 from support import assert_identical, quiet
 
 import lagderiv as ld
-from lagderiv._data.samples import Axis, Nodes, Samples
 from lagderiv._gridded import model
+from lagderiv._readers.samples import Axis, Nodes, Samples
 
 pytestmark = quiet
 

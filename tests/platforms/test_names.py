@@ -6,7 +6,7 @@ import xarray as xr
 from support import quiet
 
 import lagderiv as ld
-from lagderiv._data.conventions.units import parse_unit
+from lagderiv._readers.conventions.units import parse_unit
 
 
 @quiet

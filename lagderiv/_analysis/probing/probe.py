@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._errors import InputError
 from lagderiv._lattice import is_lattice, unwrapped
+from lagderiv._readers.conventions.lon_lat import unit_vectors
 from lagderiv._result import Result
 from lagderiv._run.evaluating import Evaluator, Run, Values
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lagderiv._data.conventions.lon_lat import unit_vectors
 from lagderiv._errors import InputError
+from lagderiv._readers.conventions.lon_lat import unit_vectors
 from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS

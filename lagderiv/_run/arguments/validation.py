@@ -184,7 +184,7 @@ def check_not_an_input(out: Path, points: Any, system: System) -> None:
     names = [str(points), str(points).rpartition(":")[0]] if isinstance(points, str | os.PathLike) else []
     inputs = [Path(name).expanduser() for name in names if name]
     if data := system._model.job().get("data"):
-        from lagderiv._data.formats.sources import expand
+        from lagderiv._readers.formats.sources import expand
 
         inputs += [path for item in np.ravel(data).tolist() for path in expand(item)[0]]
     if any(path.exists() and out.samefile(path) for path in inputs):

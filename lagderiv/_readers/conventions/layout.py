@@ -1,0 +1,252 @@
+"""Which dimension of a stored velocity component is which."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from lagderiv._clock import plain_number
+from lagderiv._errors import InputError, unknown_name
+from lagderiv._readers.conventions.coordinates import PLACES, Coordinate, find_coordinates, values_of
+from lagderiv._readers.conventions.means import centred
+from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.names import role_of
+from lagderiv._readers.conventions.units import parse_unit
+from lagderiv._readers.options import Needs, Options, role_named
+from lagderiv._readers.stored.stores import Reader, Store, Variable
+
+_DEPTHS = re.compile(r"depth[tuvw]?")  # one depth, by NEMO's name for it on each kind of node
+
+
+@dataclass
+class Layout:
+    """One velocity component in one store."""
+
+    store: Store
+    variable: Variable
+    model: Model
+    space: list[Coordinate] = field(default_factory=list)  # in the flow's order
+    time: Coordinate | None = None
+    time_dim: str | None = None
+    index: dict[str, int] = field(default_factory=dict)
+    selected: set[str] = field(default_factory=set)  # the keys of `select` that were used
+    names: set[str] = field(default_factory=set)  # those that could have been
+    notes: list[str] = field(default_factory=list)
+    level: tuple[float, str] | None = None  # with its unit, if the store holds only one
+
+    @property
+    def frames(self) -> int:
+        return self.variable.shape[self.variable.dims.index(self.time_dim)] if self.time_dim else 1
+
+
+def choose(name: str, values: np.ndarray, wanted: float | str) -> int:
+    """The position of `wanted`, allowing for the rounding with which people quote a level."""
+    if values.dtype.kind != "f":
+        labels = values.astype(str).tolist()
+        for i, label in enumerate(labels):
+            if label == wanted or plain_number(label) == wanted:
+                return i
+    elif isinstance(wanted, float):
+        i = int(np.nanargmin(np.abs(values - wanted)))
+        spacing = np.abs(np.delete(values, i) - values[i]).min(initial=np.inf)
+        tolerance = min(0.02 * abs(wanted), 0.25 * spacing) + 1e-9 * np.abs(values).max()
+        if abs(values[i] - wanted) <= tolerance or ("depth" in name.lower() and wanted == 0 and abs(values[i]) < 1):
+            return i
+    shown = f"{wanted:g}" if isinstance(wanted, float) else wanted
+    raise InputError(f"There is no {name} {shown}. In select (--select {name}=VALUE), choose from: {_listing(values)}.")
+
+
+def _listing(values: np.ndarray) -> str:
+    texts = [f"{value:.6g}" if values.dtype.kind == "f" else str(value) for value in values]
+    return ", ".join(texts if len(texts) <= 60 else [*texts[:20], "...", *texts[-3:]])
+
+
+def _level(layout: Layout, key: str, name: str, coordinate: Coordinate | None, size: int, wanted: float | str) -> int:
+    """As `choose`, but "depth" means metres below the surface, whatever the model's own unit and sign."""
+    values = coordinate.values if coordinate else np.arange(float(size))
+    if coordinate is None and isinstance(wanted, float) and wanted < 0:
+        wanted += size  # an index from the end
+    if key != "depth" or name == key or not layout.model.name:
+        return choose(name, values, wanted)
+    if layout.model.terrain_following and not layout.model.air:
+        reaches_surface = coordinate is None or abs(values[-1]) < np.abs(np.diff(values)).min(initial=0.51)
+        if wanted == 0 and reaches_surface:
+            return size - 1
+        raise InputError(
+            f"The levels of {name} follow the terrain, so none has one depth. Choose a level, as in "
+            f"select={{{name!r}: {_example(values[-1])}}} (--select {name}={_example(values[-1])}) for the top one."
+        )
+    unit = parse_unit(coordinate.variable.units) if coordinate else None
+    if unit and unit.kind == "length":
+        if wanted == 0:
+            return int(np.abs(values).argmin())
+        with suppress(InputError):
+            return choose(key, np.abs(values) * unit.size, wanted)
+    elif _counts_levels(coordinate) and wanted != 0 and not _DEPTHS.fullmatch(name):
+        raise InputError(
+            f"The files number the levels of {name}, and do not give their depths. Choose one by its number, as in "
+            f"select={{{name!r}: {_example(values[0])}}} (--select {name}={_example(values[0])})."
+        )
+    return choose(name, values, wanted)
+
+
+def _counts_levels(coordinate: Coordinate | None) -> bool:
+    return coordinate is None or (coordinate.values.dtype.kind == "f" and bool(np.all(np.diff(coordinate.values) == 1)))
+
+
+def _depths_beside(
+    dim: str, coordinate: Coordinate | None, variables: dict[str, Variable], read: Reader
+) -> dict[str | None, Coordinate]:
+    """The levels' depths, in place of a coordinate that only counts them."""
+    for each in variables.values() if _counts_levels(coordinate) else ():
+        if each.dims == (dim,) and role_of(each) == "z" and (unit := parse_unit(each.units)) and unit.kind == "length":
+            return {dim: Coordinate("z", each, dim, values_of(each, read))}
+    return {}
+
+
+def _example(value: object) -> object:
+    if not isinstance(value, float):
+        return str(value)
+    return int(rounded) if (rounded := float(f"{value:.6g}")).is_integer() else rounded
+
+
+def ask_for_level(layout: Layout, dim: str, coordinate: Coordinate | None, why: str, needs: Needs) -> None:
+    """Ask for one position along `dim`, and go on with the one suggested so as to find what else is needed."""
+    size = layout.variable.shape[layout.variable.dims.index(dim)]
+    name, values = (coordinate.variable.name, coordinate.values) if coordinate else (dim, np.arange(float(size)))
+    name = "depth" if _DEPTHS.fullmatch(name) else name
+    layout.index[dim] = i = layout.model.top % size if layout.model.is_level(dim) else 0
+    if layout.model.terrain_following and layout.model.is_level(dim):
+        why = "and 3D motion on terrain-following or model levels is not supported"
+    needs.add(f"{name} has {size} values ({_listing(values)}) {why}", "select", {name: _example(values[i])})
+    layout.space = [each for each in layout.space if each.dim != dim]
+
+
+def _check_stated(store: Store, velocity: Variable, variables: dict[str, Variable], options: Options) -> None:
+    for name in options.axes.values():
+        if name not in variables and name not in velocity.dims:
+            choices = [name for name, each in variables.items() if set(each.dims) < set(velocity.dims)]
+            raise unknown_name("variable in axes (--axes)", name, dict.fromkeys([*choices, *velocity.dims]))
+
+
+def _counted(layout: Layout, dim: str, role: str, size: int) -> Coordinate:
+    """The coordinate of a dimension that the caller called an axis, though the file gives it no values."""
+    layout.notes.append(f"{role} counts the nodes from 0; give their spacing as in units={{{role!r}: '0.5 mm'}}")
+    return Coordinate(role, Variable(dim, (dim,), (size,)), dim, np.arange(float(size)))
+
+
+def _selects(key: str, name: str, dim: str, role: str | None) -> bool:
+    return key in (name, dim) or role_named(key) == role != "time" or all(map(_DEPTHS.fullmatch, (key, name)))
+
+
+def _sort_dims(layout: Layout, found: dict[str | None, Coordinate], options: Options) -> list[tuple[str, str | None]]:
+    """Make each dimension time, a chosen level or an axis. Returns those that are none of these, with their roles."""
+    stated, unknown = {name: role for role, name in options.axes.items()}, []
+    # Longer dimensions first: of two that could be time, a forecast's single reference time is the lesser.
+    for dim, size in sorted(zip(layout.variable.dims, layout.variable.shape), key=lambda pair: -pair[1]):
+        coordinate = found.get(dim)
+        if coordinate is None and stated.get(dim) in ("x", "y", "z") and dim not in options.select:
+            coordinate = _counted(layout, dim, stated[dim], size)
+        role = coordinate.role if coordinate else stated.get(dim) or role_of(Variable(dim, (), ()))
+        if layout.model.is_level(dim):
+            role, coordinate = "z", coordinate and replace(coordinate, role="z")
+        name = coordinate.variable.name if coordinate else dim
+        layout.names.add(name)
+        if role == "time" and layout.time_dim is None:
+            layout.time, layout.time_dim = coordinate, dim
+        elif keys := [key for key in options.select if _selects(key, name, dim, role)]:
+            layout.index[dim] = i = _level(layout, keys[0], name, coordinate, size, options.select[keys[0]])
+            layout.selected.update(keys)
+            layout.notes.append(f"selected {name} = {_listing(coordinate.values[i : i + 1]) if coordinate else i}")
+        elif size == 1:
+            layout.index[dim] = 0
+        elif role in PLACES and coordinate and coordinate.values.dtype.kind == "f":
+            layout.space.append(coordinate)
+        else:
+            unknown.append((dim, role))
+    return unknown
+
+
+def lay_out(
+    store: Store,
+    velocity: Variable,
+    variables: dict[str, Variable],
+    read: Reader,
+    options: Options,
+    needs: Needs,
+    model: Model,
+    plane: Sequence[Coordinate],
+) -> Layout:
+    """`plane` holds the horizontal coordinates, if they have been worked out from the grid as a whole."""
+    if not plane:
+        _check_stated(store, velocity, variables, options)
+    if 0 in velocity.shape:
+        raise InputError(f"{velocity.name} in {store.label} is empty: its shape is {velocity.shape}. Leave it out.")
+    stated = {name: role for role, name in options.axes.items()}
+    found = find_coordinates(velocity, variables, read, stated, placed=bool(plane))
+    found |= {each.dim: replace(each) for each in plane}
+    if model.times and "time" not in options.axes and (time := model.times(variables, read)):
+        found[time.dim] = time
+    layout = Layout(store, velocity, model)
+    if (fill := model.undeclared_fill) and not velocity.packing.limits():  # a bound, since packing rounds the value
+        layout.variable = replace(velocity, attrs={**velocity.attrs, "valid_min": 0.9 * fill})
+        layout.notes.append(f"{fill:g} is taken as missing, as {model.name} writes it")
+    for dim in filter(model.is_level, velocity.dims):
+        found |= _depths_beside(dim, found.get(dim), variables, read) if "depth" in options.select else {}
+    for dim in options.select.keys() & found.keys() & variables.keys():  # as xmitgcm's k, beside its depths
+        if (
+            variables[dim].dims == (dim,)
+            and options.select[dim] in (numbers := values_of(variables[dim], read)).tolist()
+        ):
+            found[dim] = replace(found[dim], variable=variables[dim], values=numbers)
+    unknown = _sort_dims(layout, found, options)
+    layout.level = _only_level(velocity, variables, read)
+    if layout.time is None and layout.frames == 1:
+        layout.time = found.get(None)
+    if layout.time:
+        layout.time, about_means = centred(layout.time, velocity, variables, read)
+        layout.notes += about_means
+    layout.space.sort(key=lambda coordinate: PLACES[str(coordinate.role)])
+    places = [PLACES[str(coordinate.role)] for coordinate in layout.space]
+    if len(set(places)) < max(2, len(places)) or any(role in PLACES and role != "z" for _, role in unknown):
+        raise _no_axes(layout, variables)
+    if len(unknown) == 1 and unknown[0][1] is None and layout.time_dim is None and options.times is not None:
+        layout.time, layout.time_dim = None, unknown.pop()[0]
+    for dim, role in unknown:
+        why = "and is not an axis of the flow"
+        if role is None and layout.time_dim is None:
+            why += " (if it is time, give the interval between frames instead, as in times=1 or --times 1)"
+        ask_for_level(layout, dim, found.get(dim), why, needs)
+    return layout
+
+
+def _only_level(velocity: Variable, variables: dict[str, Variable], read: Reader) -> tuple[float, str] | None:
+    if "grib_level" in velocity.attrs:
+        return velocity.attrs["grib_level"], ""
+    for name in (*velocity.dims, *velocity.text("coordinates").split()):
+        if (each := variables.get(name)) and each.shape in ((), (1,)) and role_of(each) == "z":
+            (value,) = values_of(each, read)
+            return (abs(value), each.units) if isinstance(value, float) and np.isfinite(value) else None
+    return None
+
+
+def _no_axes(layout: Layout, variables: dict[str, Variable]) -> InputError:
+    velocity = layout.variable
+    known = ", ".join(f"{each.role}={each.variable.name}" for each in layout.space) or "none"
+    lines = [name for name, each in variables.items() if len(each.dims) == 1 and each.dims[0] in velocity.dims]
+    sizes = ", ".join(f"{dim}: {size}" for dim, size in zip(velocity.dims, velocity.shape))
+    long = [dim for dim, size in zip(velocity.dims, velocity.shape) if size > 1 and dim != layout.time_dim]
+    along = {variables[name].dims[0]: name for name in reversed(lines)}
+    guess = dict(zip("xyz", [along.get(dim, dim) for dim in reversed(long)] if len(long) > 1 else ["NAME"] * 2))
+    units = {role: "0.5 mm" for role, name in guess.items() if name not in variables}
+    units |= {"velocity": "m/s"} if units and not velocity.units else {}
+    spacing = f"A dimension named there counts its nodes, whose spacing is then a unit: units={units}. " * bool(units)
+    flags = " ".join(f"--axes {role}={name}" for role, name in guess.items())
+    return InputError(
+        f"Cannot find two or three space axes with coordinate values for {velocity.name} ({sizes}) in "
+        f"{layout.store.label}. Recognised: {known}; candidates: {', '.join(lines) or 'none'}. Name them, as in "
+        f"axes={guess} ({flags}) if x is the last, or as lon and lat on a sphere. "
+        f"{spacing}If the positions are in a grid file, add it to the list of files."
+    )

@@ -1,0 +1,83 @@
+"""Which variables of a mesh are the velocity."""
+
+from typing import NamedTuple
+
+from lagderiv._errors import InputError, unknown_name
+from lagderiv._readers.conventions.catalogue import Catalogue
+from lagderiv._readers.conventions.names import find_velocity, role_of
+from lagderiv._readers.meshes.layers import MEAN
+from lagderiv._readers.meshes.topology import Topology
+from lagderiv._readers.options import Needs, Options, not_components, role_named
+from lagderiv._readers.stored.stores import Variable
+
+# A single name holds both components, on an axis of its own. UGRID files may put the mesh's name before these.
+_DEPTH_MEANS = ("dahv", "depthAverageVelX depthAverageVelY", "ua va", "ucxa ucya", "u-vel v-vel")
+_OTHERS = (
+    "hvel", "horizontalVelX horizontalVelY", "ucx ucy", "u v", "unod vnod", "U V", "u-vel3D v-vel3D",
+    "uReconstructZonal uReconstructMeridional", "velocityZonal velocityMeridional",
+    "timeMonthly_avg_velocityZonal timeMonthly_avg_velocityMeridional", "uReconstructX uReconstructY",
+)  # fmt: skip
+
+
+class Component(NamedTuple):
+    name: str
+    within: dict[str, int]  # a variable that holds both
+
+
+def site_dim(variable: Variable, mesh: Topology) -> tuple[str, bool] | None:
+    """The dimension that runs along the mesh, and whether along its nodes. Another file may name it otherwise."""
+    for dim, at_nodes in (mesh.node_dim, True), (mesh.cell_dim, False):
+        if dim in variable.dims:
+            return dim, at_nodes
+    sizes = {len(mesh.cells): False, len(mesh.nodes): True}
+    along = ((dim, sizes[n]) for dim, n in zip(variable.dims, variable.shape) if n in sizes and not is_time(dim))
+    return next(along, None)
+
+
+def is_time(dim: str) -> bool:
+    return role_of(Variable(dim, (), ())) == "time"
+
+
+def find_components(
+    catalogue: Catalogue, mesh: Topology, options: Options, label: str, needs: Needs
+) -> tuple[list[Component], list[str]]:
+    on_mesh = {name: v for name, v in catalogue.variables.items() if site_dim(v, mesh)}
+    on_edges = [name for name, v in catalogue.variables.items() if v.text("location") == "edge" and name not in on_mesh]
+    if asked := [name for name in options.velocity if name in on_edges]:
+        raise _on_the_edges(asked)
+    for name in (name for name in options.velocity if name not in on_mesh):
+        raise unknown_name("variable in velocity (--velocity)", name, on_mesh)
+    wants_a_level = any(role_named(key) != "time" and value != MEAN for key, value in options.select.items())
+    known = [
+        [prefix + name for name in names.split()]
+        for names in ((*_OTHERS, *_DEPTH_MEANS) if wants_a_level else (*_DEPTH_MEANS, *_OTHERS))
+        for prefix in ("", "mesh2d_", "Mesh2d_", "Mesh2_")
+    ]
+    found, notes = [names for names in known if set(names) <= on_mesh.keys()], []
+    if options.velocity or found:
+        names = options.velocity[:2] or found[0]
+        if others := [",".join(each) for each in found if each != names and len(each) == 2 and not options.velocity]:
+            notes.append(f"other velocities, for velocity= (--velocity): {' or '.join(others)}")
+    else:
+        padded = {name: Variable(name, ("", *v.dims), (1, *v.shape), v.attrs) for name, v in on_mesh.items()}
+        try:
+            chosen, notes = find_velocity(padded, [], label, (), needs)
+        except InputError:
+            if on_edges:
+                raise _on_the_edges(on_edges) from None
+            raise
+        names = [str(name) for name in chosen[:2]]
+    if len(names) == 2:
+        return [Component(name, {}) for name in names], notes
+    if on_mesh[names[0]].shape[-1] not in (2, 3):
+        raise not_components(names)
+    pair = on_mesh[names[0]].dims[-1]
+    return [Component(names[0], {pair: i}) for i in range(2)], notes
+
+
+def _on_the_edges(names: list[str]) -> InputError:
+    return InputError(
+        f"{', '.join(names)} lie on the edges of the mesh, and a velocity is read only at its nodes or in its cells. "
+        "If the files hold one there, name it with velocity= (--velocity). Otherwise have the model write it, or "
+        "average it to the cells and use Flow.from_mesh."
+    )
