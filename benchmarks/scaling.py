@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import lagderiv as ld
-from lagderiv._results.fields import kernel_output
+from lagderiv._storage.fields import kernel_output
 from lagderiv_kernels.lanes.primitives import fma
 from lagderiv_kernels.lanes.routine import Call, Routine
 from lagderiv_kernels.stepping.block import Options

@@ -19,12 +19,12 @@ from ._export.contents import Contents
 from ._flow_and_map import System
 from ._grid import Grid
 from ._jobs import system_from_job
-from ._results.description import DIFFERENCED_HEIGHT, Description
-from ._results.fields import FIELDS
-from ._results.layout import TRIANGLES, coordinates, variables
-from ._results.reading import LazyArray, ResultFile
-from ._results.times import series_value
 from ._slabs import read_rows
+from ._storage.description import DIFFERENCED_HEIGHT, Description
+from ._storage.fields import FIELDS
+from ._storage.layout import TRIANGLES, coordinates, variables
+from ._storage.reading import LazyArray, ResultFile
+from ._storage.times import series_value
 
 if TYPE_CHECKING:
     import xarray

@@ -10,9 +10,9 @@ from .._analysis.paper import figures as paper
 from .._analysis.saving.curve_files import load_curves
 from .._errors import InputError, require
 from .._result import open_result
-from .._results.fields import FIELDS
-from .._results.reading import is_result
 from .._run.evaluating import Run
+from .._storage.fields import FIELDS
+from .._storage.reading import is_result
 from . import options
 from .job import job_text
 

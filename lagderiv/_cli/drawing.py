@@ -17,8 +17,8 @@ from .._plot.cells import first_field
 from .._plot.fields import SCALES, field_of
 from .._plot.view import view_of
 from .._result import Result, open_result
-from .._results.safe_files import replacing
 from .._run.evaluating import Run
+from .._storage.safe_files import replacing
 from .._systems.parsing import number
 from .job import listed
 

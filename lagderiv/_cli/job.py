@@ -14,9 +14,9 @@ from .._flow_and_map import System
 from .._grid import Grid
 from .._jobs import SOURCES, assignments
 from .._result import Result
-from .._results.times import instants, spans
 from .._run.arguments.validation import MOST_CASES
 from .._run.evaluating import Run
+from .._storage.times import instants, spans
 from .._systems.parsing import number
 from .._text import read_text
 from .options import RUN

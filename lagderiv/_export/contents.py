@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._results.description import Description
+from .._storage.description import Description
 from .._systems.model import Model
 
 

@@ -8,8 +8,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from .._errors import AccuracyWarning, InputError
-from .._results.fields import FIELDS, field_names
-from .._results.safe_files import replacing, sole_writer
+from .._storage.fields import FIELDS, field_names
+from .._storage.safe_files import replacing, sole_writer
 from .contents import Contents
 from .netcdf import write_netcdf
 from .scene import KINDS, Scene

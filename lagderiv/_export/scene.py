@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._results.fields import FIELDS
+from .._storage.fields import FIELDS
 from .names import Names
 from .source import Axis, Series, Source, Tile, places
 

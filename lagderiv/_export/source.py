@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._results.fields import FIELDS
-from .._results.layout import TRIANGLES, coordinates, variables
+from .._storage.fields import FIELDS
+from .._storage.layout import TRIANGLES, coordinates, variables
 from .contents import Contents
 
 TILE_POINTS = 2**18

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
-from .._results.safe_files import replacing, sole_writer
+from .._storage.safe_files import replacing, sole_writer
 
 Values = Mapping[str, NDArray[Any]]
 _TRIANGLE = 5  # VTK's number for it

@@ -10,9 +10,9 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 from .._errors import InputError
 from .._readers.conventions.lon_lat import unit_vectors
-from .._results.fields import FIELDS
 from .._run.evaluating import Run
 from .._run.integration.cells import cell_log_stretch, neighbours
+from .._storage.fields import FIELDS
 from .view import Diagram, View
 
 USUAL_GAP = 1.0  # in log Lambda: differences that are mostly further from the exact value show the grid, not the flow

@@ -10,8 +10,8 @@ from lagderiv_kernels.status import Status
 
 from .._errors import InputError, require, unknown_name
 from .._result import Result
-from .._results.fields import FIELDS
 from .._run.evaluating import Run
+from .._storage.fields import FIELDS
 from .canvas import Canvas, canvas_for
 from .cells import cell_ftle, has_cells
 from .colours import LAND, about_zero, clipped_ends, colour_scale, interior, shown, status_colours

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._result import Result
-from .._results.fields import FIELDS, index_sets
 from .._run.evaluating import Run
+from .._storage.fields import FIELDS, index_sets
 from .view import as_text, narrowed, new_axes
 
 MOST_POINTS = 1000

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from .._errors import InputError, require, unknown_name
 from .._lattice import is_lattice
 from .._result import Result
-from .._results.fields import FIELDS
-from .._results.times import series_value
 from .._run.evaluating import Run
+from .._storage.fields import FIELDS
+from .._storage.times import series_value
 from .._systems.parsing import number
 
 MOST_PIXELS = 1500  # along an axis

@@ -12,9 +12,9 @@ import numpy as np
 from .._errors import AccuracyWarning, InputError
 from .._flow_and_map import System
 from .._result import Result, open_result
-from .._results.safe_files import put_in_place, sole_writer
-from .._results.times import instants, spans
-from .._results.writing import copy_curves
+from .._storage.safe_files import put_in_place, sole_writer
+from .._storage.times import instants, spans
+from .._storage.writing import copy_curves
 from .arguments import validation
 from .arguments.points import as_points
 from .arguments.resuming import check_can_go_on

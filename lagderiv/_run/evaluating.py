@@ -15,11 +15,11 @@ from .._errors import InputError
 from .._export.contents import Contents
 from .._flow_and_map import System
 from .._result import Result
-from .._results.description import Description
-from .._results.fields import FIELDS, field_names
-from .._results.instant import Instant
-from .._results.layout import TRIANGLES, Chunk
-from .._results.reading import ResultFile
+from .._storage.description import Description
+from .._storage.fields import FIELDS, field_names
+from .._storage.instant import Instant
+from .._storage.layout import TRIANGLES, Chunk
+from .._storage.reading import ResultFile
 from .._systems.model import Model
 from .._systems.terms import LANE_DIMENSIONS
 from .arguments.choices import method_for, step_limit

@@ -7,9 +7,9 @@ import numpy as np
 from .._errors import InputError
 from .._flow_and_map import System
 from .._result import Result
-from .._results.description import Description
-from .._results.fields import FIELDS
-from .._results.times import instants
+from .._storage.description import Description
+from .._storage.fields import FIELDS
+from .._storage.times import instants
 from .._systems.terms import LANE_DIMENSIONS
 from .arguments import validation
 from .arguments.points import as_points

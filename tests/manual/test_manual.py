@@ -16,7 +16,7 @@ from snippets import INPUTS, PAGES, ROOT, SNIPPET, text
 from support import quiet
 
 import lagderiv as ld
-from lagderiv._results.fields import FIELDS
+from lagderiv._storage.fields import FIELDS
 
 
 def submit(script, folder):

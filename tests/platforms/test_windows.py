@@ -13,7 +13,7 @@ from support import assert_identical, quiet
 
 import lagderiv as ld
 from lagderiv._cli.main import main
-from lagderiv._results import safe_files
+from lagderiv._storage import safe_files
 
 GYRE, GRID = ld.flows.double_gyre(), ld.Grid(x=(0, 2, 21), y=(0.05, 0.95, 11))
 RUN = "run double_gyre --grid x=0:2:21 y=0.05:0.95:11 --t 2"

@@ -14,7 +14,7 @@ GYRE, GRID = ld.flows.double_gyre(), ld.Grid(x=(0, 2, 100), y=(0, 1, 100))
 WITH_A_QUOTA = """
 import resource, signal, sys
 from lagderiv._cli.main import main
-from lagderiv._results import writing
+from lagderiv._storage import writing
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 stage, room, real = sys.argv[1], int(sys.argv[2]), getattr(writing, sys.argv[1])
 setattr(writing, stage, lambda *a: (resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)), real(*a))[1])
@@ -98,7 +98,7 @@ def test_an_export_on_a_full_disk_ends_in_one_line_and_keeps_the_old_file(comman
 
 def test_workers_write_an_extension_themselves(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
-    from lagderiv._results import writing
+    from lagderiv._storage import writing
 
     whole = ld.compute(GYRE, GRID, [1, 2], dt=0.1, fields="ftle")
     ld.compute(GYRE, GRID, 1, dt=0.1, fields="ftle", keep_state=True, out=tmp_path / "a.h5").close()

@@ -16,9 +16,9 @@ from distributed import Client, LocalCluster
 from support import assert_identical, quiet, random_points
 
 import lagderiv as ld
-from lagderiv._results.layout import chunk_at
-from lagderiv._results.writing import FileStore
 from lagderiv._run.dispatch import chunks, cluster, execution, sharing
+from lagderiv._storage.layout import chunk_at
+from lagderiv._storage.writing import FileStore
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
 KILL = getattr(signal, "SIGKILL", signal.SIGTERM)

@@ -12,8 +12,8 @@ import pytest
 from support import assert_identical, random_points
 
 import lagderiv as ld
-from lagderiv._results import writing
 from lagderiv._run.dispatch import chunks
+from lagderiv._storage import writing
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="these use POSIX signals")
 
@@ -83,7 +83,7 @@ def test_a_kill_between_any_two_writes(writes, cli, tmp_path, expected):
     """A chunk is 16 writes of fields, 2 of statuses, and its mark."""
     setup = f"""
 import itertools, os
-from lagderiv._results.writing import FileStore
+from lagderiv._storage.writing import FileStore
 put, count = FileStore._put, itertools.count()
 FileStore._put = lambda *a: os.kill(os.getpid(), 9) if next(count) == 19 + {writes} else put(*a)
 """

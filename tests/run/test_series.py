@@ -7,9 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import quiet
 
 import lagderiv as ld
-from lagderiv._results import writing
 from lagderiv._run.dispatch import chunks, execution
 from lagderiv._run.series import lattice, leg_maps
+from lagderiv._storage import writing
 
 pytestmark = quiet
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError
-from lagderiv._results.reading import ResultFile
-from lagderiv._results.safe_files import replacing, sole_writer
-from lagderiv._results.writing import editing
+from lagderiv._storage.reading import ResultFile
+from lagderiv._storage.safe_files import replacing, sole_writer
+from lagderiv._storage.writing import editing
 from lagderiv._systems.parsing import NAME
 
 from ..probing.curve import Curve

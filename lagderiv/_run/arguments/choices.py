@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from lagderiv._results.description import Description
+from lagderiv._storage.description import Description
 
 AUTO = "auto"
 

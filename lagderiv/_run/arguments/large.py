@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError
-from lagderiv._results.description import Description
-from lagderiv._results.fields import FIELDS, INDICATORS, MODES, OF_AN_ORBIT, ONLY_OF_AN_ORBIT, field_names
+from lagderiv._storage.description import Description
+from lagderiv._storage.fields import FIELDS, INDICATORS, MODES, OF_AN_ORBIT, ONLY_OF_AN_ORBIT, field_names
 from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 from lagderiv._systems.terms import LANE_DIMENSIONS

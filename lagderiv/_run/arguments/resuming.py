@@ -3,8 +3,8 @@
 from typing import Any
 
 from lagderiv._errors import InputError
-from lagderiv._results.description import DIFFERENCED_HEIGHT, Description
-from lagderiv._results.reading import ResultFile
+from lagderiv._storage.description import DIFFERENCED_HEIGHT, Description
+from lagderiv._storage.reading import ResultFile
 
 _FORMAT_1_DEFAULTS = {"method": "qr", "scheme": "rk45", "tol": 1e-6}
 

@@ -12,10 +12,10 @@ import numpy as np
 from lagderiv._errors import InputError, unknown_name
 from lagderiv._flow_and_map import System
 from lagderiv._resources import usable_cores
-from lagderiv._results.description import Description
-from lagderiv._results.fields import FIELDS, field_names, requested_names
-from lagderiv._results.reading import is_result
-from lagderiv._results.times import instants, one_or_many, span, spans
+from lagderiv._storage.description import Description
+from lagderiv._storage.fields import FIELDS, field_names, requested_names
+from lagderiv._storage.reading import is_result
+from lagderiv._storage.times import instants, one_or_many, span, spans
 from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 from lagderiv._systems.parsing import number

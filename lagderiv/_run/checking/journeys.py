@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.cases import Cases
-from lagderiv._results.description import Description
+from lagderiv._storage.cases import Cases
+from lagderiv._storage.description import Description
 from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.block import POSITION, STATUS, STOPPED

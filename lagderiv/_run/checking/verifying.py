@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.fields import FIELDS
+from lagderiv._storage.fields import FIELDS
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.cases import Cases
-from lagderiv._results.description import Description
-from lagderiv._results.fields import FIELDS
-from lagderiv._results.layout import Chunk, bytes_per_point, variables
+from lagderiv._storage.cases import Cases
+from lagderiv._storage.description import Description
+from lagderiv._storage.fields import FIELDS
+from lagderiv._storage.layout import Chunk, bytes_per_point, variables
 from lagderiv._systems.model import Model
 from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagderiv._result import Result, open_result
-from lagderiv._results.description import Description
-from lagderiv._results.layout import Chunk, variables
 from lagderiv._slabs import read_rows
+from lagderiv._storage.description import Description
+from lagderiv._storage.layout import Chunk, variables
 
 from .chunks import Task, keep_settled
 

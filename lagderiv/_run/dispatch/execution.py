@@ -12,12 +12,12 @@ import numpy as np
 from lagderiv._errors import InputError
 from lagderiv._flow_and_map import System
 from lagderiv._result import Result, open_result
-from lagderiv._results import writing
-from lagderiv._results.description import Description
-from lagderiv._results.layout import TRIANGLES, Chunk, chunk_at, chunk_count
-from lagderiv._results.memory import MemoryStore, check_memory
-from lagderiv._results.reading import ResultFile
-from lagderiv._results.safe_files import forget_cached_pages, sole_writer
+from lagderiv._storage import writing
+from lagderiv._storage.description import Description
+from lagderiv._storage.layout import TRIANGLES, Chunk, chunk_at, chunk_count
+from lagderiv._storage.memory import MemoryStore, check_memory
+from lagderiv._storage.reading import ResultFile
+from lagderiv._storage.safe_files import forget_cached_pages, sole_writer
 
 from ..arguments.points import Points
 from ..arguments.resuming import check_same_run

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.description import Description
+from lagderiv._storage.description import Description
 from lagderiv._systems.model import Model
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 

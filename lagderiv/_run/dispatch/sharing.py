@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from lagderiv._errors import InputError
-from lagderiv._results import writing
-from lagderiv._results.description import Description
+from lagderiv._storage import writing
+from lagderiv._storage.description import Description
 from lagderiv._systems.model import Model
 
 from ..series.leg_maps import LegMaps

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.cases import Case
-from lagderiv._results.description import Description
-from lagderiv._results.fields import FIELDS
+from lagderiv._storage.cases import Case
+from lagderiv._storage.description import Description
+from lagderiv._storage.fields import FIELDS
 from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 

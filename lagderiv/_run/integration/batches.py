@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.cases import Case, Cases
-from lagderiv._results.description import Description
+from lagderiv._storage.cases import Case, Cases
+from lagderiv._storage.description import Description
 from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.description import FSLE_RATIO, Description
-from lagderiv._results.fields import FIELDS, kernel_output
+from lagderiv._storage.description import FSLE_RATIO, Description
+from lagderiv._storage.fields import FIELDS, kernel_output
 from lagderiv._systems.model import Model
 from lagderiv._systems.stopping import conditions
 from lagderiv_kernels.addresses import Table

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.fields import FIELDS
-from lagderiv._results.instant import Floats, Instant
+from lagderiv._storage.fields import FIELDS
+from lagderiv._storage.instant import Floats, Instant
 from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.instant import instant_kernel, velocity_and_gradient

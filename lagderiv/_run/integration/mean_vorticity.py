@@ -5,8 +5,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.cases import Case
-from lagderiv._results.description import Description
+from lagderiv._storage.cases import Case
+from lagderiv._storage.description import Description
 from lagderiv._systems.model import Model
 from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.stepping.instant import area_and_vorticity, instant_kernel

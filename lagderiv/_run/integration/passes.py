@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.description import Description
-from lagderiv._results.fields import FIELDS
+from lagderiv._storage.description import Description
+from lagderiv._storage.fields import FIELDS
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.kernel import Leg, Report
 from lagderiv_kernels.stepping.reporting import Evidence

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._results.description import Description
-from lagderiv._results.fields import FIELDS
+from lagderiv._storage.description import Description
+from lagderiv._storage.fields import FIELDS
 from lagderiv_kernels.formulas.stretching import EQUAL_GAP
 from lagderiv_kernels.spectrum.kernel import decomposed
 from lagderiv_kernels.spectrum.state import Orbits

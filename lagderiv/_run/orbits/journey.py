@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._results.description import Description
+from lagderiv._storage.description import Description
 from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 from lagderiv_kernels.spectrum.kernel import OrbitKernel, decomposed, orbit_kernel

@@ -7,8 +7,8 @@ import numpy as np
 
 from lagderiv_kernels.stepping.leg_kernel import TILE
 
-from ..._results.description import Description
-from ..._results.fields import FIELDS
+from ..._storage.description import Description
+from ..._storage.fields import FIELDS
 from ..._systems.model import Model
 from ..arguments.choices import step_limit
 from ..arguments.points import Points
