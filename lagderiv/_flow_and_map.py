@@ -192,8 +192,8 @@ class Flow(System):
         spacing
             That of the regular grid on which a 3D mesh is sampled.
         """
-        from ._gridded.model import GriddedModel, check_options
-        from ._meshed.model import MeshModel
+        from ._interpolation.grid.model import GriddedModel, check_options
+        from ._interpolation.mesh.model import MeshModel
         from ._readers.meshes.assembly import UNMARKED
         from ._readers.opening import open_samples
         from ._readers.samples import Samples
@@ -255,8 +255,8 @@ class Flow(System):
         units
             As for `from_data`. On the sphere the velocity is by default in m/s and times are in days.
         """
-        from ._gridded.model import check_options
-        from ._meshed.model import MeshModel
+        from ._interpolation.grid.model import check_options
+        from ._interpolation.mesh.model import MeshModel
         from ._readers.opening import samples_from_mesh
 
         check_options(3, None, coast)
@@ -282,7 +282,7 @@ class Flow(System):
         The arrays are not copied, so do not change them while the flow is in use.
         `coast` and `mask` are as for `from_data`.
         """
-        from ._gridded.model import GriddedModel, check_options
+        from ._interpolation.grid.model import GriddedModel, check_options
         from ._readers.opening import samples_from_arrays
 
         check_options(order, missing, coast)

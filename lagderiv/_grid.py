@@ -45,7 +45,7 @@ class Grid:
         (rows, columns, 2), which `compute`, ridges and plots take likewise. Those of a mesh come as an array (m, 2),
         and a result that starts from it is drawn and exported on its triangles.
         """
-        from ._gridded.nodes import refined_nodes
+        from ._interpolation.grid.nodes import refined_nodes
 
         nodes = refined_nodes(getattr(flow, "_model", None), refine)
         return Grid(**nodes) if isinstance(nodes, dict) else nodes

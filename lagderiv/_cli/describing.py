@@ -37,8 +37,8 @@ def info(arguments: argparse.Namespace) -> None:
     if len(results) == len(arguments.files):
         print("\n".join(map(_described, results)), end="")
         return
-    from .._gridded.model import GriddedModel
-    from .._meshed.model import MeshModel
+    from .._interpolation.grid.model import GriddedModel
+    from .._interpolation.mesh.model import MeshModel
     from .._readers.opening import open_samples
     from .._readers.samples import Samples
 

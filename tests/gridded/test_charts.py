@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from support import assert_identical, quiet
 
 import lagderiv as ld
-from lagderiv._gridded.model import GriddedModel
+from lagderiv._interpolation.grid.model import GriddedModel
 from lagderiv._readers.samples import Axis, Geography, Nodes
 
 pytestmark = quiet

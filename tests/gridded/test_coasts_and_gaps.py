@@ -9,7 +9,7 @@ from support import DATA, needs_data, quiet
 
 import lagderiv as ld
 from lagderiv import Status
-from lagderiv._gridded.model import GriddedModel
+from lagderiv._interpolation.grid.model import GriddedModel
 from lagderiv._readers.samples import Axis, Nodes
 
 pytestmark = quiet

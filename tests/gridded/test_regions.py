@@ -9,7 +9,7 @@ from scipy import ndimage
 from support import assert_identical, quiet
 
 import lagderiv as ld
-from lagderiv._gridded import model
+from lagderiv._interpolation.grid import model
 from lagderiv._readers.samples import Axis, Nodes, Samples
 
 pytestmark = quiet

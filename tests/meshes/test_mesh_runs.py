@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import assert_identical, flow, quiet
 
 import lagderiv as ld
-from lagderiv._meshed import model
+from lagderiv._interpolation.mesh import model
 
 pytestmark = quiet
 NODES, CELLS = square(12)

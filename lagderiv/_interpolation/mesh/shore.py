@@ -10,8 +10,8 @@ from lagderiv_kernels.formulas.meshed import CAP_LATITUDE, SHORE_FIELDS
 from lagderiv_kernels.formulas.sphere import RADIAN, local_axes
 from lagderiv_kernels.status import Status
 
-from .._readers.conventions.lon_lat import unit_vectors
-from .._readers.meshes.triangles import Floats, Indices
+from ..._readers.conventions.lon_lat import unit_vectors
+from ..._readers.meshes.triangles import Floats, Indices
 from .atlas import Atlas
 
 NEAR = 4  # sides, among which the nearest is looked for

@@ -6,9 +6,9 @@ import numpy as np
 
 from lagderiv_kernels.formulas.sphere import east_of, lon_lat
 
-from .._errors import InputError
-from .._readers.conventions.lon_lat import unit_vectors
-from .._readers.meshes.triangles import Floats, Indices, Triangles
+from ..._errors import InputError
+from ..._readers.conventions.lon_lat import unit_vectors
+from ..._readers.meshes.triangles import Floats, Indices, Triangles
 from .atlas import CAP_EDGE
 
 MOST_POINTS = 10**8

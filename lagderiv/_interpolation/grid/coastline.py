@@ -10,11 +10,11 @@ from scipy import ndimage
 
 from lagderiv_kernels.formulas.sliding import PUSH_DEPTH
 
-from .._readers.samples import Axis
+from ..._readers.samples import Axis
 from .axis_spline import Floats, along, banded
+from .knots import Mesh, Region
 from .masks import Flags
-from .mesh import Mesh, Region
-from .plan import index_of, within, wrapping
+from .region_fit import index_of, within, wrapping
 from .surface import Surface
 
 FURTHEST = 4  # cells from the shore, beyond which the distance is held level

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
 from .axis_spline import Floats
 from .model import GriddedModel
 

@@ -18,8 +18,8 @@ from lagderiv_kernels.formulas.sphere import RADIAN, east_of, local_axes, lon_la
 from lagderiv_kernels.formulas.splines import strides_of
 from lagderiv_kernels.formulas.surface import SurfaceKind
 
-from .._readers.conventions.lon_lat import unit_vectors
-from .._readers.samples import Axis, Geography
+from ..._readers.conventions.lon_lat import unit_vectors
+from ..._readers.samples import Axis, Geography
 from .axis_spline import AxisSpline, Floats, along
 
 CLOSE, NOISY = 1e-6, 0.02  # of a cell: a fit that is as good as exact, and the most that may be put down to noise

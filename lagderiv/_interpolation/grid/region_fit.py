@@ -9,14 +9,14 @@ import numpy as np
 
 from lagderiv_kernels.formulas.sphere import HIGHEST_LATITUDE
 
-from .._readers.grids.geostrophy import Heights
-from .._readers.samples import Axis, Samples
+from ..._readers.grids.geostrophy import Heights
+from ..._readers.samples import Axis, Samples
 from . import kriging, masks, shore
 from .axis_spline import Filter, Floats, Indices, clipped
 from .bridging import Bridge
+from .knots import SAME_NODE, Mesh, Region
 from .kriging import Kriging
 from .masks import Flags
-from .mesh import SAME_NODE, Mesh, Region
 from .shore import Shore
 from .surface import Surface
 

@@ -11,7 +11,7 @@ from scipy.sparse.linalg import splu
 from lagderiv_kernels.addresses import Address
 from lagderiv_kernels.formulas.splines import AxisKind, Knots, basis_polynomials
 
-from .._readers.samples import Axis
+from ..._readers.samples import Axis
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]

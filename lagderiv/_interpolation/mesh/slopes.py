@@ -14,8 +14,8 @@ from lagderiv_kernels.meshes.slopes import (
     compiled_preparation,
 )
 
-from .._readers.meshes.samples import MeshSamples
-from .._readers.meshes.triangles import Floats, lists
+from ..._readers.meshes.samples import MeshSamples
+from ..._readers.meshes.triangles import Floats, lists
 from .atlas import Atlas
 
 

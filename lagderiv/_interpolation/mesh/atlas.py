@@ -12,7 +12,7 @@ from lagderiv_kernels.formulas import poles
 from lagderiv_kernels.formulas.meshed import CAP_LATITUDE
 from lagderiv_kernels.formulas.sphere import east_of
 
-from .._readers.meshes.triangles import Floats, Indices, Triangles
+from ..._readers.meshes.triangles import Floats, Indices, Triangles
 
 CAP_EDGE = 68.0  # a cap's triangles have one corner beyond this latitude,
 CAP_RIM = 35.0  # and all beyond this

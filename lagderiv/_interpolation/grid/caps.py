@@ -12,7 +12,7 @@ from lagderiv_kernels.formulas import poles
 from lagderiv_kernels.formulas.sphere import HIGHEST_LATITUDE
 from lagderiv_kernels.status import Status
 
-from .._readers.samples import Axis
+from ..._readers.samples import Axis
 from .axis_spline import AxisSpline, Floats, Indices, along
 
 WIDEST_HOLE = 1.5  # cells between the last row and the pole, over which the spline is continued

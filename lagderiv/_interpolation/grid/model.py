@@ -25,17 +25,17 @@ from lagderiv_kernels.formulas.gridded_table import (
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.formulas.splines import strides_of
 
-from .._errors import InputError, unknown_name
-from .._readers.conventions.lon_lat import unit_vectors
-from .._readers.grids.geostrophy import Heights
-from .._readers.samples import Samples
-from .._systems.model import Space
+from ..._errors import InputError, unknown_name
+from ..._readers.conventions.lon_lat import unit_vectors
+from ..._readers.grids.geostrophy import Heights
+from ..._readers.samples import Samples
+from ..._systems.model import Space
+from ..timeline import Timeline
 from .fitting import Fitter
 from .frames import FrameWindow
 from .gaps import gap_notes
-from .mesh import Mesh
+from .knots import Mesh
 from .surface import Surface
-from .timeline import Timeline
 
 MISSING = ("land", "gap", "fill")
 COASTS = ("beach", "slide")

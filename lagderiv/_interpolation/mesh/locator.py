@@ -15,7 +15,7 @@ from lagderiv_kernels.meshes.locating import (
     compiled_sorting,
 )
 
-from .._readers.meshes.triangles import Floats, Indices, lists
+from ..._readers.meshes.triangles import Floats, Indices, lists
 
 CROWDED = 24  # triangles in a box, beyond which it is divided
 LEVELS = 3

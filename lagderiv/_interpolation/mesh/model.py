@@ -19,12 +19,12 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.meshes.locating import compiled_find
 from lagderiv_kernels.status import Status
 
-from .._errors import InputError
-from .._gridded.timeline import Timeline
-from .._readers.conventions.lon_lat import unit_vectors
-from .._readers.meshes.samples import MeshSamples
-from .._readers.meshes.triangles import BATCH, Floats, Indices, overlap_at
-from .._systems.model import Space
+from ..._errors import InputError
+from ..._readers.conventions.lon_lat import unit_vectors
+from ..._readers.meshes.samples import MeshSamples
+from ..._readers.meshes.triangles import BATCH, Floats, Indices, overlap_at
+from ..._systems.model import Space
+from ..timeline import Timeline
 from .atlas import Atlas
 from .locator import Locator
 from .nodes import refined, refined_count

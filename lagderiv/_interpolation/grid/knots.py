@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas import poles
 
-from .._readers.samples import Axis, Samples
+from ..._readers.samples import Axis, Samples
 from .axis_spline import AxisSpline, Floats, clipped
 from .caps import Cap, crossable_poles
 

@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 from lagderiv_kernels.formulas.poles import ENTRY_LATITUDE
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, RADIAN
 
-from .._errors import InputError
-from .._readers.grids.geostrophy import Heights
-from .._readers.samples import Samples
+from ..._errors import InputError
+from ..._readers.grids.geostrophy import Heights
+from ..._readers.samples import Samples
 from . import masks
 from .axis_spline import AxisSpline, Filter, Floats, along
 from .bridging import Bridge
 from .coastline import coastline
+from .knots import Mesh, Region
 from .kriging import Kriging
 from .masks import Flags, Halves
-from .mesh import Mesh, Region
-from .plan import Plan, index_of, reference_nodes, share_nodes, within, wrapping
+from .region_fit import Plan, index_of, reference_nodes, share_nodes, within, wrapping
 from .shore import Shore
 from .surface import Surface
 

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.formulas.splines import Rises
 
-from .._systems.parsing import number
+from ..._systems.parsing import number
 from .axis_spline import Floats
 from .fitting import Fitter, Frame, Land
-from .mesh import Bounds, Mesh, Region
+from .knots import Bounds, Mesh, Region
 
 OVERSHOOT = 2.0  # times the top speed at the nodes, which interpolation in space and time stays below
 ROOM = 2.5  # times a leg's reach is read, since a frame serves several legs

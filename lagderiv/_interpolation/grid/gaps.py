@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._readers.samples import Samples
+from ..._readers.samples import Samples
 from .masks import Flags, wide
 
 MOST_FRAMES, MOST_NODES = 32, 2**21  # that are read only to be counted
