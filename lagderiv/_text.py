@@ -63,7 +63,7 @@ def split_heading(heading: str) -> tuple[str, str]:
 
 
 @dataclass
-class Table:
+class TextTable:
     """The rows of a delimited file. Cells become numbers only in the columns that are asked for."""
 
     path: str
@@ -184,7 +184,7 @@ def _find_headings(above: list[str], delimiter: str | None, known: Callable[[str
     return headings
 
 
-def read_table(path: str | os.PathLike[str], known: Callable[[str], bool], text: str | None = None) -> Table:
+def read_table(path: str | os.PathLike[str], known: Callable[[str], bool], text: str | None = None) -> TextTable:
     """Split a file, or this `text` from it, into title lines, a header and rows. The caller can use `known` names."""
     text = read_text(path) if text is None else text
     lines, comments = [], []
@@ -234,7 +234,7 @@ def read_table(path: str | os.PathLike[str], known: Callable[[str], bool], text:
             headings = ["", *headings]  # R leaves its row names without a heading
     if headings and delimiter is None and len(headings) > width:
         headings = headings if sum(known(split_heading(h)[0]) for h in headings) >= 2 else []
-    return Table(os.fspath(path), above, headings, rows, delimiter, len(headings) or width)
+    return TextTable(os.fspath(path), above, headings, rows, delimiter, len(headings) or width)
 
 
 def _column_key(name: str) -> str:
@@ -278,7 +278,7 @@ def read_points(path: str | os.PathLike[str], coordinates: Sequence[str]) -> np.
     return np.column_stack([table.column(i) for i in columns])
 
 
-def _is_index(table: Table) -> bool:
+def _is_index(table: TextTable) -> bool:
     """Whether the first column only labels the rows: names, or a count from 0 or 1."""
     labels = [row[0] for row in table.cells]
     counts = ([str(i + first) for i in range(len(labels))] for first in (0, 1))

@@ -7,7 +7,7 @@ import numpy as np
 from .graph import Number, Value
 
 
-class Table:
+class Lookup:
     def __init__(self, numbers: Any) -> None:
         self.numbers = np.array(numbers, float)
         self._bytes = self.numbers.tobytes()
@@ -16,17 +16,17 @@ class Table:
         return hash(self._bytes)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Table) and self._bytes == other._bytes
+        return isinstance(other, Lookup) and self._bytes == other._bytes
 
 
-def interval(x: Number, knots: Table) -> Number:
+def interval(x: Number, knots: Lookup) -> Number:
     """How many of the ascending knots are at most x."""
     if isinstance(x, Value):
         return x.graph.add("interval", x, detail=knots)
     return np.searchsorted(knots.numbers, x, "right").astype(float)
 
 
-def entry(index: Number, table: Table) -> Number:
+def entry(index: Number, table: Lookup) -> Number:
     """Counted from 0; NaN if there is none."""
     if isinstance(index, Value):
         return index.graph.add("entry", index, detail=table)

@@ -26,7 +26,7 @@ LAPACK_BLOCK = 64
 PLACES = 33  # in a step, at which a kink is looked for
 
 
-class System(Protocol):
+class Linearisable(Protocol):
     @property
     def discrete(self) -> bool: ...
     @property
@@ -35,7 +35,7 @@ class System(Protocol):
 
 
 class OrbitKernel:
-    def __init__(self, system: System, scheme: str, own_steps: bool) -> None:
+    def __init__(self, system: Linearisable, scheme: str, own_steps: bool) -> None:
         self.tableau, formulas = SCHEMES[scheme], system.linearised
         estimator = self.tableau.embedded if own_steps else self.tableau.quick
         finals = [weights for weights in (self.tableau.b, estimator.weights, estimator.coarser) if weights]
@@ -131,7 +131,7 @@ def _lapack() -> dict[str, int]:
 
 
 @lru_cache(maxsize=32)
-def orbit_kernel(system: System, scheme: str, own_steps: bool) -> OrbitKernel:
+def orbit_kernel(system: Linearisable, scheme: str, own_steps: bool) -> OrbitKernel:
     collecting = gc.isenabled()
     gc.disable()  # as in `kernel_for`
     try:

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..addresses import Table, start_of
-from ..formulas.leg_patch import Node, Way, on_patch
+from ..formulas.leg_patch import LatticeNode, Way, on_patch
 from ..formulas.matrices import array
 from ..lanes.graph import Number
 from ..lanes.patches import gather
@@ -25,7 +25,7 @@ from .threads import on_python_threads
 
 TILE = 8  # cells along its side
 VECTORS = 2  # taken at once, so that their singles fill a register
-NODE_NUMBERS = 2 * len(Node._fields)
+NODE_NUMBERS = 2 * len(LatticeNode._fields)
 
 # A point's outcome. Otherwise that is the number of the tile that it waits for.
 DONE, NO_PATCH, FAILED = -1.0, -2.0, -3.0
@@ -97,7 +97,7 @@ def _routine() -> Routine:
     for step in range(2):
         node = (slot * (TILE + 1) + floor(x) - TILE * row + step) * (TILE + 1) + floor(y) - TILE * column
         numbers = gather(tiling.nodes, node * NODE_NUMBERS, 2 * NODE_NUMBERS, singles=True)
-        corners.append([Node(*entries) for entries in array(numbers).reshape(2, -1, 2)])
+        corners.append([LatticeNode(*entries) for entries in array(numbers).reshape(2, -1, 2)])
     leg = on_patch(corners, way, single(x - floor(x)), single(y - floor(y)))
 
     moves = is_due() & inside & (leg.error >= 0)

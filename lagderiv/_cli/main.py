@@ -17,7 +17,7 @@ from .._version import __version__
 from . import describing, drawing, exporting, running, structures
 
 
-class _Parser(argparse.ArgumentParser):
+class _Arguments(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(allow_abbrev=False, **settings)
         # Every flag but -h has two dashes, so -2pi and -sin(x) are values.
@@ -28,7 +28,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="lagderiv", description="Finite-time Lyapunov exponents and their exact derivatives.")
+    parser = _Arguments(prog="lagderiv", description="Finite-time Lyapunov exponents and their exact derivatives.")
     parser.add_argument("--version", action="version", version=f"lagderiv {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 

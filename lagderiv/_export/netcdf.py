@@ -15,7 +15,7 @@ from .._readers.conventions.vertical import Z_INCREASES
 from .._version import __version__
 from .names import Names
 from .projection import projection_of
-from .source import Axis, Series, Source, places
+from .source import PointAxis, Series, Source, places
 
 FILL = 9.969209968386869e36  # NetCDF's own; NCO cannot skip NaN
 _EARTH = {
@@ -51,7 +51,7 @@ class _Writer:
         if len(self.axes) < 2 and self.fixed:
             self.axes += [source.fixed_axis(name) for name in self.fixed[: 2 - len(self.axes)]]
             self.axes.sort(key=lambda axis: -source.coordinates.index(str(axis.coordinate)))
-        self.axes = self.axes or [Axis("point", 1, None)]
+        self.axes = self.axes or [PointAxis("point", 1, None)]
         self.beyond = self.axes[:-3]
         spare = len(self.axes) < 3 and source.other_series
         self.level = max(source.other_series, key=lambda series: len(series.values)) if spare else None
@@ -199,7 +199,7 @@ class _Writer:
             _label(self.file[name], {"standard_name": f"projection_{axis}_coordinate"})
 
     def _tiled(
-        self, name: str, outer: Sequence[str], axes: Sequence[Axis], dtype: Any, labels: Any, fill: bool = True
+        self, name: str, outer: Sequence[str], axes: Sequence[PointAxis], dtype: Any, labels: Any, fill: bool = True
     ) -> Any:
         """A variable on the last axes. Tiles are whole chunks, so it needs no cache: each would keep megabytes."""
         variable = self.file.createVariable(

@@ -19,7 +19,7 @@ SAME_PLACE = 1e-7  # radians, or 0.6 m
 _PLAIN_UNITS = {"LinearUnit": ("metre", 1.0), "AngularUnit": ("degree", math.radians(1))}
 
 
-class Projection:
+class GridMapping:
     def __init__(self, samples: Samples) -> None:
         assert samples.geography is not None
         self._axes, self._geography = samples.lines, samples.geography
@@ -139,7 +139,7 @@ def _true_parallels(crs: Any, origin: float) -> Any:
     return brentq(excess, ends[0], origin), brentq(excess, origin, ends[1])
 
 
-def projection_of(result: Contents) -> Projection | None:
+def projection_of(result: Contents) -> GridMapping | None:
     d = result.description
     if result.model is None:
         return None
@@ -152,4 +152,4 @@ def projection_of(result: Contents) -> Projection | None:
             f"If x and y are on a map, its projection is left out: only the data has it. {error}", stacklevel=2
         )
         return None
-    return Projection(samples) if samples.geography is not None else None
+    return GridMapping(samples) if samples.geography is not None else None

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from .._errors import InputError
 from .._storage.fields import FIELDS
 from .names import Names
-from .source import Axis, Series, Source, Tile, places
+from .source import PointAxis, Series, Source, Tile, places
 
 KINDS = {
     ".vti": "ImageData", ".vtr": "RectilinearGrid", ".vts": "StructuredGrid", ".vtu": "UnstructuredGrid",
@@ -46,7 +46,7 @@ class Scene:
         along |= {name: source.fixed_axis(name) for name in source.fixed}
         structured = len(source.axes) <= 3 and (d.grid is None or all(axis.monotonic for axis in source.axes))
         rectilinear = structured and all(name in along for name in self.shown)
-        padding = [Axis("", 1, None, "", np.zeros(1))] * 3
+        padding = [PointAxis("", 1, None, "", np.zeros(1))] * 3
         self.axes = [along[name] for name in reversed(self.shown)] if rectilinear else source.axes
         self.axes = padding[len(self.axes) :] + self.axes
         self.count = math.prod(axis.size for axis in self.axes)
@@ -98,10 +98,10 @@ def _padded(entries: Sequence[tuple[int, ...]]) -> list[tuple[int, ...] | None]:
     return [*entries, None, None][:3]
 
 
-def spacing(axis: Axis) -> float:
+def spacing(axis: PointAxis) -> float:
     return float(np.ptp(axis.values) / (axis.size - 1)) if axis.size > 1 else 1.0
 
 
-def _is_even(axis: Axis) -> bool:
+def _is_even(axis: PointAxis) -> bool:
     even = axis.values[0] + spacing(axis) * np.arange(axis.size)
     return bool(np.abs(axis.values - even).max() <= 1e-9 * spacing(axis))

@@ -27,7 +27,7 @@ class Series(NamedTuple):
     attributes: dict[str, Any]
 
 
-class Axis(NamedTuple):
+class PointAxis(NamedTuple):
     """An axis of the points."""
 
     dim: str
@@ -42,7 +42,7 @@ class Axis(NamedTuple):
         steps = np.diff(self.values)
         return self.coordinate is not None and bool((steps > 0).all() or (steps < 0).all())
 
-    def ascending(self) -> "Axis":
+    def ascending(self) -> "PointAxis":
         if self.monotonic and self.values[0] > self.values[-1]:
             return self._replace(values=self.values[::-1], flipped=True)
         return self
@@ -67,7 +67,7 @@ class Source:
         names = d.space.coordinates
         self.coordinates = sorted(names) if set(names) <= set("xyz") else list(names)
         self.fixed = {name: value for name, value in (d.grid_job or {}).items() if isinstance(value, float)}
-        self.axes = [Axis(dim, size, i) for i, (dim, size) in enumerate(zip(d.point_dims, d.point_shape))][::-1]
+        self.axes = [PointAxis(dim, size, i) for i, (dim, size) in enumerate(zip(d.point_dims, d.point_shape))][::-1]
         if d.grid is not None:
             by_dim, values = {axis.dim: axis for axis in self.axes}, d.grid.axes
             self.axes = [
@@ -76,8 +76,8 @@ class Source:
                 if self.description.dim_name(name) in by_dim
             ]
 
-    def fixed_axis(self, name: str) -> Axis:
-        return Axis(self.description.dim_name(name), 1, None, name, np.array([self.fixed[name]]))
+    def fixed_axis(self, name: str) -> PointAxis:
+        return PointAxis(self.description.dim_name(name), 1, None, name, np.array([self.fixed[name]]))
 
     def entries(self, name: str) -> Iterator[tuple[tuple[int, ...], tuple[str, ...]]]:
         """The index of each entry of a vector or tensor, and its labels."""
@@ -95,7 +95,7 @@ class Source:
                 ),
             )
 
-    def tile_shape(self, axes: Sequence[Axis]) -> tuple[int, ...]:
+    def tile_shape(self, axes: Sequence[PointAxis]) -> tuple[int, ...]:
         """Nearly a cube, so that runs are long both in the order read and in the order written."""
         columns = max(self.description.dim, *(v.columns for v in self.variables.values()))
         shape = [axis.size for axis in axes]
@@ -104,16 +104,16 @@ class Source:
             shape[longest] = -(-shape[longest] // 2)
         return tuple(shape)
 
-    def tiles(self, axes: Sequence[Axis]) -> Iterator[Tile]:
+    def tiles(self, axes: Sequence[PointAxis]) -> Iterator[Tile]:
         steps = zip((axis.size for axis in axes), self.tile_shape(axes))
         return product(*([slice(at, min(at + step, size)) for at in range(0, size, step)] for size, step in steps))
 
-    def read(self, name: str, at: Mapping[str, int], axes: Sequence[Axis], tile: Tile) -> NDArray[Any]:
+    def read(self, name: str, at: Mapping[str, int], axes: Sequence[PointAxis], tile: Tile) -> NDArray[Any]:
         """A field as (*tile, *indices), at these places along the series."""
         picks = tuple(int(series.stored[at[dim]]) for dim, series in self.series.items())
         return _arranged(self.result.arrays[name][(*picks, *_stored(axes, tile), ...)], axes)
 
-    def points(self, axes: Sequence[Axis], tile: Tile) -> NDArray[np.float64]:
+    def points(self, axes: Sequence[PointAxis], tile: Tile) -> NDArray[np.float64]:
         """The starting points as (*tile, n), in the system's order of coordinates."""
         d, parts = self.description, _stored(axes, tile)
         if d.grid is None:
@@ -130,7 +130,7 @@ def places(series: Sequence[Series]) -> Iterator[dict[str, int]]:
         yield {each.dim: i for each, i in zip(series, index)}
 
 
-def _stored(axes: Sequence[Axis], tile: Tile) -> list[slice]:
+def _stored(axes: Sequence[PointAxis], tile: Tile) -> list[slice]:
     parts = {
         axis.stored: slice(axis.size - part.stop, axis.size - part.start) if axis.flipped else part
         for axis, part in zip(axes, tile)
@@ -139,7 +139,7 @@ def _stored(axes: Sequence[Axis], tile: Tile) -> list[slice]:
     return [parts[i] for i in sorted(parts)]
 
 
-def _arranged(block: Any, axes: Sequence[Axis]) -> NDArray[Any]:
+def _arranged(block: Any, axes: Sequence[PointAxis]) -> NDArray[Any]:
     order = [axis.stored for axis in axes if axis.stored is not None]
     block = np.moveaxis(np.asarray(block), order, range(len(order)))
     block = np.expand_dims(block, [i for i, axis in enumerate(axes) if axis.stored is None])

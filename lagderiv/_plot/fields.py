@@ -17,7 +17,7 @@ from .cells import cell_ftle, has_cells
 from .colours import LAND, about_zero, clipped_ends, colour_scale, interior, shown, status_colours
 from .graticule import draw_graticule
 from .key import add_key
-from .mesh import Layer, Mesh
+from .mesh import Layer, Quilt
 from .triangles import draw_triangles
 from .view import Diagram, View, as_text, check_field, narrowed, new_axes, view_of
 
@@ -199,7 +199,7 @@ def _draw(
         style = {"s": size, "lw": 0, "plotnonfinite": True, **colours}
         drawn = ax.scatter(*canvas(*view.positions), c=shown(values, colours).ravel(), **style)
         return drawn, lambda values: drawn.set_array(shown(values, colours).ravel())
-    mesh, status = Mesh(view, canvas), view.read("status")
+    mesh, status = Quilt(view, canvas), view.read("status")
     layer = Layer(mesh, ax, shown(values, colours), **colours)
     above = {"zorder": layer.cells.zorder}
     for code, colour in ((Status.INVALID_START, "white"), (Status.ON_LAND, LAND)) * (name != "status"):

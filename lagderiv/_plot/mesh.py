@@ -22,7 +22,7 @@ _CORNERS = np.array([[0, 1, 1, 0], [0, 0, 1, 1]])
 class Layer:
     """Values on a mesh, as they are drawn."""
 
-    def __init__(self, mesh: "Mesh", ax: Any, values: NDArray[Any], **style: Any) -> None:
+    def __init__(self, mesh: "Quilt", ax: Any, values: NDArray[Any], **style: Any) -> None:
         self._mesh, self._parts = mesh, None
         style |= {"rasterized": style.get("rasterized", True), "transform": ax.transData}
         # A masked cell would take the colour of failed points, so a torn one is made transparent too.
@@ -53,7 +53,7 @@ class Layer:
         return np.ma.masked_where(self._mesh.torn, values).T
 
 
-class Mesh:
+class Quilt:
     def __init__(self, view: View, canvas: Canvas) -> None:
         self._canvas, spherical = canvas, Run(view.result).description.space.spherical and bool(view.components)
         self._on_sphere = spherical and bool(view.lattice)  # then longitudes jump, so corners are unit vectors

@@ -23,9 +23,9 @@ from lagderiv._readers.meshes.assembly import assemble_mesh
 from lagderiv._readers.meshes.samples import MeshSamples
 from lagderiv._readers.meshes.topology import find_topology
 from lagderiv._readers.meshes.triangles import checked_cells
-from lagderiv._readers.options import Options
+from lagderiv._readers.options import ReadOptions
 from lagderiv._readers.samples import Samples
-from lagderiv._readers.stored.stores import ArrayStore, Store, Variable
+from lagderiv._readers.stored.stores import ArrayStore, Store, StoredArray
 
 
 def open_samples(
@@ -46,7 +46,7 @@ def open_samples(
     spacing: Any = None,
 ) -> Samples | MeshSamples:
     """Recognise the velocity in a path, pattern, folder, list of those, or xarray.Dataset, without reading it."""
-    options = Options.parse(
+    options = ReadOptions.parse(
         velocity=velocity,
         axes=axes,
         select=select,
@@ -93,7 +93,7 @@ def open_samples(
 
 
 def _assembled(
-    stores: Sequence[Store], options: Options, label: str, recipe: dict[str, Any] | None
+    stores: Sequence[Store], options: ReadOptions, label: str, recipe: dict[str, Any] | None
 ) -> Samples | MeshSamples:
     catalogue = Catalogue(stores)
     if options.spacing and not any(SAMPLED in note for note in stores[0].notes):
@@ -135,7 +135,7 @@ def samples_from_arrays(
     if len(fields) not in (2, 3) or any(field.dtype.kind not in "iuf" for field in fields):
         raise InputError(f"The velocity must be two or three arrays of real numbers, {example}.")
     dims = tuple(map(str, axes))
-    roles = [role_of(Variable(dim, (), ())) for dim in dims]
+    roles = [role_of(StoredArray(dim, (), ())) for dim in dims]
     arrays: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
     for dim, role, given in zip(dims, roles, axes.values()):
         values = np.asarray(given)
@@ -162,7 +162,7 @@ def samples_from_arrays(
             f"There are {len(fields)} velocity components but {len(space)} space axes with more than one node "
             f"({', '.join(space)}). Give one component for each, slicing the arrays if need be."
         )
-    options = Options.parse(
+    options = ReadOptions.parse(
         velocity=list("uvw"[: len(fields)]), units=units, periodic=periodic, spherical=spherical, mask=mask
     )
     return assemble(Catalogue([ArrayStore(arrays)]), options, "the arrays", None)
@@ -188,7 +188,7 @@ def samples_from_mesh(
             f"velocity must be real numbers of shape ([time,] {len(nodes)} or {len(cells)}, 2), for the nodes or the "
             f"cells, not {velocity.shape}. Use np.stack([u, v], axis=-1)."
         )
-    options = Options.parse(velocity=["u", "v"], times=times, spherical=spherical, mask=mask, units=units)
+    options = ReadOptions.parse(velocity=["u", "v"], times=times, spherical=spherical, mask=mask, units=units)
     dated = any(isinstance(each, str) for each in np.ravel(np.array(options.times, object)))
     has_units = bool(spherical or dated) and not options.units.keys() & {"velocity", "u"}
     lengths = {"units": "m"} if has_units and not spherical else {}

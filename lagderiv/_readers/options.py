@@ -28,7 +28,7 @@ def not_components(names: Sequence[str]) -> InputError:
 
 
 @dataclass
-class Options:
+class ReadOptions:
     """The caller's arguments, in types that JSON and TOML can hold."""
 
     velocity: list[str]
@@ -46,7 +46,7 @@ class Options:
     spacing: float | None = None
 
     @classmethod
-    def parse(cls, **given: Any) -> "Options":
+    def parse(cls, **given: Any) -> "ReadOptions":
         velocity = _names(given.get("velocity"))
         if len(velocity) > 3 or len(set(velocity)) < len(velocity):
             raise not_components(velocity)

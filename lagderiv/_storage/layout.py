@@ -22,7 +22,7 @@ _STATUS_LABELS = {
 }
 
 
-class Variable(NamedTuple):
+class Entry(NamedTuple):
     """Stored as (case, time, point, column), whatever shape it shows."""
 
     dims: tuple[str, ...]
@@ -37,7 +37,7 @@ class Variable(NamedTuple):
         return Status.NOT_COMPUTED.value if self.dtype == np.uint8 else math.nan
 
 
-class Coordinate(NamedTuple):
+class Label(NamedTuple):
     dims: tuple[str, ...]
     values: NDArray[Any]
     attributes: dict[str, Any]
@@ -55,7 +55,7 @@ class Chunk(NamedTuple):
         return self.cases * (self.stop - self.start)
 
 
-def variables(d: Description) -> dict[str, Variable]:
+def variables(d: Description) -> dict[str, Entry]:
     dims = (*d.series_dims, *d.point_dims)
     shape = d.shape
     found = {}
@@ -63,10 +63,10 @@ def variables(d: Description) -> dict[str, Variable]:
         field = FIELDS[name]
         labels = {"long_name": FIELDS[name].long_name, "units": d.units(name)}
         tail, dtype = d.field_shape(name), np.dtype("<f4" if d.float32 else "<f8")
-        found[name] = Variable(dims + field.dims_in(d.dim), shape + tail, dtype, labels, d.time_count, math.prod(tail))
+        found[name] = Entry(dims + field.dims_in(d.dim), shape + tail, dtype, labels, d.time_count, math.prod(tail))
     if d.keep_state:
         kept = [axis for axis, dim in enumerate(dims) if dim not in ("time", "duration")]
-        found["state"] = Variable(
+        found["state"] = Entry(
             (*(dims[axis] for axis in kept), "row"),
             (*(shape[axis] for axis in kept), d.state_rows),
             np.dtype("<f8"),
@@ -74,7 +74,7 @@ def variables(d: Description) -> dict[str, Variable]:
             1,
             d.state_rows,
         )
-    found["status"] = Variable(dims, shape, np.dtype(np.uint8), _STATUS_LABELS, d.time_count, 1)
+    found["status"] = Entry(dims, shape, np.dtype(np.uint8), _STATUS_LABELS, d.time_count, 1)
     return found
 
 
@@ -83,13 +83,13 @@ def bytes_per_point(d: Description) -> int:
     return sum(v.times * v.columns * v.dtype.itemsize for v in variables(d).values())
 
 
-def coordinates(d: Description) -> dict[str, Coordinate]:
+def coordinates(d: Description) -> dict[str, Label]:
     """Times are numbers here, with CF attributes."""
-    found: dict[str, Coordinate] = {}
+    found: dict[str, Label] = {}
 
     def add(name: str, values: Any, long_name: str, units: str = "", **more: Any) -> None:
         dims = (name,) * np.ndim(values)
-        found[name] = Coordinate(dims, np.asarray(values), {"long_name": long_name, "units": units or "1", **more})
+        found[name] = Label(dims, np.asarray(values), {"long_name": long_name, "units": units or "1", **more})
 
     for name, values in d.sweep.items():
         add(d.dim_name(name), values, f"parameter {name}")
@@ -99,7 +99,7 @@ def coordinates(d: Description) -> dict[str, Coordinate]:
         add("duration", d.duration, "length of the window", d.clock.unit)
     add("time", d.time_dims.get("time", 0.0), "start time" if d.eulerian else "end time", **clock)
     if "time" not in d.time_dims:
-        found["time"] = Coordinate(tuple(d.time_dims), np.asarray(d.end_times), found["time"].attributes)
+        found["time"] = Label(tuple(d.time_dims), np.asarray(d.end_times), found["time"].attributes)
     if d.grid is not None:
         for (name, axis), units in zip(d.grid.axes.items(), d.space.units):
             if not np.isnan(axis).any():  # an expression has no value of its own

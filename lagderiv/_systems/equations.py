@@ -21,7 +21,7 @@ from .._errors import InputError
 from .limits import with_limits
 from .linearising import linearised
 from .parsing import NAME, parse
-from .terms import Terms, check_size, most_operations, split
+from .terms import SplitTerms, check_size, most_operations, split
 
 MOST_COORDINATES = 2000
 
@@ -42,7 +42,7 @@ class Equations:
     chart = None
 
     @property
-    def terms(self) -> Terms:
+    def terms(self) -> SplitTerms:
         return _terms(self)
 
     @property
@@ -139,7 +139,7 @@ class Equations:
 
 
 @lru_cache(maxsize=256)
-def _terms(equations: Equations) -> Terms:
+def _terms(equations: Equations) -> SplitTerms:
     graph, _, v = equations.read()
     with np.errstate(all="ignore"):
         return split(graph, v, equations.swept, discrete=equations.discrete, careful=equations.careful)

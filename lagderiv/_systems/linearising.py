@@ -7,10 +7,10 @@ import numpy as np
 from lagderiv_kernels.lanes.calculus import variations
 from lagderiv_kernels.spectrum.routines import Linearised
 
-from .terms import Terms, dependents, largest_terms
+from .terms import SplitTerms, dependents, largest_terms
 
 
-def linearised(terms: Terms, clamps_time: bool) -> Linearised:
+def linearised(terms: SplitTerms, clamps_time: bool) -> Linearised:
     graph, n = terms.graph.copy(), terms.inputs["t"]
     inputs = [graph.add("input", detail=("variation", i)) for i in range(n)]
     velocity, levels = terms.jet[:n], terms.levels

@@ -11,7 +11,7 @@ from typing import NoReturn
 import numpy as np
 
 from lagderiv_kernels.lanes.graph import Number, Value
-from lagderiv_kernels.lanes.tables import LOOKUPS, Table
+from lagderiv_kernels.lanes.tables import LOOKUPS, Lookup
 
 from .._errors import InputError, unknown_name
 from .vocabulary import CALLS, COMPARISONS, SYNONYMS
@@ -168,14 +168,14 @@ class _Parser:
             self.fail("the last piece of a Piecewise must have the condition True.")
         return value
 
-    def table(self) -> Table:
+    def table(self) -> Lookup:
         try:
             numbers = [float(entry) for entry in self.tables.pop().split(",")]
         except (ValueError, IndexError):
             numbers = []
         if not (numbers and all(map(self.take, ",[])"))):
             self.fail("interval and entry take an expression and a list of numbers, as in entry(i, [1, 2.5]).")
-        return Table(numbers)
+        return Lookup(numbers)
 
     def bracketed(self, depth: int, count: int, owner: str) -> list[Number]:
         values = [self.expression(0, depth + 1)]

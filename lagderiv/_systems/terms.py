@@ -26,7 +26,7 @@ _COMPARISONS = ("lt", "le", "eq")
 _KINKS = ("lt", "le", "floor", "abs")
 
 
-class Terms(NamedTuple):
+class SplitTerms(NamedTuple):
     """Nodes of the graph. Each list of terms holds the largest that depend on no more than it says."""
 
     graph: Graph
@@ -56,7 +56,7 @@ class Terms(NamedTuple):
         return [i for i in self.graph.ancestors(self.jet) if self.graph.nodes[i].operation == "entry"]
 
 
-def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: bool, careful: bool) -> Terms:
+def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: bool, careful: bool) -> SplitTerms:
     n = len(v)
     inputs = {node.detail: i for i, node in enumerate(graph.nodes) if node.operation == "input"}
     v = _simplified(graph, v, discrete)
@@ -79,7 +79,7 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     carried = [i for i in terms if i in in_sweep]
     constants = largest_terms(graph, shared, in_time)
     if discrete:
-        return Terms(graph, inputs, roots, shared, carried, constants, switches, [], None, fragile, careful)
+        return SplitTerms(graph, inputs, roots, shared, carried, constants, switches, [], None, fragile, careful)
 
     sides = [graph.index(side) for side in kinks]
     sharp = sharp_terms(graph, plain, in_space | in_time)
@@ -93,7 +93,7 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     slopes = (differentiate(levels, Value(graph, j)) for j in range(n + 1) if n <= LANE_DIMENSIONS)
     normals = [list(map(graph.index, normal)) for normal in zip(levels, *slopes)]
     watched = Watched(graph, [*carried, *constants], sides, **sharp, normals=normals) if followed else None
-    return Terms(graph, inputs, roots, shared, carried, constants, switches, surfaces, watched, fragile, careful)
+    return SplitTerms(graph, inputs, roots, shared, carried, constants, switches, surfaces, watched, fragile, careful)
 
 
 def _weight(k: int) -> float:

@@ -96,7 +96,7 @@ class Controller:
             step.store(STEP_ERROR, where(accepted & (latest > worst), latest, worst))
         return code
 
-    def _decide(self, step: Step) -> events.Outcome:
+    def _decide(self, step: Step) -> events.Decision:
         verdict = step_size.by_error(step) if self.options.own_steps else step_size.given(step)
         event = events.first_event(step) if self.stepper.has_events else 0.0
         if self.has_blind_spots:
@@ -106,9 +106,9 @@ class Controller:
         if self.stepper.has_events:
             place = step.load(self.rows.first_switch) if self.has_blind_spots else math.inf
             return events.close_in(step, event, place, verdict)
-        return events.Outcome(verdict.good, 0.0, step.before.limit, verdict)
+        return events.Decision(verdict.good, 0.0, step.before.limit, verdict)
 
-    def _account(self, step: Step, c: Control, outcome: events.Outcome) -> tuple[Control, Number]:
+    def _account(self, step: Step, c: Control, outcome: events.Decision) -> tuple[Control, Number]:
         c = growth.after(step, c, outcome.accepted, outcome.crossed)
         onset = growth.onset(step, c)
         step.store(self.rows.onset, onset)

@@ -28,7 +28,7 @@ PARALLEL = 1e-12  # the squared sine of an angle between two normals that counts
 JUMP = 10  # times the change of v that G and the passing of time explain
 
 
-class Outcome(NamedTuple):
+class Decision(NamedTuple):
     accepted: Number
     status: Number
     limit: Number  # see `Control`
@@ -72,7 +72,7 @@ def reaches_ratio(step: Step) -> Number:
     return equal(step.load(rows.tallies["fsle"]), 0) & (squared >= step.terms.ratio * step.terms.ratio)
 
 
-def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Outcome:
+def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Decision:
     """`place` is a guess of the share of the step at which the event lies, or infinity."""
     c, terms, good = step.before, step.terms, verdict.good
     kink = equal(event, KINK) if step.stepper.lands else False
@@ -92,7 +92,7 @@ def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Outc
     proposal = where(good & (c.limit < math.inf), maximum(c.proposal, verdict.proposal), verdict.proposal)
     proposal = where(met, c.proposal, proposal)
     verdict = Verdict(good, proposal, where(kink, math.inf, verdict.memory))
-    return Outcome(accepted, where(reached & negate(kink), event, 0.0), limit, verdict, crossed)
+    return Decision(accepted, where(reached & negate(kink), event, 0.0), limit, verdict, crossed)
 
 
 def _is_at_the_last_bit(step: Step) -> Number:

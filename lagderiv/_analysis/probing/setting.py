@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._clock import Clock
-from lagderiv._export.projection import Projection, projection_of
+from lagderiv._export.projection import GridMapping, projection_of
 from lagderiv._result import Result, open_result
 from lagderiv._run.evaluating import Run
 from lagderiv._systems.model import Space
@@ -17,7 +17,7 @@ from lagderiv._systems.model import Space
 class Setting:
     space: Space
     clock: Clock
-    source: Projection | Path | None = None  # a result's file is asked only when its projection is needed
+    source: GridMapping | Path | None = None  # a result's file is asked only when its projection is needed
     laps: tuple[tuple[float, float], ...] = ()  # for each coordinate, where the grid begins and its period, or 0
     ends: tuple[float, ...] = ()  # of the grid, which may go a little further than once round
 
@@ -49,7 +49,7 @@ class Setting:
                 moved = np.vstack([moved, np.nan * moved[0], np.where(shown[:, None], again, np.nan)])
         return moved
 
-    def projection(self) -> Projection | None:
+    def projection(self) -> GridMapping | None:
         if not isinstance(self.source, Path):
             return self.source
         with open_result(self.source) as result:

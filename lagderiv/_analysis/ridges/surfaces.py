@@ -77,7 +77,7 @@ def ridge_surfaces(result: Result, *, min_ftle: float = 0.0) -> Surface:
 
 
 @dataclass
-class _Roots(Columns):
+class _EdgeRoots(Columns):
     points: Floats
     ftle: Floats  # NaN where there is no ridge
     e: Floats
@@ -140,7 +140,7 @@ class _Field:
                     found.append(np.column_stack(keys)[rising == count])
         return np.concatenate(found)
 
-    def roots(self, first: Indices, last: Indices) -> _Roots:
+    def roots(self, first: Indices, last: Indices) -> _EdgeRoots:
         """On the edges between these nodes."""
         chords = self.nodes[last] - self.nodes[first]
         length, line = np.linalg.norm(chords, axis=1), unit(chords)
@@ -156,7 +156,7 @@ class _Field:
             searches.bracket(*ends)
         return self._found_by(searches)
 
-    def trim(self, roots: _Roots, triangles: Indices, lowest: float) -> None:
+    def trim(self, roots: _EdgeRoots, triangles: Indices, lowest: float) -> None:
         """Moves the corners that are too low, along the ridge, to where the FTLE is just high enough."""
         sides = np.concatenate([triangles[:, pair] for pair in permutations(range(3), 2)])
         sides = sides[(roots.ftle[sides[:, 0]] < lowest) & (roots.ftle[sides[:, 1]] >= lowest)]
@@ -179,17 +179,17 @@ class _Field:
         """How far within the grid they are, along each axis."""
         return np.asarray(np.minimum(points - self.nodes.min(axis=0), self.nodes.max(axis=0) - points))
 
-    def _found_by(self, searches: Searches) -> _Roots:
+    def _found_by(self, searches: Searches) -> _EdgeRoots:
         tolerance = DATA_ROOT_TOLERANCE if self.probe.description.sampled else ROOT_TOLERANCE
         count = len(searches.owner)
-        roots = _Roots(np.full((count, 3), np.nan), np.full(count, np.nan), np.zeros((count, 3)))
+        roots = _EdgeRoots(np.full((count, 3), np.nan), np.full(count, np.nan), np.zeros((count, 3)))
         while len(searches.owner):
             self.probe.show(f"{len(searches.owner):,} crossings of the grid to refine")
             trials = searches.at(searches.trial)
             with np.errstate(all="ignore"):
                 height, e, slope = self._slopes(self.probe.sketch(trials, FIELDS))
                 found, going = searches.take(slope * np.vecdot(e, searches.across), height, tolerance)
-            roots[searches.owner[found]] = _Roots(trials, height / self._elapsed, e)[found]
+            roots[searches.owner[found]] = _EdgeRoots(trials, height / self._elapsed, e)[found]
             searches = searches[going]
         roots.ftle[~self._are_crests(roots.points, roots.e)] = np.nan
         return roots

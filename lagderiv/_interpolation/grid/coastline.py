@@ -12,10 +12,10 @@ from lagderiv_kernels.formulas.sliding import PUSH_DEPTH
 
 from ..._readers.samples import Axis
 from .axis_spline import Floats, along, banded
-from .knots import Mesh, Region
+from .knots import KnotGrid, Region
 from .masks import Flags
 from .region_fit import index_of, within, wrapping
-from .surface import Surface
+from .surface import SphereMap
 
 FURTHEST = 4  # cells from the shore, beyond which the distance is held level
 PLAY = 0.3  # cells by which smoothing may move the shore; the nodes on either side are half a cell away
@@ -26,7 +26,7 @@ SMALLEST_COSINE = 0.01  # of a latitude, so that a row at a pole has a width
 
 
 def coastline(
-    dry: Flags, nodes: Sequence[range], axes: Sequence[Axis], mesh: Mesh, region: Region, surface: Surface | None
+    dry: Flags, nodes: Sequence[range], axes: Sequence[Axis], mesh: KnotGrid, region: Region, surface: SphereMap | None
 ) -> Floats:
     """The coefficients for a region, from the land at these reference nodes, as `along_the_shore` takes them."""
     periodic = wrapping(axes, nodes)
@@ -88,7 +88,7 @@ def _normals(
     axes: Sequence[Axis],
     indices: Sequence[np.ndarray],
     lon_lat: bool,
-    surface: Surface | None,
+    surface: SphereMap | None,
 ) -> list[Floats]:
     """Perpendicular to the shore in true lengths, and as long as the distance's slope from node to node."""
     rises = [ndimage.correlate1d(distance, [-0.5, 0, 0.5], i, mode=mode) for i, mode in enumerate(_modes(periodic))]

@@ -17,12 +17,12 @@ from . import masks
 from .axis_spline import AxisSpline, Filter, Floats, along
 from .bridging import Bridge
 from .coastline import coastline
-from .knots import Mesh, Region
+from .knots import KnotGrid, Region
 from .kriging import Kriging
 from .masks import Flags, Halves
-from .region_fit import Plan, index_of, reference_nodes, share_nodes, within, wrapping
+from .region_fit import RegionFit, index_of, reference_nodes, share_nodes, within, wrapping
 from .shore import Shore
-from .surface import Surface
+from .surface import SphereMap
 
 
 class Frame(NamedTuple):
@@ -41,7 +41,7 @@ class Land(NamedTuple):
 
 
 class Fitter:
-    def __init__(self, samples: Samples, mesh: Mesh, surface: Surface | None, missing: str, slides: bool) -> None:
+    def __init__(self, samples: Samples, mesh: KnotGrid, surface: SphereMap | None, missing: str, slides: bool) -> None:
         self._slides = slides
         self._samples = samples
         self._mesh = mesh
@@ -62,7 +62,7 @@ class Fitter:
                     filters[i, axis.values.tobytes()] = Filter(target if same else AxisSpline(axis, mesh.order), target)
         self._filters = [[filters[i, a.values.tobytes()] for i, a in enumerate(n.axes)] for n in samples.nodes]
         self._absent = np.empty(0, bool)
-        self._plan = lru_cache(2)(lambda region: Plan(samples, mesh, surface, self._filters, region))
+        self._plan = lru_cache(2)(lambda region: RegionFit(samples, mesh, surface, self._filters, region))
 
     def __call__(self, i: int, region: Region) -> Frame:
         plan, mesh = self._plan(region), self._mesh
@@ -115,7 +115,7 @@ class Fitter:
         coast = coastline(dry, nodes, axes, mesh, region, self._surface) if self._slides else None
         return Land(mesh.joined(grid, caps, 2), coast)
 
-    def _read(self, i: int, plan: Plan) -> list[Floats]:
+    def _read(self, i: int, plan: RegionFit) -> list[Floats]:
         """What the splines interpolate: on a surface, the rates of its coordinates."""
         components = self._samples.components(i, plan.windows)
         if self._surface is not None and not self._geostrophic:
@@ -130,7 +130,7 @@ class Fitter:
                 components = list(np.where(np.isnan(components).any(axis=0), np.nan, components))
         return components
 
-    def _rates(self, components: list[Floats], plan: Plan) -> Floats:
+    def _rates(self, components: list[Floats], plan: RegionFit) -> Floats:
         if self._geostrophic:
             rises = (np.gradient(components[0], axis=axis) for axis in (1, 0))
             return np.array([_largest(rise * rate) for rise, rate in zip(rises, plan.rates_per_rise)])
@@ -142,7 +142,7 @@ class Fitter:
         eastward = _largest(components[0] / np.cos(np.radians(np.minimum(np.abs(latitudes), highest))))
         return np.array([eastward, speeds[1]]) * (RADIAN / EARTH_RADIUS)
 
-    def _filled(self, components: list[Floats], absent: list[Flags], plan: Plan) -> list[Floats]:
+    def _filled(self, components: list[Floats], absent: list[Flags], plan: RegionFit) -> list[Floats]:
         samples = self._samples
         if self._geostrophic and absent[0].any():
             if plan.kriging is None or not np.array_equal(plan.kriging.absent, absent[0]):

@@ -15,7 +15,7 @@ from lagderiv_kernels.formulas.splines import Rises
 from ..._systems.parsing import number
 from .axis_spline import Floats
 from .fitting import Fitter, Frame, Land
-from .knots import Bounds, Mesh, Region
+from .knots import Box, KnotGrid, Region
 
 OVERSHOOT = 2.0  # times the top speed at the nodes, which interpolation in space and time stays below
 ROOM = 2.5  # times a leg's reach is read, since a frame serves several legs
@@ -33,7 +33,7 @@ class Stencil(NamedTuple):
 
 
 class FrameWindow:
-    def __init__(self, mesh: Mesh, fit: Fitter, count: int, blended: int, regional: bool) -> None:
+    def __init__(self, mesh: KnotGrid, fit: Fitter, count: int, blended: int, regional: bool) -> None:
         self._mesh = mesh
         self._fit = fit
         self._count = count
@@ -75,7 +75,7 @@ class FrameWindow:
                 coefficients = list(map(Rises.packed, coefficients))  # cropping undoes their layout
             return Stencil(indices, region, coefficients, self._land_of(list(frames.values()), region))
 
-    def _in_reach(self, interval: int, span: float, bounds: Bounds, singles: bool) -> tuple[Region, dict[int, Frame]]:
+    def _in_reach(self, interval: int, span: float, bounds: Box, singles: bool) -> tuple[Region, dict[int, Frame]]:
         """The region grows until the fastest flow in it cannot carry a point out."""
         mesh, rates = self._mesh, self._rates
         if self._region is None:  # one frame tells how far to read the others

@@ -27,14 +27,14 @@ class Region(NamedTuple):
         return math.prod(map(len, self.cells))
 
 
-class Bounds(NamedTuple):
+class Box(NamedTuple):
     """Of some points, in the grid's coordinates. Across a seam, `high` is in the next turn."""
 
     low: Floats
     high: Floats
 
 
-class Mesh:
+class KnotGrid:
     """Staggered components have different knots. Splines on the knots of them all hold each component's exactly."""
 
     def __init__(self, samples: Samples, order: int) -> None:
@@ -49,7 +49,7 @@ class Mesh:
         self.caps = {side: Cap(side, self.splines[0], self.splines[1], rows) for side in sides}
         self.whole = Region(tuple(range(spline.cells) for spline in self.splines), sides)
 
-    def bounds(self, positions: Floats) -> Bounds:
+    def bounds(self, positions: Floats) -> Box:
         """A point in a cap counts as being at the cap's edge, which brings in the whole cap."""
         columns = list(positions.T)
         for side in self.caps:
@@ -69,9 +69,9 @@ class Mesh:
                     low = spline.edges[taken[widest + 1]]
                     high = spline.edges[taken[widest] + 1] + spline.period
             ends.append((low, high))
-        return Bounds(*np.array(ends).T)
+        return Box(*np.array(ends).T)
 
-    def around(self, bounds: Bounds, reach: Floats, spare: int = SPARE_CELLS) -> Region:
+    def around(self, bounds: Box, reach: Floats, spare: int = SPARE_CELLS) -> Region:
         low, high = bounds.low - reach, bounds.high + reach
         cells = []
         for spline, ends in zip(self.splines, np.column_stack([low, high])):

@@ -34,8 +34,8 @@ from ..timeline import Timeline
 from .fitting import Fitter
 from .frames import FrameWindow
 from .gaps import gap_notes
-from .knots import Mesh
-from .surface import Surface
+from .knots import KnotGrid
+from .surface import SphereMap
 
 MISSING = ("land", "gap", "fill")
 COASTS = ("beach", "slide")
@@ -79,8 +79,8 @@ class GriddedModel:
         self._times = self._timeline.times
         self.first_time = float(self._times[0])
         geostrophic = isinstance(samples, Heights)
-        mesh = self._mesh = Mesh(samples, _height_degree(samples, self.order) if geostrophic else self.order)
-        self.surface = None if geography is None else Surface(axes, geography)
+        mesh = self._mesh = KnotGrid(samples, _height_degree(samples, self.order) if geostrophic else self.order)
+        self.surface = None if geography is None else SphereMap(axes, geography)
 
         names, units = tuple(a.name for a in axes), tuple(a.units for a in axes)
         if geography is not None and not geography.projected:

@@ -14,18 +14,18 @@ from ..._readers.samples import Axis, Samples
 from . import kriging, masks, shore
 from .axis_spline import Filter, Floats, Indices, clipped
 from .bridging import Bridge
-from .knots import SAME_NODE, Mesh, Region
+from .knots import SAME_NODE, KnotGrid, Region
 from .kriging import Kriging
 from .masks import Flags
 from .shore import Shore
-from .surface import Surface
+from .surface import SphereMap
 
 
-class Plan:
+class RegionFit:
     """What the frames of one region have in common. Lists are by component, then by axis."""
 
     def __init__(
-        self, samples: Samples, mesh: Mesh, surface: Surface | None, filters: list[list[Filter]], region: Region
+        self, samples: Samples, mesh: KnotGrid, surface: SphereMap | None, filters: list[list[Filter]], region: Region
     ) -> None:
         self._samples, self._surface, self._filters = samples, surface, filters
         self._wanted = [range(cells.start, cells.stop + mesh.order) for cells in region.cells]
@@ -133,7 +133,7 @@ def share_nodes(samples: Samples) -> bool:
     return all(np.array_equal(a.values, b.values) for a, b in zip(samples.nodes[0].axes, samples.nodes[1].axes))
 
 
-def reference_nodes(axes: Sequence[Axis], mesh: Mesh, region: Region) -> list[range]:
+def reference_nodes(axes: Sequence[Axis], mesh: KnotGrid, region: Region) -> list[range]:
     """Those on which the region's mask depends."""
     nodes = []
     for axis, spline, cells in zip(axes, mesh.splines, region.cells):

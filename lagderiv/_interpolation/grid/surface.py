@@ -39,7 +39,7 @@ def in_basis(vector: Floats, first: Floats, second: Floats) -> tuple[Floats, Flo
         return (c * p - b * q) / (a * c - b * b), (a * q - b * p) / (a * c - b * b)
 
 
-class Surface:
+class SphereMap:
     def __init__(self, axes: Sequence[Axis], geography: Geography) -> None:
         self.geography, self._axes = geography, axes[:2]
         self.ends = [(axis.values[0], axis.values[-1]) for axis in self._axes]

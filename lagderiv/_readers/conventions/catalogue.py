@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._readers.stored.stores import Store, Variable
+from lagderiv._readers.stored.stores import Store, StoredArray
 
 
 @dataclass(frozen=True)
 class Entry:
     store: Store
-    variable: Variable
+    variable: StoredArray
 
     def values(self, dims: Sequence[str], index: Mapping[str, int] | None = None) -> np.ndarray:
         """The array over `dims`, in that order; at `index`, or else the first position, along the others."""
@@ -28,9 +28,9 @@ class Catalogue:
     def __init__(self, stores: Sequence[Store]) -> None:
         self.stores = stores
         self.attrs: dict[str, Any] = {}
-        self.variables: dict[str, Variable] = {}
+        self.variables: dict[str, StoredArray] = {}
         # Of files with the same names in them, of which there may be thousands, the first stands for all.
-        self._kinds: dict[frozenset[str], tuple[Store, dict[str, Variable]]] = {}
+        self._kinds: dict[frozenset[str], tuple[Store, dict[str, StoredArray]]] = {}
         for store in stores:
             with store.opened() as (own, _):
                 self.variables = own | self.variables

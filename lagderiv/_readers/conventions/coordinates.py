@@ -8,7 +8,7 @@ import numpy as np
 
 from lagderiv._errors import InputError
 from lagderiv._readers.conventions.names import role_of, says_east
-from lagderiv._readers.stored.stores import Reader, Variable
+from lagderiv._readers.stored.stores import Reader, StoredArray
 
 PLACES = {"x": 0, "lon": 0, "y": 1, "lat": 1, "z": 2}
 
@@ -16,12 +16,12 @@ PLACES = {"x": 0, "lon": 0, "y": 1, "lat": 1, "z": 2}
 @dataclass
 class Coordinate:
     role: str | None
-    variable: Variable
+    variable: StoredArray
     dim: str | None  # None for a single value that belongs to no dimension
     values: np.ndarray  # float64, or dates or text as stored
 
 
-def values_of(variable: Variable, read: Reader) -> np.ndarray:
+def values_of(variable: StoredArray, read: Reader) -> np.ndarray:
     stored = read(variable, (slice(None),) * len(variable.dims))
     return variable.unpack(np.atleast_1d(stored)) if stored.dtype.kind in "iuf" else np.atleast_1d(stored)
 
@@ -34,14 +34,16 @@ def line_along(values: np.ndarray, axis: int) -> np.ndarray | None:
     return line if constant else None
 
 
-def rotated_role(variable: Variable) -> str | None:
+def rotated_role(variable: StoredArray) -> str | None:
     """lon or lat, for a coordinate about a rotated pole."""
     named = re.fullmatch(r"s?r(lon|lat)", variable.name.lower())
     found = re.fullmatch(r"grid_(lon|lat)\w+", variable.text("standard_name")) or named
     return found[1] if found else None
 
 
-def _roles(velocity: Variable, variables: Mapping[str, Variable], stated: Mapping[str, str]) -> dict[str, str | None]:
+def _roles(
+    velocity: StoredArray, variables: Mapping[str, StoredArray], stated: Mapping[str, str]
+) -> dict[str, str | None]:
     """The role of each variable that lies along the velocity's dimensions. None rivals one that the caller named."""
     taken = {PLACES.get(role) for role in stated.values()}
     roles: dict[str, str | None] = {}
@@ -52,7 +54,7 @@ def _roles(velocity: Variable, variables: Mapping[str, Variable], stated: Mappin
     return roles
 
 
-def _line(variable: Variable, role: str | None, velocity: Variable, read: Reader) -> Coordinate | None:
+def _line(variable: StoredArray, role: str | None, velocity: StoredArray, read: Reader) -> Coordinate | None:
     if variable.dims != (variable.name,) and not (role and (variable.dims or role == "time")):
         return None
     values = values_of(variable, read)
@@ -75,14 +77,14 @@ def _merit(line: Coordinate, stated: Mapping[str, str]) -> tuple[bool, ...]:
     )
 
 
-def _stands(rival: Coordinate, role: str, velocity: Variable) -> bool:
+def _stands(rival: Coordinate, role: str, velocity: StoredArray) -> bool:
     """Whether a coordinate that was found already holds its place against a full array in that role."""
     geographic = says_east(velocity) and rival.role in ("x", "y") and role in ("lon", "lat")
     return bool(rival.variable.units or rival.role == role or role in ("x", "y")) and not geographic
 
 
 def _add_full_array(
-    found: dict[str | None, Coordinate], variable: Variable, role: str, read: Reader, contested: bool
+    found: dict[str | None, Coordinate], variable: StoredArray, role: str, read: Reader, contested: bool
 ) -> None:
     values = values_of(variable, read)
     for axis, dim in enumerate(variable.dims if values.dtype.kind == "f" else ()):
@@ -98,7 +100,7 @@ def _add_full_array(
 
 
 def find_coordinates(
-    velocity: Variable, variables: Mapping[str, Variable], read: Reader, stated: Mapping[str, str], placed: bool
+    velocity: StoredArray, variables: Mapping[str, StoredArray], read: Reader, stated: Mapping[str, str], placed: bool
 ) -> dict[str | None, Coordinate]:
     """The best coordinate for each dimension, and under None a time that has no dimension.
 

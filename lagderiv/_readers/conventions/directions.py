@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from lagderiv._readers.conventions.lon_lat import unit_vectors
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.names import says_east
-from lagderiv._readers.options import Needs, Options
+from lagderiv._readers.options import Needs, ReadOptions
 from lagderiv._readers.samples import Geography
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.stored.stores import StoredArray
 
 _ALONG = re.compile(r"\bx[_ -](wind|sea|vel|comp|dir)|_x_velocity|grid[_ -](x|east|rel)|along[_ ](the )?[ix]\b|xi-")
 _NEGLIGIBLE = 0.02  # degrees between east and the grid: 0.3 km in 1000
@@ -31,7 +31,7 @@ def _skew(place: Geography) -> float:
     return float(np.degrees(np.percentile(angles, 80))) if angles.size else 0.0
 
 
-def _evidence(u: Variable, model: Model, staggered: bool) -> tuple[bool, str] | None:
+def _evidence(u: StoredArray, model: ModelLayout, staggered: bool) -> tuple[bool, str] | None:
     standard = u.text("standard_name")
     described = f"{u.text('long_name')} {u.text('description')}".lower()
     if "grib_uvrelativetogrid" in u.attrs:
@@ -52,7 +52,13 @@ def _evidence(u: Variable, model: Model, staggered: bool) -> tuple[bool, str] | 
 
 
 def points_along_grid(
-    u: Variable, place: Geography, model: Model, staggered: bool, options: Options, needs: Needs, notes: list[str]
+    u: StoredArray,
+    place: Geography,
+    model: ModelLayout,
+    staggered: bool,
+    options: ReadOptions,
+    needs: Needs,
+    notes: list[str],
 ) -> bool:
     if options.directions:
         return options.directions == "grid"

@@ -11,11 +11,11 @@ from lagderiv._clock import plain_number
 from lagderiv._errors import InputError, unknown_name
 from lagderiv._readers.conventions.coordinates import PLACES, Coordinate, find_coordinates, values_of
 from lagderiv._readers.conventions.means import centred
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.names import role_of
 from lagderiv._readers.conventions.units import parse_unit
-from lagderiv._readers.options import Needs, Options, role_named
-from lagderiv._readers.stored.stores import Reader, Store, Variable
+from lagderiv._readers.options import Needs, ReadOptions, role_named
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray
 
 _DEPTHS = re.compile(r"depth[tuvw]?")  # one depth, by NEMO's name for it on each kind of node
 
@@ -25,8 +25,8 @@ class Layout:
     """One velocity component in one store."""
 
     store: Store
-    variable: Variable
-    model: Model
+    variable: StoredArray
+    model: ModelLayout
     space: list[Coordinate] = field(default_factory=list)  # in the flow's order
     time: Coordinate | None = None
     time_dim: str | None = None
@@ -97,7 +97,7 @@ def _counts_levels(coordinate: Coordinate | None) -> bool:
 
 
 def _depths_beside(
-    dim: str, coordinate: Coordinate | None, variables: dict[str, Variable], read: Reader
+    dim: str, coordinate: Coordinate | None, variables: dict[str, StoredArray], read: Reader
 ) -> dict[str | None, Coordinate]:
     """The levels' depths, in place of a coordinate that only counts them."""
     for each in variables.values() if _counts_levels(coordinate) else ():
@@ -124,7 +124,7 @@ def ask_for_level(layout: Layout, dim: str, coordinate: Coordinate | None, why: 
     layout.space = [each for each in layout.space if each.dim != dim]
 
 
-def _check_stated(store: Store, velocity: Variable, variables: dict[str, Variable], options: Options) -> None:
+def _check_stated(store: Store, velocity: StoredArray, variables: dict[str, StoredArray], options: ReadOptions) -> None:
     for name in options.axes.values():
         if name not in variables and name not in velocity.dims:
             choices = [name for name, each in variables.items() if set(each.dims) < set(velocity.dims)]
@@ -134,14 +134,16 @@ def _check_stated(store: Store, velocity: Variable, variables: dict[str, Variabl
 def _counted(layout: Layout, dim: str, role: str, size: int) -> Coordinate:
     """The coordinate of a dimension that the caller called an axis, though the file gives it no values."""
     layout.notes.append(f"{role} counts the nodes from 0; give their spacing as in units={{{role!r}: '0.5 mm'}}")
-    return Coordinate(role, Variable(dim, (dim,), (size,)), dim, np.arange(float(size)))
+    return Coordinate(role, StoredArray(dim, (dim,), (size,)), dim, np.arange(float(size)))
 
 
 def _selects(key: str, name: str, dim: str, role: str | None) -> bool:
     return key in (name, dim) or role_named(key) == role != "time" or all(map(_DEPTHS.fullmatch, (key, name)))
 
 
-def _sort_dims(layout: Layout, found: dict[str | None, Coordinate], options: Options) -> list[tuple[str, str | None]]:
+def _sort_dims(
+    layout: Layout, found: dict[str | None, Coordinate], options: ReadOptions
+) -> list[tuple[str, str | None]]:
     """Make each dimension time, a chosen level or an axis. Returns those that are none of these, with their roles."""
     stated, unknown = {name: role for role, name in options.axes.items()}, []
     # Longer dimensions first: of two that could be time, a forecast's single reference time is the lesser.
@@ -149,7 +151,7 @@ def _sort_dims(layout: Layout, found: dict[str | None, Coordinate], options: Opt
         coordinate = found.get(dim)
         if coordinate is None and stated.get(dim) in ("x", "y", "z") and dim not in options.select:
             coordinate = _counted(layout, dim, stated[dim], size)
-        role = coordinate.role if coordinate else stated.get(dim) or role_of(Variable(dim, (), ()))
+        role = coordinate.role if coordinate else stated.get(dim) or role_of(StoredArray(dim, (), ()))
         if layout.model.is_level(dim):
             role, coordinate = "z", coordinate and replace(coordinate, role="z")
         name = coordinate.variable.name if coordinate else dim
@@ -171,12 +173,12 @@ def _sort_dims(layout: Layout, found: dict[str | None, Coordinate], options: Opt
 
 def lay_out(
     store: Store,
-    velocity: Variable,
-    variables: dict[str, Variable],
+    velocity: StoredArray,
+    variables: dict[str, StoredArray],
     read: Reader,
-    options: Options,
+    options: ReadOptions,
     needs: Needs,
-    model: Model,
+    model: ModelLayout,
     plane: Sequence[Coordinate],
 ) -> Layout:
     """`plane` holds the horizontal coordinates, if they have been worked out from the grid as a whole."""
@@ -222,7 +224,7 @@ def lay_out(
     return layout
 
 
-def _only_level(velocity: Variable, variables: dict[str, Variable], read: Reader) -> tuple[float, str] | None:
+def _only_level(velocity: StoredArray, variables: dict[str, StoredArray], read: Reader) -> tuple[float, str] | None:
     if "grib_level" in velocity.attrs:
         return velocity.attrs["grib_level"], ""
     for name in (*velocity.dims, *velocity.text("coordinates").split()):
@@ -232,7 +234,7 @@ def _only_level(velocity: Variable, variables: dict[str, Variable], read: Reader
     return None
 
 
-def _no_axes(layout: Layout, variables: dict[str, Variable]) -> InputError:
+def _no_axes(layout: Layout, variables: dict[str, StoredArray]) -> InputError:
     velocity = layout.variable
     known = ", ".join(f"{each.role}={each.variable.name}" for each in layout.space) or "none"
     lines = [name for name, each in variables.items() if len(each.dims) == 1 and each.dims[0] in velocity.dims]

@@ -9,19 +9,19 @@ import numpy as np
 
 from lagderiv._readers.conventions.blanks import fill_blanks
 from lagderiv._readers.conventions.catalogue import Entry
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.stored.stores import StoredArray
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 _DIM_NAMES = (r"x.*|west_east.*|n?i(_g)?|nx|.*lon.*", r"y.*|eta_.*|south_north.*|n?j(_g)?|ny|.*lat.*")
 
 
-def plane_dims(variable: Variable) -> tuple[str, str]:
+def plane_dims(variable: StoredArray) -> tuple[str, str]:
     """The dimensions along a grid's first and second axes: by their names, or else the last and the one before."""
     x, y = ([dim for dim in variable.dims if re.fullmatch(names, dim.lower())] for names in _DIM_NAMES)
     return (x[0], y[0]) if len(x) == len(y) == 1 and x != y else (variable.dims[-1], variable.dims[-2])
 
 
-def sizes(variable: Variable, dims: tuple[str, str]) -> tuple[int, int]:
+def sizes(variable: StoredArray, dims: tuple[str, str]) -> tuple[int, int]:
     return variable.shape[variable.dims.index(dims[0])], variable.shape[variable.dims.index(dims[1])]
 
 
@@ -35,7 +35,7 @@ def unit_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class LonLatNodes:
     lon: np.ndarray  # (nx, ny); NaN where the file leaves a node's position blank
     lat: np.ndarray
     source: str
@@ -51,14 +51,14 @@ class Mesh:
     def blank(self) -> np.ndarray:
         return np.isnan(self.lon)
 
-    def at(self, vectors: np.ndarray) -> "Mesh":
+    def at(self, vectors: np.ndarray) -> "LonLatNodes":
         x, y, z = np.moveaxis(vectors, -1, 0)
         return replace(self, lon=np.degrees(np.arctan2(y, x)), lat=np.degrees(np.arctan2(z, np.hypot(x, y))))
 
-    def taken(self, i: np.ndarray, j: np.ndarray) -> "Mesh":
+    def taken(self, i: np.ndarray, j: np.ndarray) -> "LonLatNodes":
         return replace(self, lon=self.lon[np.ix_(i, j)], lat=self.lat[np.ix_(i, j)])
 
-    def filled(self) -> "Mesh":
+    def filled(self) -> "LonLatNodes":
         return self.at(fill_blanks(self.vectors)) if self.blank.any() else self
 
     def _cells(self, count: tuple[int, ...]) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
@@ -73,7 +73,7 @@ class Mesh:
         areas = np.linalg.det(np.nan_to_num(self._cells(self.lon.shape)[1]))
         return float(np.sign(areas[np.abs(areas) > 1e-18]).sum() / max(1, np.count_nonzero(areas)))
 
-    def offset_of(self, other: "Mesh") -> np.ndarray:
+    def offset_of(self, other: "LonLatNodes") -> np.ndarray:
         """Where the other's node [i, j] lies from this one's, to the nearest half of a cell."""
         at, cells = self._cells(tuple(np.minimum(self.lon.shape, other.lon.shape)))
         apart = unit_vectors(other.lon[at], other.lat[at]) - cells[..., 0]
@@ -81,13 +81,13 @@ class Mesh:
         steps = np.linalg.pinv(cells[known][..., 1:]) @ apart[known][..., None]
         return np.rint(2 * np.median(steps[..., 0], axis=0)) / 2 + 0.0
 
-    def agrees_with(self, stored: "Mesh") -> bool:
+    def agrees_with(self, stored: "LonLatNodes") -> bool:
         cell = np.nanmedian(distance(stored.vectors[1:], stored.vectors[:-1]))
         allowed = max(0.02 * cell, 5 * np.radians(stored.precision))
         return bool(np.nanpercentile(distance(self.vectors, stored.vectors), 99) <= allowed)
 
 
-def _precision(values: np.ndarray, variable: Variable) -> float:
+def _precision(values: np.ndarray, variable: StoredArray) -> float:
     """Half the step of storage; or the roughness, where packing or rounding has left no other trace."""
     known = values[np.isfinite(values)]
     single = np.array_equal(known.astype(np.float32), known)
@@ -101,7 +101,7 @@ def _precision(values: np.ndarray, variable: Variable) -> float:
     return max(step / 2, float(np.nanmedian(sixth)) / 11.8)
 
 
-def read_mesh(lon: Entry, lat: Entry, index: Mapping[str, int] | None = None) -> Mesh | None:
+def read_mesh(lon: Entry, lat: Entry, index: Mapping[str, int] | None = None) -> LonLatNodes | None:
     """None if the arrays are no grid on the sphere."""
     dims = plane_dims(lon.variable)
     entries = (lon, lat)
@@ -117,5 +117,5 @@ def read_mesh(lon: Entry, lat: Entry, index: Mapping[str, int] | None = None) ->
         return None
     x[blank] = y[blank] = np.nan
     precision = max(_precision(x, lon.variable), _precision(y, lat.variable))
-    mesh = Mesh(x, y.clip(-90, 90), f"{lon.variable.name} and {lat.variable.name}", precision)
+    mesh = LonLatNodes(x, y.clip(-90, 90), f"{lon.variable.name} and {lat.variable.name}", precision)
     return mesh if abs(mesh.handedness) > 0.5 else None

@@ -8,17 +8,17 @@ import numpy as np
 
 from lagderiv._readers.conventions.calendars import absolute_dates, calendar_named
 from lagderiv._readers.conventions.coordinates import Coordinate, values_of
-from lagderiv._readers.stored.stores import Reader, Variable
+from lagderiv._readers.stored.stores import Reader, StoredArray
 
 _MEAN = re.compile(r"\b(?:\w*time\w*|t):\s*(?:\w+:\s*)*(?:mean|average)\b", re.I)
 
 
-def is_mean(velocity: Variable) -> bool:
+def is_mean(velocity: StoredArray) -> bool:
     return bool(_MEAN.search(velocity.text("cell_methods")))
 
 
 def centred(
-    time: Coordinate, velocity: Variable, variables: Mapping[str, Variable], read: Reader
+    time: Coordinate, velocity: StoredArray, variables: Mapping[str, StoredArray], read: Reader
 ) -> tuple[Coordinate, list[str]]:
     """A mean stands for the middle of its interval, though some models stamp it with one of the ends. With notes."""
     name = time.variable.text("bounds") or (time.variable.encoding or {}).get("bounds")  # where xarray may move it
@@ -37,7 +37,7 @@ def centred(
     return replace(time, values=ends[0] + (ends[1] - ends[0]) / 2), [note]
 
 
-def of_one_kind(velocities: Sequence[Variable], labels: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+def of_one_kind(velocities: Sequence[StoredArray], labels: Sequence[str]) -> tuple[np.ndarray, list[str]]:
     """Which of the frames to use, and notes. They come in order of time, with the label of each one's store.
 
     Means that alternate with snapshots would look like an oscillation, so then only one kind is used.

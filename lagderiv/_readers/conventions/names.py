@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from lagderiv._errors import InputError, unknown_name
 from lagderiv._readers.options import Needs, not_components
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.stored.stores import StoredArray
 
 _ROLE_NAMES = {
     "lon": r"(nav_|x|g)?(lon|long|longitude)s?(_\w+|\d+)?|g\d_lon_\d",
@@ -34,7 +34,7 @@ _PARTNERS = (
 )  # fmt: skip
 
 
-def role_of(variable: Variable) -> str | None:
+def role_of(variable: StoredArray) -> str | None:
     """Which of lon, lat, x, y, z and time a coordinate is, if that can be told."""
     units = variable.units.lower()
     if role := _STANDARD_ROLES.get(variable.text("standard_name")):
@@ -48,7 +48,7 @@ def role_of(variable: Variable) -> str | None:
     return role or ("time" if " since " in units else "z" if variable.text("positive") else None)
 
 
-def says_east(u: Variable) -> bool:
+def says_east(u: StoredArray) -> bool:
     """wrf-python calls such winds uvmet."""
     return bool(re.search(r"(?<!grid_)east|^uv?met", f"{u.name.lower()} {u.text('standard_name')}"))
 
@@ -63,9 +63,9 @@ def _partners(name: str, names: Mapping[str, str]) -> list[str | None]:
     return [None, None]
 
 
-def _candidates(variables: Mapping[str, Variable]) -> dict[tuple[str | None, ...], int]:
+def _candidates(variables: Mapping[str, StoredArray]) -> dict[tuple[str | None, ...], int]:
     """Each (u, v, w) that might be the velocity, and its rank: 0 is the likeliest."""
-    fields = {name: v for name, v in variables.items() if len(v.dims) >= 2 and not role_of(Variable(name, (), ()))}
+    fields = {name: v for name, v in variables.items() if len(v.dims) >= 2 and not role_of(StoredArray(name, (), ()))}
     by_name = {name.lower(): name for name in fields}
     by_standard = {v.text("standard_name"): name for name, v in reversed(fields.items())}
     found: dict[tuple[str | None, ...], int] = {}
@@ -88,7 +88,7 @@ def _candidates(variables: Mapping[str, Variable]) -> dict[tuple[str | None, ...
     return {names: rank for names, rank in found.items() if not speeds or names in speeds or rank == 0}
 
 
-def _none_found(variables: Mapping[str, Variable], fields: Sequence[str], label: str) -> InputError:
+def _none_found(variables: Mapping[str, StoredArray], fields: Sequence[str], label: str) -> InputError:
     heights = [n for n in fields if _HEIGHT.match(n.lower()) or _HEIGHT.match(variables[n].text("standard_name"))]
     heights.sort(key=lambda name: name.lower() == "sla" or variables[name].text("standard_name").endswith("sea_level"))
     remedy = 'Name them with velocity=("u", "v") (--velocity u,v); if each has its own files, give all the files.'
@@ -101,7 +101,7 @@ def _none_found(variables: Mapping[str, Variable], fields: Sequence[str], label:
 
 
 def find_velocity(
-    variables: Mapping[str, Variable],
+    variables: Mapping[str, StoredArray],
     given: Sequence[str],
     label: str,
     preferred: Sequence[str] = (),

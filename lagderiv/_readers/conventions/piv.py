@@ -10,8 +10,8 @@ from lagderiv._clock import seconds_in
 from lagderiv._errors import InputError
 from lagderiv._readers.conventions.quality import SWITCH
 from lagderiv._readers.conventions.units import parse_unit
-from lagderiv._readers.options import Options, role_named
-from lagderiv._text import Table
+from lagderiv._readers.options import ReadOptions, role_named
+from lagderiv._text import TextTable
 
 # Insight, PIVlab and DaVis mark the good vectors; OpenPIV and DynamicStudio mark the bad ones.
 _VALID_IF_POSITIVE = re.compile(r"chc|vector ?type|typevector|is_?valid|valid")
@@ -67,7 +67,7 @@ def _is_bit_mask(flags: np.ndarray) -> bool:
     return bool(flags.min() >= 0 and (flags.max() >= 2**16 or len(np.unique(flags)) > _MOST_CODES))
 
 
-def may_be_flags(name: str, table: Table, index: int) -> bool:
+def may_be_flags(name: str, table: TextTable, index: int) -> bool:
     if _PERHAPS_FLAGS.fullmatch(name.lower()) and not table.is_numeric(index):
         return False
     patterns = (_VALID_IF_POSITIVE, _VALID_IF_ZERO, _PERHAPS_FLAGS)
@@ -122,7 +122,7 @@ def flag_rule(
     )
 
 
-def _counts_seconds(options: Options) -> bool:
+def _counts_seconds(options: ReadOptions) -> bool:
     """Whether the caller gave the frames' times by the clock, and not as a count of frames."""
     stated = next((unit for key, unit in options.units.items() if role_named(key) == "time"), None)
     if stated is not None:
@@ -134,7 +134,7 @@ def _counts_seconds(options: Options) -> bool:
     return bool(np.any(steps < 1))  # frames cannot follow each other faster than their two exposures
 
 
-def asks_for_pixels_a_second(text: str, delay: str, options: Options) -> bool:
+def asks_for_pixels_a_second(text: str, delay: str, options: ReadOptions) -> bool:
     """Whether the caller says px/s of displacements in pixels over a known `delay`, and so wants them converted.
 
     Jobs that were written on an earlier version's advice say so. A delay that is meant is written out: px/(1 s).
@@ -144,7 +144,7 @@ def asks_for_pixels_a_second(text: str, delay: str, options: Options) -> bool:
     return displaced and "(" not in given and parse_unit(given) == parse_unit("px/s")
 
 
-def displacement_unit(text: str, delay: str, options: Options, timed: bool = False) -> tuple[str, list[str]]:
+def displacement_unit(text: str, delay: str, options: ReadOptions, timed: bool = False) -> tuple[str, list[str]]:
     """The unit of a displacement in `text` over `delay`, the time between exposures, and notes on it.
 
     `timed` says that the frames' times are in seconds, or will be asked for in them.
@@ -162,7 +162,7 @@ def displacement_unit(text: str, delay: str, options: Options, timed: bool = Fal
     return text, [f"time is counted in units of {delay}, that between exposures; for seconds, give times such as 0.1s"]
 
 
-def pivlab_vectors(shapes: Mapping[str, tuple[int, ...]], options: Options) -> tuple[list[str], list[str]]:
+def pivlab_vectors(shapes: Mapping[str, tuple[int, ...]], options: ReadOptions) -> tuple[list[str], list[str]]:
     """The names of the velocity to take from a PIVlab file (none if it is not one), and notes on the choice."""
     for validated, raw in _PIVLAB:
         if options.velocity or f"u{raw}" not in shapes or f"v{raw}" not in shapes:

@@ -10,8 +10,8 @@ import numpy as np
 
 from lagderiv._errors import require
 from lagderiv._readers.conventions.catalogue import Catalogue
-from lagderiv._readers.conventions.lon_lat import Mesh
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.conventions.lon_lat import LonLatNodes
+from lagderiv._readers.stored.stores import StoredArray
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 _TEXTS = (
@@ -23,35 +23,35 @@ _CODES = ("epsg_code", "epsg")
 _FIGURES = {"earth_radius", "semi_major_axis", "reference_ellipsoid_name", "horizontal_datum_name"}
 
 
-def find_mapping(catalogue: Catalogue, velocity: Variable) -> Variable | None:
+def find_mapping(catalogue: Catalogue, velocity: StoredArray) -> StoredArray | None:
     """The variable that describes the projection. xarray may have moved the attribute that names it."""
     variables = catalogue.variables
     named = [variables[name] for name in velocity.text("grid_mapping").replace(":", " ").split() if name in variables]
     others = [each for each in variables.values() if each.attrs.keys() & {"grid_mapping_name", "crs_wkt"}]
-    holders = velocity, Variable("the global attributes", (), (), catalogue.attrs)
+    holders = velocity, StoredArray("the global attributes", (), (), catalogue.attrs)
     inline = [each for each in holders if any(_IS_A_SYSTEM.search(each.text(key)) for key in _TEXTS)]
     found = named or (others if len(others) == 1 else inline)
     return next((each for each in found if not _is_plain_longitudes(each)), None)
 
 
-def _is_plain_longitudes(mapping: Variable) -> bool:
+def _is_plain_longitudes(mapping: StoredArray) -> bool:
     texts = (mapping.text(key).lower() for key in _TEXTS)
     return mapping.text("grid_mapping_name") == "latitude_longitude" or "epsg:4326" in texts
 
 
-def scanning_unit(mapping: Variable | None, axis: Variable) -> str | None:
+def scanning_unit(mapping: StoredArray | None, axis: StoredArray) -> str | None:
     """A geostationary satellite's axes are angles, which its height turns into the lengths of its projection."""
     height = mapping.attrs.get("perspective_point_height") if mapping else None
     return f"{np.ravel(height)[0]:.12g} m" if height is not None and axis.units.startswith("rad") else None
 
 
-def is_rotated(mapping: Variable | None) -> bool:
+def is_rotated(mapping: StoredArray | None) -> bool:
     return bool(
         mapping and (mapping.text("grid_mapping_name").startswith("rotated") or "ob_tran" in str(mapping.attrs))
     )
 
 
-def _systems(mapping: Variable, metres: float) -> Iterator[Any]:
+def _systems(mapping: StoredArray, metres: float) -> Iterator[Any]:
     """Each reading of the attributes that pyproj understands, the most exact first."""
     pyproj = require("pyproj", "data")
     cf = {key: np.asarray(value).tolist() for key, value in mapping.attrs.items() if key not in _TEXTS}
@@ -91,7 +91,7 @@ def lon_lat(crs: Any, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndar
     return lon * unit + meridian.longitude * meridian_unit, lat * unit
 
 
-def project(mapping: Variable, x: np.ndarray, y: np.ndarray, metres: float | None) -> Iterator[Mesh]:
+def project(mapping: StoredArray, x: np.ndarray, y: np.ndarray, metres: float | None) -> Iterator[LonLatNodes]:
     """The nodes' positions by each reading of `mapping`. `metres` is the axes' unit; None for rotated degrees."""
     for crs in _systems(mapping, metres or 1.0):
         if not (crs.is_projected if metres else crs.is_derived and crs.is_geographic):
@@ -104,4 +104,6 @@ def project(mapping: Variable, x: np.ndarray, y: np.ndarray, metres: float | Non
         blank = ~np.isfinite(lon + lat)
         if blank.mean() < 0.9:
             lon = np.where(blank, np.nan, lon)
-            yield Mesh(lon, np.where(blank, np.nan, lat), f"{mapping.name} ({name})", radius=radius, crs=crs.to_wkt())
+            yield LonLatNodes(
+                lon, np.where(blank, np.nan, lat), f"{mapping.name} ({name})", radius=radius, crs=crs.to_wkt()
+            )

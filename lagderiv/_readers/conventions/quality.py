@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from lagderiv._readers.stored.packing import numbers_in
-from lagderiv._readers.stored.stores import Flag, Slab, Store, Variable
+from lagderiv._readers.stored.stores import Flag, Slab, Store, StoredArray
 
 SWITCH = "flags=False (--no-flags)"
 
@@ -23,12 +23,12 @@ _QARTOD = {1: "pass", 2: "not_evaluated", 3: "suspect", 4: "fail", 9: "missing"}
 _ALL_BITS = -1
 
 
-def _is_flag(variable: Variable) -> bool:
+def _is_flag(variable: StoredArray) -> bool:
     described = any(f"flag_{what}" in variable.attrs for what in ("values", "masks", "meanings"))
     return described or bool(re.search(r"flag|quality|qc", f"{variable.name.lower()} {variable.text('standard_name')}"))
 
 
-def _states(variable: Variable) -> list[tuple[str, int, int]]:
+def _states(variable: StoredArray) -> list[tuple[str, int, int]]:
     """The meaning, mask and value of each state that the attributes describe."""
     listed = variable.attrs.get("flag_meanings", "")
     text = " ".join(each.replace(" ", "_") for each in listed) if isinstance(listed, list) else None
@@ -44,7 +44,7 @@ def _states(variable: Variable) -> list[tuple[str, int, int]]:
     return list(zip(meanings, masks, values)) if len(meanings) == len(masks) == len(values) else []
 
 
-def _rejecting(variable: Variable) -> dict[tuple[int, int], str]:
+def _rejecting(variable: StoredArray) -> dict[tuple[int, int], str]:
     """The states that reject a vector, as (mask, value), and what each is called."""
     found = {}
     for meaning, mask, value in _states(variable):
@@ -56,11 +56,11 @@ def _rejecting(variable: Variable) -> dict[tuple[int, int], str]:
     return found
 
 
-def _flags(velocity: Variable, variables: Mapping[str, Variable], notes: list[str]) -> tuple[Flag, ...]:
+def _flags(velocity: StoredArray, variables: Mapping[str, StoredArray], notes: list[str]) -> tuple[Flag, ...]:
     flags = []
     for name in velocity.text("ancillary_variables").replace(",", " ").split():
         variable = variables.get(name)
-        if not _is_flag(variable or Variable(name, (), ())):
+        if not _is_flag(variable or StoredArray(name, (), ())):
             continue
         if variable is None or not set(variable.dims) <= set(velocity.dims):
             notes.append(f"the quality flag {name} is not applied: it is not stored beside the velocity, on its nodes")
@@ -72,7 +72,7 @@ def _flags(velocity: Variable, variables: Mapping[str, Variable], notes: list[st
     return tuple(flags)
 
 
-def _limit_notes(velocity: Variable) -> list[str]:
+def _limit_notes(velocity: StoredArray) -> list[str]:
     limits = ", ".join(f"{end} {number:g}" for end, number in velocity.packing.limits().items())
     return [f"{velocity.name} is missing outside its valid range ({limits})"] if limits else []
 
@@ -88,7 +88,7 @@ def has_quality_flags(slab: Slab) -> bool:
 def screen(slabs: list[list[Slab]], apply: bool) -> tuple[list[list[Slab]], list[str]]:
     """The slabs of each frame and component with their quality flags, and notes on all that rejects a vector."""
     notes: list[str] = []
-    flagged: dict[Store, dict[str, Variable]] = {}
+    flagged: dict[Store, dict[str, StoredArray]] = {}
     for slab in (slab for frame in slabs for slab in frame if slab.variable.text("ancillary_variables")):
         flagged.setdefault(slab.store, {})[slab.variable.name] = slab.variable
     flags: dict[tuple[Store, str], tuple[Flag, ...]] = {}

@@ -9,9 +9,9 @@ from lagderiv._errors import InputError
 from lagderiv._readers.conventions.layout import Coordinate
 from lagderiv._readers.conventions.units import LENGTHS, Unit, parse_unit, time_unit_in, unit_notes
 from lagderiv._readers.conventions.vertical import is_pressure
-from lagderiv._readers.options import Needs, Options, role_named
+from lagderiv._readers.options import Needs, ReadOptions, role_named
 from lagderiv._readers.samples import EARTH_RADIUS
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.stored.stores import StoredArray
 
 _METRES_PER_DEGREE = EARTH_RADIUS * 1e3 * math.pi / 180
 
@@ -19,7 +19,7 @@ _METRES_PER_DEGREE = EARTH_RADIUS * 1e3 * math.pi / 180
 class Scaling:
     """The units of one data set. Whatever is unknown goes to `needs`, and counts as 1 until that is checked."""
 
-    def __init__(self, space: Sequence[Coordinate], names: Sequence[str], options: Options, needs: Needs) -> None:
+    def __init__(self, space: Sequence[Coordinate], names: Sequence[str], options: ReadOptions, needs: Needs) -> None:
         self.options, self.needs = options, needs
         self.angular = names[0] == "lon"
         self.names, self.notes = names, list[str]()
@@ -65,17 +65,17 @@ class Scaling:
                 return text
         return coordinate.variable.units
 
-    def speed_text(self, variable: Variable, component: int) -> str:
+    def speed_text(self, variable: StoredArray, component: int) -> str:
         keys = (variable.name, "uvw"[component], "velocity")
         return next((self.options.units[key] for key in keys if key in self.options.units), variable.units)
 
-    def _speed(self, variable: Variable, component: int) -> Unit | None:
+    def _speed(self, variable: StoredArray, component: int) -> Unit | None:
         unit = parse_unit(self.speed_text(variable, component))
         if unit is not None and unit.kind == "pixel":  # PIV displacements
             return unit.times(Unit(1.0, (("frame", 1),)), -1)
         return unit
 
-    def natural_time(self, variable: Variable) -> str | None:
+    def natural_time(self, variable: StoredArray) -> str | None:
         """The unit of time that suits the velocity; None for data without units."""
         unit = self._speed(variable, 0)
         below = unit.speed_kinds[1] if unit and unit.speed_kinds else ""
@@ -85,7 +85,7 @@ class Scaling:
             return "frame" if below == "frame" else time_unit_in(self.speed_text(variable, 0))
         return "s" if self.length.kind == "length" else None
 
-    def in_degrees(self, variable: Variable, component: int) -> bool:
+    def in_degrees(self, variable: StoredArray, component: int) -> bool:
         unit = self._speed(variable, component)
         return bool(unit and unit.speed_kinds and unit.speed_kinds[0] == "angle")
 
@@ -97,7 +97,7 @@ class Scaling:
             return "m/s"
         return f"{self.text}/{clock.unit or 's'}"
 
-    def speed_factor(self, variable: Variable, component: int, clock: Clock, spherical: bool) -> float:
+    def speed_factor(self, variable: StoredArray, component: int, clock: Clock, spherical: bool) -> float:
         """What turns a stored velocity into the flow's units, but for the cosine of latitude."""
         text, unit = self.speed_text(variable, component), self._speed(variable, component)
         time = parse_unit(clock.unit) or Unit()

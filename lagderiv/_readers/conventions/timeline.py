@@ -15,8 +15,8 @@ from lagderiv._readers.conventions.layout import Coordinate, Layout
 from lagderiv._readers.conventions.means import of_one_kind
 from lagderiv._readers.conventions.origins import SINCE, Origin, parse_origin
 from lagderiv._readers.conventions.units import TIMES, parse_unit
-from lagderiv._readers.options import Needs, Options, role_named
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.options import Needs, ReadOptions, role_named
+from lagderiv._readers.stored.stores import StoredArray
 
 STEPS = "time steps"  # the unit of time where the files give only the number of the step
 _GIVE_TIMES = "or give the times with times= (--times)"
@@ -91,7 +91,7 @@ def _decode(values: np.ndarray, units: str, calendar: str, name: str) -> Stamps:
         ) from error
 
 
-def _with_zone(stamps: Stamps, variable: Variable) -> Stamps:
+def _with_zone(stamps: Stamps, variable: StoredArray) -> Stamps:
     """Dates that xarray decoded, put right where it passed over the origin's zone or misread it."""
     encoding = variable.encoding or {}
     parts = SINCE.split(str(encoding.get("units", "")), maxsplit=1)
@@ -145,12 +145,12 @@ def are_rounded_alike(first: Coordinate, second: Coordinate, days: float) -> boo
     return all(abs(days_between(*pair, a.calendar)) <= days for pair in zip(a.values, b.values))
 
 
-def _stated_unit(time: Coordinate | None, options: Options) -> str | None:
+def _stated_unit(time: Coordinate | None, options: ReadOptions) -> str | None:
     name = time.variable.name if time else None
     return next((unit for key, unit in options.units.items() if key == name or role_named(key) == "time"), None)
 
 
-def _given(layouts: Sequence[Layout], options: Options) -> Stamps:
+def _given(layouts: Sequence[Layout], options: ReadOptions) -> Stamps:
     """The caller's times, for the frames in the order in which they are stored."""
     times, count = options.times, sum(layout.frames for layout in layouts)
     units = _stated_unit(layouts[0].time, options)
@@ -176,12 +176,12 @@ def _given(layouts: Sequence[Layout], options: Options) -> Stamps:
     return Stamps(values.tolist(), unit="s", as_written=False)
 
 
-def _calendar_of(time: Variable) -> tuple[str, list[str]]:
+def _calendar_of(time: StoredArray) -> tuple[str, list[str]]:
     name = time.text("calendar").lower()
     return calendar_named(name), [f"the calendar {name} is read as the standard one"] * (name in AS_STANDARD)
 
 
-def _stored(layouts: Sequence[Layout], options: Options, needs: Needs) -> Stamps:
+def _stored(layouts: Sequence[Layout], options: ReadOptions, needs: Needs) -> Stamps:
     count = sum(layout.frames for layout in layouts)
     parts = []
     for layout in layouts:
@@ -217,7 +217,9 @@ def _stored(layouts: Sequence[Layout], options: Options, needs: Needs) -> Stamps
     return replace(parts[0], values=[value for part in parts for value in part.values], notes=notes[:1])
 
 
-def _clock(stamps: Sequence[Stamps], natural: str | None, options: Options, needs: Needs) -> tuple[Clock, list[Any]]:
+def _clock(
+    stamps: Sequence[Stamps], natural: str | None, options: ReadOptions, needs: Needs
+) -> tuple[Clock, list[Any]]:
     """The clock, and each component's times as its numbers."""
     first = stamps[0]
     if any((each.calendar is None, each.unit) != (first.calendar is None, first.unit) for each in stamps):
@@ -251,7 +253,7 @@ def _clock(stamps: Sequence[Stamps], natural: str | None, options: Options, need
 
 
 def order_frames(
-    components: Sequence[Sequence[Layout]], natural: str | None, options: Options, needs: Needs
+    components: Sequence[Sequence[Layout]], natural: str | None, options: ReadOptions, needs: Needs
 ) -> tuple[Clock, np.ndarray, list[list[tuple[Layout, int]]]]:
     """The clock, the ascending times, and for each frame and component its layout and position in it.
 

@@ -3,8 +3,8 @@
 import re
 
 from lagderiv._readers.conventions.layout import Coordinate
-from lagderiv._readers.options import Options, role_named
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.options import ReadOptions, role_named
+from lagderiv._readers.stored.stores import StoredArray
 
 Z_INCREASES = "z increases"  # how the note begins; exports look for it in results of every format
 
@@ -19,7 +19,7 @@ def is_pressure(units: str) -> bool:
     return bool(re.search(_PRESSURE, units, re.I))
 
 
-def _positive(variable: Variable) -> int:
+def _positive(variable: StoredArray) -> int:
     return {"up": 1, "do": -1}.get(variable.text("positive").lower()[:2], 0)
 
 
@@ -54,7 +54,7 @@ def _axis_direction(z: Coordinate) -> tuple[int, str]:
     return 1, ""
 
 
-def _velocity_direction(w: Variable) -> tuple[int, str]:
+def _velocity_direction(w: StoredArray) -> tuple[int, str]:
     standard = w.text("standard_name")
     if way := _told(standard):
         return way, "its standard name"
@@ -67,7 +67,7 @@ def _velocity_direction(w: Variable) -> tuple[int, str]:
     return 1, ""
 
 
-def vertical_sign(z: Coordinate, w: Variable) -> tuple[float, list[str]]:
+def vertical_sign(z: Coordinate, w: StoredArray) -> tuple[float, list[str]]:
     """What turns `w` into the rate of `z`, and notes on how that was settled."""
     (axis, axis_reason), (velocity, reason) = _axis_direction(z), _velocity_direction(w)
     if not axis_reason and not reason:
@@ -80,7 +80,7 @@ def vertical_sign(z: Coordinate, w: Variable) -> tuple[float, list[str]]:
     return float(axis * velocity), [note + (f", so {w.name} was reversed" if axis != velocity else "")]
 
 
-def why_one_level(z: Coordinate, w: Variable, options: Options) -> str | None:
+def why_one_level(z: Coordinate, w: StoredArray, options: ReadOptions) -> str | None:
     """Why motion along `z` cannot be followed, worded to come after a list of its levels; None if it can."""
     variable = z.variable
     stated = next((unit for key, unit in options.units.items() if key == variable.name or role_named(key) == "z"), None)

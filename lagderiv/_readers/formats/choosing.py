@@ -15,11 +15,11 @@ from lagderiv._readers.formats.piv import table_stores
 from lagderiv._readers.formats.selafin import SelafinStore
 from lagderiv._readers.formats.tecplot_meshes import tecplot_stores
 from lagderiv._readers.formats.vtk import vtk_stores
-from lagderiv._readers.options import Options
+from lagderiv._readers.options import ReadOptions
 from lagderiv._readers.stored.stores import Store
 
 
-def open_stores(kind: str, paths: Sequence[Path], options: Options) -> tuple[list[Store], Options]:
+def open_stores(kind: str, paths: Sequence[Path], options: ReadOptions) -> tuple[list[Store], ReadOptions]:
     """The stores of files of one `kind_of`, and the options that they leave for the later stages."""
     if kind == "table":
         return table_stores(paths, options)

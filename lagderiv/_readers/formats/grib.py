@@ -16,7 +16,7 @@ import numpy as np
 from lagderiv._errors import InputError, require
 from lagderiv._readers.formats import grib_messages
 from lagderiv._readers.formats.grib_messages import Header, Scanning
-from lagderiv._readers.stored.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp, unreadable
 
 _LIBRARY_LOCK = threading.RLock()  # ecCodes is not always built to be thread-safe
 _ALONG_GRID = {"eastward_wind": "x_wind", "northward_wind": "y_wind"}
@@ -29,7 +29,7 @@ Files = tuple[tuple[Path, str], ...]  # each with its stamp
 
 
 @dataclass
-class _Field:
+class _Parameter:
     """One parameter on one kind of level."""
 
     attrs: dict[str, Any]
@@ -65,24 +65,24 @@ def _headers(path: Path, stamp: str) -> dict[tuple[str, ...], tuple[dict[str, An
     return found
 
 
-def _fields(files: Files) -> dict[tuple[str, ...], _Field]:
-    fields: dict[tuple[str, ...], _Field] = {}
+def _fields(files: Files) -> dict[tuple[str, ...], _Parameter]:
+    fields: dict[tuple[str, ...], _Parameter] = {}
     for file in files:
         for key, (attrs, headers) in _headers(*file).items():
             for header in headers:
-                fields.setdefault(key, _Field(attrs, {})).add(header)
+                fields.setdefault(key, _Parameter(attrs, {})).add(header)
     return fields
 
 
-class _Contents:
+class _Namespace:
     """Fields in one namespace, each with one dimension of time. Names are those that cfgrib would give."""
 
     def __init__(self, files: Files) -> None:
         self.notes: list[str] = []
-        self.variables: dict[str, Variable] = {}
+        self.variables: dict[str, StoredArray] = {}
         self._coordinates: dict[str, np.ndarray] = {}
         self._grids: dict[str, tuple[Scanning, tuple[str, str], str]] = {}
-        self._fields: dict[str, tuple[_Field, list[list[float]]]] = {}
+        self._fields: dict[str, tuple[_Parameter, list[list[float]]]] = {}
         fields = _fields(files)
         for (name, *kind, grid), u in fields.items():
             partners = [key for key in fields if key[:3] == (name.replace("u", "v", 1), *kind)]
@@ -99,7 +99,7 @@ class _Contents:
                 if field.is_wind:  # other fields, on grids that cannot be read, are of no concern
                     raise
 
-    def _align(self, u: _Field, v: _Field) -> None:
+    def _align(self, u: _Parameter, v: _Parameter) -> None:
         both = u.messages.keys() & v.messages.keys()
         if both and u.messages.keys() != v.messages.keys():
             self.notes.append(f"only the levels and times that have both {u.first.name} and {v.first.name} are used")
@@ -114,7 +114,7 @@ class _Contents:
             count += 1
             given = f"{name}_{count}"
         self._coordinates[given] = values
-        self.variables[given] = Variable(given, dims or (given,) * values.ndim, values.shape, attrs)
+        self.variables[given] = StoredArray(given, dims or (given,) * values.ndim, values.shape, attrs)
         return given
 
     def _grid(self, header: Header) -> tuple[Scanning, tuple[str, str], str]:
@@ -149,7 +149,7 @@ class _Contents:
             suffix = f"_{count}"
         return suffix
 
-    def _add(self, field: _Field) -> None:
+    def _add(self, field: _Parameter) -> None:
         first = field.first
         order, plane, coordinates = self._grid(first)
         name = first.name
@@ -173,10 +173,10 @@ class _Contents:
             self.notes.append(f"where forecasts of {name} overlap, that of the latest run is used")
         if field.is_wind and first.statistic == "avg":
             self.notes.append(f"{name} is a mean over time, and belongs to the middle of its interval")
-        self.variables[name] = Variable(name, tuple(sizes), tuple(sizes.values()), attrs)
+        self.variables[name] = StoredArray(name, tuple(sizes), tuple(sizes.values()), attrs)
         self._fields[name] = field, axes
 
-    def read(self, variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
+    def read(self, variable: StoredArray, key: tuple[int | slice, ...]) -> np.ndarray:
         if variable.name in self._coordinates:
             return np.asarray(self._coordinates[variable.name][key])
         (field, axes), picks = self._fields[variable.name], iter(key)
@@ -192,7 +192,7 @@ class _Contents:
         return np.reshape(planes, (*(len(values) for values in chosen if values.ndim), *planes[0].shape))
 
 
-_load = lru_cache(maxsize=64)(_Contents)
+_load = lru_cache(maxsize=64)(_Namespace)
 
 
 @contextmanager
@@ -212,7 +212,7 @@ class GribStore(Store):
         self.stamp = files[0][1] if len(files) == 1 else hashlib.sha256(repr(files).encode()).hexdigest()
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         with _LIBRARY_LOCK:
             with _decoding(self.label):
                 contents = _load(self.files)
@@ -232,7 +232,7 @@ def _interleave(files: Files) -> bool:
     with _LIBRARY_LOCK:
         for path, stamp in files:
             for key, (attrs, headers) in _headers(path, stamp).items():
-                for each in headers if _Field(attrs, {}).is_wind else ():
+                for each in headers if _Parameter(attrs, {}).is_wind else ():
                     kinds = holders.setdefault((key, each.time), {}).setdefault(path, set())
                     kinds.add((each.run, each.member, each.level))
     return any(len(set(map(frozenset, by_file.values()))) > 1 for by_file in holders.values())

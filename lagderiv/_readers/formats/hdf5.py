@@ -11,7 +11,7 @@ import numpy as np
 
 from lagderiv._readers.conventions.names import role_of
 from lagderiv._readers.formats.netcdf import LIBRARY_LOCK, lowered
-from lagderiv._readers.stored.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp, unreadable
 
 _LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 _NO_VARIABLE = b"This is a netCDF dimension"
@@ -43,17 +43,19 @@ def _base(dataset: h5py.Dataset) -> str:
     return str(dataset.name.rpartition("/")[2])
 
 
-def _variable(name: str, dims: tuple[str, ...], shape: tuple[int, ...], dataset: h5py.Dataset) -> Variable:
-    return Variable(name, dims, shape, lowered({key: dataset.attrs[key] for key in dataset.attrs if key not in _LINKS}))
+def _variable(name: str, dims: tuple[str, ...], shape: tuple[int, ...], dataset: h5py.Dataset) -> StoredArray:
+    return StoredArray(
+        name, dims, shape, lowered({key: dataset.attrs[key] for key in dataset.attrs if key not in _LINKS})
+    )
 
 
 class _Contents:
     def __init__(self, file: h5py.File) -> None:
-        self.variables: dict[str, Variable] = {}
+        self.variables: dict[str, StoredArray] = {}
         self._sources: dict[str, tuple[h5py.Dataset, tuple[int, int] | None]] = {}  # with an axis and a component
         datasets = _datasets(file)
         self._lines = {
-            name: each for name, each in datasets.items() if each.ndim == 1 and role_of(Variable(name, (), ()))
+            name: each for name, each in datasets.items() if each.ndim == 1 and role_of(StoredArray(name, (), ()))
         }
         for name, dataset in datasets.items():
             # Dedalus can also save the coefficients of a field's basis.
@@ -100,7 +102,7 @@ class _Contents:
             self.variables[name] = _variable(name, tuple(dims), dataset.shape, dataset)
             self._sources[name] = dataset, None
 
-    def read(self, variable: Variable, key: tuple[Any, ...]) -> np.ndarray:
+    def read(self, variable: StoredArray, key: tuple[Any, ...]) -> np.ndarray:
         dataset, part = self._sources[variable.name]
         return np.asarray(dataset[key if part is None else (*key[: part[0]], part[1], *key[part[0] :])])
 
@@ -112,7 +114,7 @@ class Hdf5Store(Store):
         self.stamp = file_stamp(path)
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         try:
             with LIBRARY_LOCK, self.path.open("rb") as raw, h5py.File(raw) as file:
                 self.attrs, contents = lowered(file.attrs), _Contents(file)

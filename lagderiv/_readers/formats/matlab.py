@@ -11,8 +11,8 @@ import numpy as np
 from lagderiv._errors import InputError, require
 from lagderiv._readers.conventions.names import role_of
 from lagderiv._readers.conventions.piv import pivlab_types, pivlab_vectors
-from lagderiv._readers.options import Options
-from lagderiv._readers.stored.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._readers.options import ReadOptions
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp, unreadable
 
 _DATENUMS = (693962, 767376)  # the years 1900 to 2100
 _DATENUM_OF_1970 = 719529
@@ -44,7 +44,7 @@ def _load(path: Path, stamp: str) -> dict[str, np.ndarray]:
 
 
 class MatlabStore(Store):
-    def __init__(self, path: Path, options: Options, notes: Sequence[str] = ()) -> None:
+    def __init__(self, path: Path, options: ReadOptions, notes: Sequence[str] = ()) -> None:
         self.first_notes, self.rejects = notes, dict[str, bool]()
         self.path = path
         self.label = str(path)
@@ -61,7 +61,7 @@ class MatlabStore(Store):
         return pivlab_vectors({name: each.shape for name, each in _load(self.path, self.stamp).items()}, self.options)
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         if not self.hdf5:
             arrays = _load(self.path, self.stamp)
             shapes = {name: array.shape for name, array in arrays.items()}
@@ -74,7 +74,7 @@ class MatlabStore(Store):
         except OSError as error:
             raise unreadable(self.label, error) from error
 
-        def read(variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
+        def read(variable: StoredArray, key: tuple[int | slice, ...]) -> np.ndarray:
             # Version 7.3 stores each array transposed, and keeps its dimensions of length 1.
             keys, stored = iter(key), file[variable.name]
             return np.asarray(stored[tuple([next(keys) if n != 1 else 0 for n in stored.shape[::-1]][::-1])]).T
@@ -83,19 +83,19 @@ class MatlabStore(Store):
             real = {name: each for name, each in file.items() if getattr(each, "dtype", np.dtype("O")).kind in "iuf"}
             yield self._contents({name: tuple(n for n in a.shape[::-1] if n != 1) for name, a in real.items()}, read)
 
-    def _contents(self, shapes: dict[str, tuple[int, ...]], read: Reader) -> tuple[dict[str, Variable], Reader]:
+    def _contents(self, shapes: dict[str, tuple[int, ...]], read: Reader) -> tuple[dict[str, StoredArray], Reader]:
         """Name the dimensions of the velocity's shape by position, and match coordinates to them by length."""
         chosen = [shapes[name] for name in self.options.velocity if name in shapes]
         full = max(chosen or shapes.values(), key=lambda shape: (np.prod(shape), len(shape)), default=())
         dims = tuple(f"dim{i + 1}" for i in range(len(full)))
         stated = {name: role for role, name in self.options.axes.items()}
-        roles = {name: stated.get(name) or role_of(Variable(name, (), ())) for name in shapes}
+        roles = {name: stated.get(name) or role_of(StoredArray(name, (), ())) for name in shapes}
         variables = {}
         for name, shape in shapes.items():
             if len(shape) != 1:
                 starts = [i for i in range(len(full) + 1) if full[i : i + len(shape)] == shape]
                 if starts:
-                    variables[name] = Variable(name, dims[starts[0] : starts[0] + len(shape)], shape)
+                    variables[name] = StoredArray(name, dims[starts[0] : starts[0] + len(shape)], shape)
                 continue
             places = [dim for dim, n in zip(dims, full) if n == shape[0]]
             if len(places) > 1 and roles[name]:
@@ -104,7 +104,7 @@ class MatlabStore(Store):
                     raise self._ambiguous({r: n for n, r in roles.items() if r and shapes[n] == shape}, full)
                 places = [places[peers.index(name)]] if name in peers else []
             if places:
-                variables[name] = Variable(name, (places[0],), shape)
+                variables[name] = StoredArray(name, (places[0],), shape)
         clocks = [v for name, v in variables.items() if roles[name] == "time" and len(v.dims) < 2]
         days = {v.name: read(v, (slice(None),) * len(v.dims)) for v in clocks}
         if "time" in self.options.units or any(name in self.options.units for name in days):
@@ -118,7 +118,7 @@ class MatlabStore(Store):
             self._link_types(variables, read)
         return variables, read
 
-    def _link_types(self, variables: dict[str, Variable], read: Reader) -> None:
+    def _link_types(self, variables: dict[str, StoredArray], read: Reader) -> None:
         """Describe PIVlab's types of vector as CF quality flags, where they reject any."""
         shapes = {name: each.shape for name, each in variables.items()}
         for name in self.options.velocity or [name for name in "uv" if name in shapes]:

@@ -13,7 +13,7 @@ import numpy as np
 from lagderiv._errors import InputError
 from lagderiv._readers.conventions.coordinates import line_along
 from lagderiv._readers.conventions.timeline import STEPS
-from lagderiv._readers.stored.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp, unreadable
 
 _NAME = re.compile(r"(?P<prefix>.+?)(?:\.(?P<step>\d{10}))?(?:\.\d{3}\.\d{3})?")  # the last two numbers count tiles
 _GRID = ("XC", "YC", "XG", "YG", "RC", "DXC", "DYC", "hFacC", "Depth")
@@ -162,7 +162,7 @@ class MdsStore(Store):
         )
         self._lines = {name: values for name, (_, values, _) in run.lines.items()}
         self._variables = {
-            name: Variable(name, (dim,), values.shape, attrs) for name, (dim, values, attrs) in run.lines.items()
+            name: StoredArray(name, (dim,), values.shape, attrs) for name, (dim, values, attrs) in run.lines.items()
         }
         for name, array in self._arrays.items():
             if name != "RC" and not ("X" in run.lines and name in _GRID[:4]):
@@ -170,7 +170,7 @@ class MdsStore(Store):
         if step is not None and self._arrays:
             self._add_time(step, next(iter(self._arrays.values())).tiles[0].numbers("timeInterval"))
 
-    def _described(self, name: str, meta: _Meta) -> Variable:
+    def _described(self, name: str, meta: _Meta) -> StoredArray:
         component = found[1].lower() if (found := _VELOCITY.fullmatch(name)) else ""
         all_levels = meta.shape[0] == len(self._lines.get("Z", ()))
         dims = (
@@ -184,7 +184,7 @@ class MdsStore(Store):
         attrs["missing_value"] = meta.numbers("missingValue")
         if len(set(meta.numbers("timeInterval"))) == 2:
             attrs["cell_methods"] = "time: mean"
-        return Variable(name, dims[-len(meta.shape) :], meta.shape, attrs)
+        return StoredArray(name, dims[-len(meta.shape) :], meta.shape, attrs)
 
     def _add_time(self, step: int, interval: list[float]) -> None:
         if interval:
@@ -195,11 +195,11 @@ class MdsStore(Store):
         else:
             time, unit = float(step), STEPS
         self._lines["time"] = np.array(time)
-        self._variables["time"] = Variable("time", (), (), {"units": unit})
+        self._variables["time"] = StoredArray("time", (), (), {"units": unit})
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
-        def read(variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
+        def read(variable: StoredArray, key: tuple[int | slice, ...]) -> np.ndarray:
             if variable.name in self._lines:
                 return np.asarray(self._lines[variable.name][key])
             return self._arrays[variable.name].read(key)

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._readers.stored.stores import Reader, Store, Variable
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray
 
-Arrays = dict[str, tuple[Variable, Any]]
+Arrays = dict[str, tuple[StoredArray, Any]]
 
 
 def array(name: str, dims: tuple[str, ...], values: Any, **attrs: Any) -> Arrays:
-    return {name: (Variable(name, dims, np.shape(values), attrs), values)}
+    return {name: (StoredArray(name, dims, np.shape(values), attrs), values)}
 
 
 def as_ugrid(nodes: Any, cells: Any, names: tuple[str, str] = ("x", "y"), **attrs: Any) -> Arrays:
@@ -26,7 +26,7 @@ def as_ugrid(nodes: Any, cells: Any, names: tuple[str, str] = ("x", "y"), **attr
     }
 
 
-def contents(arrays: Mapping[str, tuple[Variable, Any]]) -> tuple[dict[str, Variable], Reader]:
+def contents(arrays: Mapping[str, tuple[StoredArray, Any]]) -> tuple[dict[str, StoredArray], Reader]:
     variables = {name: variable for name, (variable, _) in arrays.items()}
     return variables, lambda variable, key: np.asanyarray(arrays[variable.name][1][key])
 
@@ -40,5 +40,5 @@ class MeshArrays(Store):
         self.arrays = arrays
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         yield contents(self.arrays)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError, require
-from lagderiv._readers.stored.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp, unreadable
 
 LIBRARY_LOCK = threading.RLock()  # the NetCDF and HDF5 libraries are not thread-safe
 _ENCODING = (
@@ -24,7 +24,7 @@ def lowered(attrs: Mapping[Any, Any]) -> dict[str, Any]:
     return {str(name).lower(): value for name, value in attrs.items()}
 
 
-def _contents(dataset: Any, label: str) -> tuple[dict[str, Variable], Reader]:
+def _contents(dataset: Any, label: str) -> tuple[dict[str, StoredArray], Reader]:
     arrays = {str(name): array for name, array in dataset.variables.items()}
     for name in [name for name, array in arrays.items() if array.sizes.get(_BOTH_COMPONENTS) == 2 and array.ndim > 2]:
         both = arrays.pop(name)
@@ -34,9 +34,9 @@ def _contents(dataset: Any, label: str) -> tuple[dict[str, Variable], Reader]:
     variables = {}
     for name, array in arrays.items():
         encoding = lowered({key: array.encoding[key] for key in _ENCODING if array.encoding.get(key) is not None})
-        variables[name] = Variable(name, tuple(map(str, array.dims)), array.shape, lowered(array.attrs), encoding)
+        variables[name] = StoredArray(name, tuple(map(str, array.dims)), array.shape, lowered(array.attrs), encoding)
 
-    def read(variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
+    def read(variable: StoredArray, key: tuple[int | slice, ...]) -> np.ndarray:
         try:
             return np.asarray(arrays[variable.name][key].values)
         except (OSError, RuntimeError, ValueError) as error:
@@ -55,7 +55,7 @@ class DatasetStore(Store):
         self.lazy = any(not getattr(array.variable, "_in_memory", False) for array in dataset.data_vars.values())
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         with LIBRARY_LOCK if self.lazy else nullcontext():
             yield _contents(self.dataset, self.label)
 
@@ -69,7 +69,7 @@ class NetcdfStore(Store):
         self.stamp = file_stamp(path)
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         xarray = require("xarray", "data")
         zarr = self.path.is_dir()
         require("zarr" if zarr else "netCDF4", "data")

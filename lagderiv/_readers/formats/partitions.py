@@ -12,11 +12,11 @@ import numpy as np
 
 from lagderiv._errors import InputError
 from lagderiv._readers.formats.netcdf import NetcdfStore
-from lagderiv._readers.stored.stores import Reader, Store, Variable
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray
 
 _NUMBER = re.compile(r"_(\d{4})(?=(_\d{8}_\d{6})?_map\.nc$)")
 
-Contents = tuple[dict[str, Variable], Reader]
+Contents = tuple[dict[str, StoredArray], Reader]
 
 
 def netcdf_stores(paths: Sequence[Path]) -> list[Store]:
@@ -36,7 +36,7 @@ def _are_partitions(parts: Mapping[int, NetcdfStore]) -> bool:
         return min(parts) >= 0 and _owners(variables) is not None
 
 
-def _owners(variables: Mapping[str, Variable]) -> Variable | None:
+def _owners(variables: Mapping[str, StoredArray]) -> StoredArray | None:
     """The partition that each cell belongs to. Each also holds a rim of its neighbours' cells."""
     return next((variable for name, variable in variables.items() if name.endswith("_flowelem_domain")), None)
 
@@ -71,7 +71,7 @@ class _Joined:
         self._joined_dims = {first[name].dims[0] for name in (self._x, *self._tables)}
         self._own = [read(own[owners.name], (slice(None),)) == number for number, (own, read) in parts.items()]
 
-    def variables(self, label: str) -> dict[str, Variable]:
+    def variables(self, label: str) -> dict[str, StoredArray]:
         found = {}
         for name, variable in self._first.items():
             if not all(name in own for own, _ in self._parts):
@@ -90,7 +90,7 @@ class _Joined:
             return sum(int(own.sum()) for own in self._own)
         return int(sizes.sum() if dim in self._joined_dims else sizes.max())
 
-    def read(self, variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
+    def read(self, variable: StoredArray, key: tuple[int | slice, ...]) -> np.ndarray:
         along = next((dim for dim in variable.dims if dim in self._joined_dims), None)
         if along is None:
             return self._parts[0][1](self._first[variable.name], key)
@@ -106,7 +106,7 @@ class _Joined:
             pieces = [piece.compress(own, axis) for piece, own in zip(pieces, self._own)]
         return np.concatenate(pieces, axis)
 
-    def _renumbered(self, table: Variable) -> list[np.ndarray]:
+    def _renumbered(self, table: StoredArray) -> list[np.ndarray]:
         """Each part's table, counting the nodes of all the parts from 0, and padded with NaN."""
         pieces, before = [], 0
         for own, read in self._parts:

@@ -23,9 +23,9 @@ from lagderiv._readers.conventions.piv import (
 )
 from lagderiv._readers.conventions.quality import SWITCH
 from lagderiv._readers.formats.piv_headers import refuse_meshes, solution_time, with_headings, zones
-from lagderiv._readers.options import Options
-from lagderiv._readers.stored.stores import Reader, Store, Variable, file_stamp
-from lagderiv._text import Table, read_table, read_text, split_heading
+from lagderiv._readers.options import ReadOptions
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp
+from lagderiv._text import TextTable, read_table, read_text, split_heading
 
 
 def _short(name: str) -> str:
@@ -39,10 +39,10 @@ def _short(name: str) -> str:
 
 def _is_known(name: str) -> bool:
     name = _short(name).lower()
-    return name in ("u", "v", "w", "vx", "vy", "vz") or role_of(Variable(name, (), ())) is not None
+    return name in ("u", "v", "w", "vx", "vy", "vz") or role_of(StoredArray(name, (), ())) is not None
 
 
-def _read(path: Path, options: Options, zone: int = 0) -> Table:
+def _read(path: Path, options: ReadOptions, zone: int = 0) -> TextTable:
     stated = {*options.velocity, *options.axes.values()}
     text = _zones(path, file_stamp(path))[zone]
     refuse_meshes(text, path)
@@ -54,7 +54,7 @@ def _zones(path: Path, stamp: str) -> list[str]:
     return zones(read_text(path))
 
 
-def _delay(table: Table) -> str:
+def _delay(table: TextTable) -> str:
     """The time between exposures, which Insight puts in its header."""
     match = re.search(
         r'MicrosecondsPerDeltaT\s*=\s*"*([0-9]+(?:\.[0-9]*)?(?:e[-+]?[0-9]+)?)', " ".join(table.preamble), re.I
@@ -71,7 +71,7 @@ def _nodes(values: np.ndarray) -> np.ndarray:
 class TableGrid:
     """The columns and nodes of a series of tables, taken from its first, so that the others stay unread."""
 
-    def __init__(self, path: Path, options: Options, series: bool = False) -> None:
+    def __init__(self, path: Path, options: ReadOptions, series: bool = False) -> None:
         self.path, self.options, self.notes = path, options, list[str]()
         table = _read(path, options)
         columns = self._columns(table)
@@ -114,7 +114,7 @@ class TableGrid:
         self.rules = self._rules(table, [name for name in fields if name not in self.velocity])
         self.arrange(table)
 
-    def _columns(self, table: Table) -> dict[str, Variable]:
+    def _columns(self, table: TextTable) -> dict[str, StoredArray]:
         headings = table.headings
         if not headings:
             if table.width < 4:
@@ -129,14 +129,14 @@ class TableGrid:
             headings = list("xyzuvw" if solid else "xyuv")
             self.notes.append(f"the tables have no header; their first columns were taken as {' '.join(headings)}")
             headings += [f"column{i + 1}" for i in range(len(headings), table.width)]
-        columns: dict[str, Variable] = {}
+        columns: dict[str, StoredArray] = {}
         for i, (name, unit) in enumerate(map(split_heading, headings)):
             name = _short(name)
             name = f"column{i + 1}" if name in columns or not name else name
-            columns[name] = Variable(name, (), (), {"units": unit.lower() if unit.isupper() else unit})
+            columns[name] = StoredArray(name, (), (), {"units": unit.lower() if unit.isupper() else unit})
         return columns
 
-    def _rules(self, table: Table, spare: Sequence[str]) -> dict[str, Rule]:
+    def _rules(self, table: TextTable, spare: Sequence[str]) -> dict[str, Rule]:
         """For each column of flags, what marks a valid vector."""
         velocity = np.array([table.column(self.names.index(name), finite=False) for name in self.velocity])
         rules = {}
@@ -153,7 +153,7 @@ class TableGrid:
             self.notes.append(f"columns that are not used: {', '.join(unused)}")
         return rules
 
-    def arrange(self, table: Table) -> dict[str, np.ndarray]:
+    def arrange(self, table: TextTable) -> dict[str, np.ndarray]:
         """The velocity columns on the grid, NaN where a row is absent or flagged."""
         if table.width != len(self.names):
             raise InputError(f"{table.path} has other columns than {self.path}. Export all the frames in the same way.")
@@ -193,7 +193,7 @@ class TableGrid:
             raise InputError(f"{path} has other columns or units than {self.path}. Export all frames in the same way.")
         return self.arrange(table)
 
-    def remaining(self) -> Options:
+    def remaining(self) -> ReadOptions:
         """The options without those that chose flags."""
         return replace(self.options, select={k: v for k, v in self.options.select.items() if k not in self.rules})
 
@@ -211,12 +211,12 @@ class TableStore(Store):
         self.stamp = file_stamp(path) + repr(grid.rules) + (f"zone {zone}" if zone else "")
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         arrays, variables = dict(self.grid.nodes), dict(self.grid.variables)
         if self._time is not None:
-            arrays["time"], variables["time"] = np.array(self._time), Variable("time", (), ())
+            arrays["time"], variables["time"] = np.array(self._time), StoredArray("time", (), ())
 
-        def read(variable: Variable, key: tuple[int | slice, ...]) -> np.ndarray:
+        def read(variable: StoredArray, key: tuple[int | slice, ...]) -> np.ndarray:
             if variable.name not in arrays:
                 arrays.update(self.grid.load(self.path, self._zone))
             return np.asarray(arrays[variable.name][key])
@@ -224,7 +224,7 @@ class TableStore(Store):
         yield variables, read
 
 
-def table_stores(paths: Sequence[Path], options: Options) -> tuple[list[Store], Options]:
+def table_stores(paths: Sequence[Path], options: ReadOptions) -> tuple[list[Store], ReadOptions]:
     """One for each frame. Only if the first file has zones or times are the others read to find theirs."""
     first = _zones(paths[0], file_stamp(paths[0]))
     frames: list[tuple[Path, int, float | None]] = [(path, 0, None) for path in paths]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lagderiv._errors import InputError
-from lagderiv._text import Table
+from lagderiv._text import TextTable
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _ZONE = re.compile(r"^[ \t]*ZONE\b", re.I | re.M)
@@ -48,7 +48,7 @@ def refuse_meshes(text: str, path: Path) -> None:
         )
 
 
-def with_headings(table: Table) -> Table:
+def with_headings(table: TextTable) -> TextTable:
     preamble = "\n".join(table.preamble)
     if tecplot := re.search(r'\bVARIABLES\s*=\s*((?:"[^"]*"[\s,]*)+|.*)', preamble, re.I):
         table = _tecplot(table, preamble, tecplot[1])
@@ -63,7 +63,7 @@ def with_headings(table: Table) -> Table:
     return _pivlab(table, preamble) if re.match(r"(# )?PIVlab\b", preamble) else table
 
 
-def _tecplot(table: Table, preamble: str, variables: str) -> Table:
+def _tecplot(table: TextTable, preamble: str, variables: str) -> TextTable:
     if re.search(r"(F|DATAPACKING)\s*=\s*BLOCK", preamble, re.I):
         raise InputError(f"{table.path} is in Tecplot's BLOCK format. Export it in POINT format, with one node a line.")
     sizes = re.findall(r"\b[IJK]\s*=\s*(\d+)", re.split(r"(?i)\bZONE\b", preamble)[-1])
@@ -73,7 +73,7 @@ def _tecplot(table: Table, preamble: str, variables: str) -> Table:
     return replace(table, headings=[heading.strip() for heading in headings], width=len(headings))
 
 
-def _pivlab(table: Table, preamble: str) -> Table:
+def _pivlab(table: TextTable, preamble: str) -> TextTable:
     """Its headings may be left out, or lack units. The two factors of its calibration tell what they are."""
     factors = [
         abs(float(each)) for each in re.findall(rf"conversion factor \w+ \([^)]*\): *({_NUMBER})", preamble, re.I)

@@ -9,7 +9,7 @@ import numpy as np
 from lagderiv._errors import require
 from lagderiv._readers.formats.meshes import array, as_ugrid, contents
 from lagderiv._readers.formats.netcdf import LIBRARY_LOCK
-from lagderiv._readers.stored.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp, unreadable
 
 _NAMES = {"H": "water_depth"}
 _NO_DATE = (1900, 1, 1)  # what TELEMAC writes for a run that has none
@@ -26,7 +26,7 @@ class SelafinStore(Store):
             return b"VITESSE U" in file.read(4096)
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         require("xarray_selafin", "telemac")
         with LIBRARY_LOCK:
             try:

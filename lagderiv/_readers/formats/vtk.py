@@ -16,7 +16,7 @@ import numpy as np
 from lagderiv._errors import InputError, MissingExtraError, require
 from lagderiv._readers.formats.meshes import Arrays, array, contents
 from lagderiv._readers.formats.vtk_meshes import leaves, merged, numbers, polygons, sampled, thin_axis, vtk
-from lagderiv._readers.stored.stores import Reader, Store, Variable, file_stamp, unreadable
+from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp, unreadable
 
 _LIBRARY_LOCK = threading.RLock()  # VTK has one channel for its errors
 SAMPLED = "the 3D mesh is sampled on a regular grid"
@@ -89,7 +89,7 @@ def _of_a_grid(dataset: Any, axes: list[tuple[str, np.ndarray]], path: Path) -> 
         data, where = dataset.GetCellData(), "cells"
         notes.append("the velocity belongs to cells, and is placed at their centres")
     dims, shape = tuple(name for name, _ in axes), tuple(len(values) for _, values in axes)
-    arrays = {name: (Variable(name, (name,), values.shape), values) for name, values in axes}
+    arrays = {name: (StoredArray(name, (name,), values.shape), values) for name, values in axes}
     fields = {name: numbers(array) for name, array in _named(data).items()}
     if any(len(values) != np.prod(shape) for values in fields.values()):
         raise unreadable(f"{path} as VTK", ValueError("an array does not fill the grid"))
@@ -103,7 +103,7 @@ def _of_a_grid(dataset: Any, axes: list[tuple[str, np.ndarray]], path: Path) -> 
         attrs = {"long_name": "velocity"} if name in velocities else {}
         for key, part in parts.items():
             if key not in arrays and values.size <= 3 * len(values):
-                arrays[key] = Variable(key, dims, shape, attrs), np.where(hidden, np.nan, part).reshape(shape)
+                arrays[key] = StoredArray(key, dims, shape, attrs), np.where(hidden, np.nan, part).reshape(shape)
     return arrays, notes
 
 
@@ -182,7 +182,7 @@ class VtkStore(Store):
         return read_with(reader, self.path, reader.Update)
 
     @contextmanager
-    def opened(self) -> Iterator[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         with _LIBRARY_LOCK:
             arrays, notes = _load(self)
         self.notes = [*self.own_notes, *notes]

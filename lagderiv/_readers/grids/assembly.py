@@ -13,7 +13,7 @@ from lagderiv._readers.conventions.coordinates import PLACES, values_of
 from lagderiv._readers.conventions.directions import points_along_grid
 from lagderiv._readers.conventions.layout import Layout, choose
 from lagderiv._readers.conventions.models.known import recognise
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.names import find_velocity, role_of
 from lagderiv._readers.conventions.projections import find_mapping, scanning_unit
 from lagderiv._readers.conventions.quality import has_quality_flags, screen
@@ -25,16 +25,16 @@ from lagderiv._readers.grids.components import Components
 from lagderiv._readers.grids.geostrophy import Heights, as_speed
 from lagderiv._readers.grids.land import unused_masks, why_gaps, with_land
 from lagderiv._readers.grids.masking import with_mask
-from lagderiv._readers.grids.placing import Grid, curvilinear, on_the_sphere, rectilinear
-from lagderiv._readers.grids.plane import Plane, find_plane
+from lagderiv._readers.grids.placing import Placement, curvilinear, on_the_sphere, rectilinear
+from lagderiv._readers.grids.plane import Horizontal, find_plane
 from lagderiv._readers.grids.walls import with_walls
-from lagderiv._readers.options import Needs, Options, role_named
+from lagderiv._readers.options import Needs, ReadOptions, role_named
 from lagderiv._readers.samples import STILL_SHARE, Samples
-from lagderiv._readers.stored.stores import ArrayStore, Slab, Variable
+from lagderiv._readers.stored.stores import ArrayStore, Slab, StoredArray
 
 
 def _velocity(
-    catalogue: Catalogue, model: Model, options: Options, label: str, needs: Needs
+    catalogue: Catalogue, model: ModelLayout, options: ReadOptions, label: str, needs: Needs
 ) -> tuple[list[str | None], list[str]]:
     variables = catalogue.variables
     try:
@@ -51,7 +51,7 @@ def _velocity(
     return list(found), [f"the files are read as those of {model.name}"] * bool(model.name) + notes
 
 
-def _without_single_levels(catalogue: Catalogue, options: Options) -> Options:
+def _without_single_levels(catalogue: Catalogue, options: ReadOptions) -> ReadOptions:
     """A level that was cut out before the data was saved is still a fair thing to select."""
     single = {name: each for name, each in catalogue.variables.items() if not each.dims and role_of(each) != "time"}
     select = dict(options.select)
@@ -64,7 +64,7 @@ def _without_single_levels(catalogue: Catalogue, options: Options) -> Options:
     return replace(options, select=select)
 
 
-def _axis_names(layout: Layout, options: Options) -> list[str]:
+def _axis_names(layout: Layout, options: ReadOptions) -> list[str]:
     roles = [str(coordinate.role) for coordinate in layout.space]
     if roles == ["lon", "lat"] or (options.spherical and [PLACES[role] for role in roles] == [0, 1]):
         return ["lon", "lat"]
@@ -76,7 +76,7 @@ def _axis_names(layout: Layout, options: Options) -> list[str]:
     return roles
 
 
-def _check_keys(layouts: Sequence[Layout], names: list[str], options: Options) -> None:
+def _check_keys(layouts: Sequence[Layout], names: list[str], options: ReadOptions) -> None:
     """A misspelt key would otherwise be ignored without a word."""
     first = layouts[0]
     space = [coordinate for layout in layouts for coordinate in layout.space]
@@ -101,13 +101,13 @@ def _ask_about_zeros(slabs: Sequence[Slab], needs: Needs) -> None:
 class _Assembly:
     """One pass through the conventions and the grid. Every guess on the way goes to `notes`."""
 
-    def __init__(self, catalogue: Catalogue, options: Options, label: str) -> None:
+    def __init__(self, catalogue: Catalogue, options: ReadOptions, label: str) -> None:
         self.label, self.needs, self.catalogue = label, Needs(), catalogue
         self.model = model = recognise(self.catalogue)
         found, self.notes = _velocity(self.catalogue, model, options, label, self.needs)
         self.options = options = _without_single_levels(self.catalogue, options)
         pair = [self.catalogue.variables[name] for name in found if name][:2]
-        self.plane: Plane | None = find_plane(self.catalogue, model, pair, options)
+        self.plane: Horizontal | None = find_plane(self.catalogue, model, pair, options)
         self.components, more = Components(self.catalogue, model, self.plane, options, self.needs).find(found)
         self.notes += more + (self.plane.notes if self.plane else [])
         self.layouts = [layouts[0] for layouts in self.components]
@@ -121,7 +121,7 @@ class _Assembly:
         self.scaling = Scaling(self.layouts[0].space, names, replace(options, units=units), self.needs)
         self.spherical = self.scaling.angular and options.spherical is not False
 
-    def _speed(self, variable: Variable) -> Variable:
+    def _speed(self, variable: StoredArray) -> StoredArray:
         return as_speed(variable, self.options, self.needs) if self.options.height else variable
 
     def _slabs(self, frames: list[list[tuple[Layout, int]]], clock: Clock) -> list[list[Slab]]:
@@ -146,7 +146,7 @@ class _Assembly:
         self.notes += [*more, *self.scaling.notes]
         return slabs
 
-    def _grid(self, slabs: Sequence[Slab]) -> Grid:
+    def _grid(self, slabs: Sequence[Slab]) -> Placement:
         if self.plane and self.plane.mesh:
             if not self.spherical:
                 raise InputError("A curvilinear grid is followed on the sphere. Leave out spherical (--no-spherical).")
@@ -162,7 +162,7 @@ class _Assembly:
             )
         return on_the_sphere(grid, self.layouts, self.scaling, self.catalogue, self.options, self.notes)
 
-    def _east_factor(self, grid: Grid) -> np.ndarray | None:
+    def _east_factor(self, grid: Placement) -> np.ndarray | None:
         scaling, u = self.scaling, self._speed(self.layouts[0].variable)
         if self.options.height or not scaling.angular or scaling.in_degrees(u, 0) != self.spherical:
             return None
@@ -212,7 +212,7 @@ class _Assembly:
             needs.check(self.label)
         return self._with_what_is_missing(samples, grid)
 
-    def _with_what_is_missing(self, samples: Samples, grid: Grid) -> Samples:
+    def _with_what_is_missing(self, samples: Samples, grid: Placement) -> Samples:
         samples, used = with_land(samples, grid, self.catalogue, self.model, self.layouts)
         graded = "the vectors have quality flags" if has_quality_flags(samples.slabs[0][0]) else None
         why = None if samples.land is not None else why_gaps(samples, self.catalogue, self.model) or graded
@@ -227,5 +227,5 @@ class _Assembly:
         return Heights.of(samples) if self.options.height else with_walls(samples)
 
 
-def assemble(catalogue: Catalogue, options: Options, label: str, recipe: dict[str, Any] | None) -> Samples:
+def assemble(catalogue: Catalogue, options: ReadOptions, label: str, recipe: dict[str, Any] | None) -> Samples:
     return _Assembly(catalogue, options, label).samples(recipe)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lagderiv._readers.conventions.catalogue import Catalogue
-from lagderiv._readers.conventions.lon_lat import Mesh, plane_dims, sizes
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.lon_lat import LonLatNodes, plane_dims, sizes
+from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.units import parse_unit
 
 SAME = 1e-4  # relative: sizes that differ by less are meant to be equal
@@ -20,7 +20,7 @@ class CellSizes(NamedTuple):
     names: str
     along: Lines  # each axis, in metres, as (nx, ny)
 
-    def mismatch(self, mesh: Mesh) -> float:
+    def mismatch(self, mesh: LonLatNodes) -> float:
         """By what share the positions miss them over most of the grid. Models narrow a few straits on purpose."""
         true = (1e3 * mesh.radius * np.linalg.norm(np.gradient(mesh.vectors, axis=axis), axis=-1) for axis in range(2))
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -40,7 +40,7 @@ class CellSizes(NamedTuple):
         return lines[0], lines[1]
 
 
-def find_sizes(catalogue: Catalogue, model: Model, cells: tuple[int, ...]) -> CellSizes | None:
+def find_sizes(catalogue: Catalogue, model: ModelLayout, cells: tuple[int, ...]) -> CellSizes | None:
     for names in model.sizes:
         for entries in zip(*map(catalogue.entries, names)):
             first = entries[0].variable
@@ -54,7 +54,7 @@ def find_sizes(catalogue: Catalogue, model: Model, cells: tuple[int, ...]) -> Ce
     return None
 
 
-def positions_as_lengths(catalogue: Catalogue, model: Model, own: CellSizes) -> Lines | None:
+def positions_as_lengths(catalogue: Catalogue, model: ModelLayout, own: CellSizes) -> Lines | None:
     """Idealised runs of NEMO and MOM6 keep kilometres or metres under the names of longitude and latitude."""
     flat = own.flat
     for names in model.centres if flat else ():

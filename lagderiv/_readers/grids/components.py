@@ -11,13 +11,13 @@ from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import PLACES, Coordinate
 from lagderiv._readers.conventions.layout import Layout, ask_for_level, lay_out
 from lagderiv._readers.conventions.lon_lat import plane_dims
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.names import role_of
 from lagderiv._readers.conventions.vertical import why_one_level
 from lagderiv._readers.grids.placing import is_mapped
-from lagderiv._readers.grids.plane import Plane
-from lagderiv._readers.options import Needs, Options
-from lagderiv._readers.stored.stores import Reader, Variable
+from lagderiv._readers.grids.plane import Horizontal
+from lagderiv._readers.options import Needs, ReadOptions
+from lagderiv._readers.stored.stores import Reader, StoredArray
 
 # Versions of one product may put a level differently by this share, or by one metre or hectopascal.
 SAME_LEVEL = 0.01
@@ -50,26 +50,28 @@ def _check_one_level(layouts: Sequence[Layout]) -> None:
                 )
 
 
-def _landmarks(variables: dict[str, Variable], read: Reader) -> dict[str, list[float]]:
+def _landmarks(variables: dict[str, StoredArray], read: Reader) -> dict[str, list[float]]:
     """The middle of each array of positions, at its first and last time: enough to tell that a grid has moved."""
     marks = {}
     for name, each in variables.items():
         if len(each.dims) > 1 and role_of(each) in ("lon", "lat") and 0 not in each.shape:
-            timed = [role_of(Variable(dim, (), ())) == "time" and dim not in plane_dims(each) for dim in each.dims]
+            timed = [role_of(StoredArray(dim, (), ())) == "time" and dim not in plane_dims(each) for dim in each.dims]
             keys = [tuple(end % n if t else n // 2 for t, n in zip(timed, each.shape)) for end in (0, -1)]
             marks[name] = [each.unpack(np.atleast_1d(read(each, key)))[0] for key in keys]
     return marks
 
 
 class Components:
-    def __init__(self, catalogue: Catalogue, model: Model, plane: Plane | None, options: Options, needs: Needs) -> None:
+    def __init__(
+        self, catalogue: Catalogue, model: ModelLayout, plane: Horizontal | None, options: ReadOptions, needs: Needs
+    ) -> None:
         self.catalogue = catalogue
         self.model = model
         self.plane = plane
         self.options = options
         self.needs = needs
 
-    def _for_component(self, own: Variable, beside: dict[str, Variable], names: Sequence[str]) -> Options:
+    def _for_component(self, own: StoredArray, beside: dict[str, StoredArray], names: Sequence[str]) -> ReadOptions:
         """An axis that the caller named for one component stands for the one in its place in a staggered other."""
         axes, variables = dict(self.options.axes), self.catalogue.variables
         for role, name in axes.items():

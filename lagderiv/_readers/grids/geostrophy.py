@@ -7,22 +7,22 @@ import numpy as np
 from lagderiv._errors import InputError
 from lagderiv._readers.conventions.lon_lat import unit_vectors
 from lagderiv._readers.conventions.units import Unit, parse_unit
-from lagderiv._readers.options import Needs, Options
+from lagderiv._readers.options import Needs, ReadOptions
 from lagderiv._readers.samples import Samples, Window, node_indices
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.stored.stores import StoredArray
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 GRAVITY, ROTATION = 9.80665, 7.292115e-5  # m/s² and rad/s
 EQUATORIAL = 5.0  # degrees of latitude within which f is too small for the balance to hold
 
 
-def as_speed(height: Variable, options: Options, needs: Needs) -> Variable:
+def as_speed(height: StoredArray, options: ReadOptions, needs: Needs) -> StoredArray:
     """A stand-in whose unit is the height's per second, so that the currents come out in the flow's units."""
     text = options.units.get(height.name) or options.units.get("height") or height.units
     if (unit := parse_unit(text)) is None or unit.kind != "length":
         needs.add(f"the unit {text!r} of {height.name} is not a length", "units", {"height": "m"})
         unit = Unit()
-    return Variable(height.name, (), (), {"units": f"{unit.size:.17g} m/s"})
+    return StoredArray(height.name, (), (), {"units": f"{unit.size:.17g} m/s"})
 
 
 @dataclass(eq=False)

@@ -8,16 +8,16 @@ import numpy as np
 from lagderiv._readers.conventions.catalogue import Catalogue, Entry
 from lagderiv._readers.conventions.layout import Layout
 from lagderiv._readers.conventions.lon_lat import plane_dims, sizes
-from lagderiv._readers.conventions.models.model import Model
-from lagderiv._readers.grids.placing import Grid
+from lagderiv._readers.conventions.models.model import ModelLayout
+from lagderiv._readers.grids.placing import Placement
 from lagderiv._readers.samples import Samples
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.stored.stores import StoredArray
 
 _MASK = re.compile(r"mask|^(lsm|wet|land|sea|ocean|kmt|sftof|sftlf)$|(land|sea)_area_fraction|area_type")
 _RADAR = re.compile(r"\bhf[ _-]?r|radar|codar|seasonde|\bwera\b|radials?\b|\b[gh]dop\b|\bdop[xy]\b")
 
 
-def is_wind(u: Variable, model: Model) -> bool:
+def is_wind(u: StoredArray, model: ModelLayout) -> bool:
     words = f"{u.name} {u.text('standard_name')} {u.text('long_name')}".lower()
     return model.air or bool(re.search(r"wind|wnd|^ugrd", words) and not re.search("water|current|sea_", words))
 
@@ -33,7 +33,7 @@ def _lifeless(samples: Samples) -> np.ndarray:
 
 
 def _model_mask(
-    catalogue: Catalogue, model: Model, layout: Layout, cells: tuple[int, ...]
+    catalogue: Catalogue, model: ModelLayout, layout: Layout, cells: tuple[int, ...]
 ) -> tuple[np.ndarray, str, bool] | None:
     """Land by the model's own mask; the mask's name; and whether it is that of the chosen level."""
     u = layout.variable
@@ -51,7 +51,7 @@ def _model_mask(
     return None
 
 
-def _is_mask(variable: Variable) -> bool:
+def _is_mask(variable: StoredArray) -> bool:
     return any(map(_MASK.search, (variable.name.lower(), variable.text("standard_name"))))
 
 
@@ -67,7 +67,7 @@ def _masks(catalogue: Catalogue, layout: Layout) -> list[Entry]:
     ]
 
 
-def _any_mask(samples: Samples, grid: Grid, catalogue: Catalogue, layout: Layout) -> tuple[np.ndarray, str] | None:
+def _any_mask(samples: Samples, grid: Placement, catalogue: Catalogue, layout: Layout) -> tuple[np.ndarray, str] | None:
     """Files disagree on whether 1 is land, whatever their attributes say. Land is the class where nothing moves."""
     masks = _masks(catalogue, layout)
     lifeless = _lifeless(samples) if masks else None
@@ -83,7 +83,7 @@ def _any_mask(samples: Samples, grid: Grid, catalogue: Catalogue, layout: Layout
 
 
 def with_land(
-    samples: Samples, grid: Grid, catalogue: Catalogue, model: Model, layouts: list[Layout]
+    samples: Samples, grid: Placement, catalogue: Catalogue, model: ModelLayout, layouts: list[Layout]
 ) -> tuple[Samples, str]:
     """The samples with the land that their velocity does not mark as missing, and the mask that was used, if any."""
     used = ""
@@ -111,7 +111,7 @@ def with_land(
     return replace(samples, land=land, notes=samples.notes + notes), used
 
 
-def unused_masks(catalogue: Catalogue, used: str, model: Model) -> list[str]:
+def unused_masks(catalogue: Catalogue, used: str, model: ModelLayout) -> list[str]:
     """A note that names them. Beside a model's own mask, the others only repeat it for other nodes."""
     names = [name for name, each in catalogue.variables.items() if _is_mask(each) and len(each.dims) > 1]
     names = [name for name in names if name != used]
@@ -124,7 +124,7 @@ def unused_masks(catalogue: Catalogue, used: str, model: Model) -> list[str]:
     ]
 
 
-def why_gaps(samples: Samples, catalogue: Catalogue, model: Model) -> str | None:
+def why_gaps(samples: Samples, catalogue: Catalogue, model: ModelLayout) -> str | None:
     """The reason, if there is one, to think that what is missing was just not observed."""
     about = [str(catalogue.attrs.get(key, "")) for key in ("title", "source", "instrument", "platform")]
     if _RADAR.search(" ".join([*about, *catalogue.variables]).lower().replace("_", " ")) and not model.name:

@@ -13,9 +13,9 @@ from lagderiv._errors import AccuracyWarning, InputError, unknown_name
 from lagderiv._readers.conventions.catalogue import Catalogue, Entry
 from lagderiv._readers.conventions.layout import Layout
 from lagderiv._readers.conventions.lon_lat import plane_dims, sizes
-from lagderiv._readers.grids.placing import Grid
+from lagderiv._readers.grids.placing import Placement
 from lagderiv._readers.samples import Samples
-from lagderiv._readers.stored.stores import ArrayStore, Variable
+from lagderiv._readers.stored.stores import ArrayStore, StoredArray
 from lagderiv._systems.parsing import NAME, parse
 from lagderiv_kernels.lanes.calculus import evaluate
 from lagderiv_kernels.lanes.graph import Graph, Value
@@ -80,7 +80,9 @@ class Mask:
         return np.broadcast_to(~(np.abs(fluid) > 0), self.shape)
 
 
-def with_mask(samples: Samples, given: Any, grid: Grid, catalogue: Catalogue, layouts: Sequence[Layout]) -> Samples:
+def with_mask(
+    samples: Samples, given: Any, grid: Placement, catalogue: Catalogue, layouts: Sequence[Layout]
+) -> Samples:
     finder = _Finder(samples, grid, layouts)
     coordinates = dict(zip((axis.name for axis in samples.axes), np.ix_(*(axis.values for axis in samples.axes))))
     if samples.geography:
@@ -125,7 +127,7 @@ def _names_in(text: str, coordinates: dict[str, np.ndarray], catalogue: Catalogu
 class _Finder:
     """Matches the dimensions of a variable or an array with those of the velocity."""
 
-    def __init__(self, samples: Samples, grid: Grid, layouts: Sequence[Layout]) -> None:
+    def __init__(self, samples: Samples, grid: Placement, layouts: Sequence[Layout]) -> None:
         self._frames = [frame[0] for frame in samples.slabs]
         self._orders = grid.centres.orders
         self._u = layouts[0]
@@ -182,7 +184,7 @@ class _Finder:
                 f"The mask has shape {np.shape(given)}, but the velocity has {wanted}. "
                 "Give one value for each cell, in that order, for all times or for each frame."
             )
-        entry = Entry(ArrayStore({_ARRAY: (tuple(dims), values)}), Variable(_ARRAY, tuple(dims), values.shape))
+        entry = Entry(ArrayStore({_ARRAY: (tuple(dims), values)}), StoredArray(_ARRAY, tuple(dims), values.shape))
         frames = [slab.index.get(time_dim, 0) if in_one_store else i for i, slab in enumerate(self._frames)]
         places = [(entry, {time_dim: i}) for i in (frames if time_dim in dims else [0])]
         return _Stored(places, [str(each.dim) for each in u.space], self._orders)

@@ -10,20 +10,20 @@ from lagderiv._errors import InputError
 from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import Coordinate, rotated_role
 from lagderiv._readers.conventions.layout import Layout
-from lagderiv._readers.conventions.lon_lat import Mesh, distance
+from lagderiv._readers.conventions.lon_lat import LonLatNodes, distance
 from lagderiv._readers.conventions.projections import find_mapping, is_rotated, project
 from lagderiv._readers.conventions.scaling import Scaling
 from lagderiv._readers.grids.axes import make_axis
-from lagderiv._readers.grids.plane import Plane, between
+from lagderiv._readers.grids.plane import Horizontal, between
 from lagderiv._readers.grids.positions import Positions
 from lagderiv._readers.grids.seams import unique_nodes
-from lagderiv._readers.options import Options, role_named
+from lagderiv._readers.options import ReadOptions, role_named
 from lagderiv._readers.samples import Axis, Geography, Nodes
 from lagderiv._readers.stored.stores import Slab
 
 
 @dataclass
-class Grid:
+class Placement:
     centres: Nodes
     nodes: tuple[Nodes, ...]
     geography: Geography | None = None
@@ -69,8 +69,8 @@ def _faces(i: int, coordinate: Coordinate, scaling: Scaling, centres: Axis) -> t
 
 
 def rectilinear(
-    layouts: Sequence[Layout], scaling: Scaling, slabs: Sequence[Slab], options: Options, notes: list[str]
-) -> Grid:
+    layouts: Sequence[Layout], scaling: Scaling, slabs: Sequence[Slab], options: ReadOptions, notes: list[str]
+) -> Placement:
     found: list[list[tuple[Axis, np.ndarray]]] = []  # [axis][component]
     centres = []
     for i, name in enumerate(scaling.names):
@@ -91,10 +91,10 @@ def rectilinear(
             notes.append(f"{name} repeats {dropped} of its nodes after a full period; the repeats are not used")
     reference = Nodes(*zip(*centres))
     nodes = [Nodes(*zip(*own)) for own in zip(*found)]
-    return Grid(reference, tuple(reference if own.axes == reference.axes else own for own in nodes))
+    return Placement(reference, tuple(reference if own.axes == reference.axes else own for own in nodes))
 
 
-def _geography(mesh: Mesh, kind: str, unit: float | None = None) -> Geography:
+def _geography(mesh: LonLatNodes, kind: str, unit: float | None = None) -> Geography:
     """`unit` is that of a projection's axes, in metres."""
     radius = mesh.radius * (1e3 / unit if unit else 1)
     return Geography(mesh.lon, mesh.lat, mesh.precision, radius, unit is not None, kind, mesh.crs)
@@ -117,7 +117,7 @@ def _in_km(axis: Axis, centres: np.ndarray) -> Axis:
     return Axis(axis.name, np.round(between(lengths, axis.values), 9), "km", period)
 
 
-def curvilinear(plane: Plane, notes: list[str]) -> Grid:
+def curvilinear(plane: Horizontal, notes: list[str]) -> Placement:
     assert plane.mesh and plane.blank is not None
     mesh, (nx, ny) = plane.mesh, plane.mesh.lon.shape
     rows = np.arange(ny)
@@ -146,10 +146,12 @@ def curvilinear(plane: Plane, notes: list[str]) -> Grid:
         if plane.lengths
         else place
     )
-    return Grid(centres, own, place, plane.blank[np.ix_(columns, rows)])
+    return Placement(centres, own, place, plane.blank[np.ix_(columns, rows)])
 
 
-def _stored_mesh(grid: Grid, layouts: Sequence[Layout], catalogue: Catalogue, options: Options) -> Mesh | None:
+def _stored_mesh(
+    grid: Placement, layouts: Sequence[Layout], catalogue: Catalogue, options: ReadOptions
+) -> LonLatNodes | None:
     """The longitudes and latitudes that the files hold for the centres."""
     x, y = layouts[1].space[0], layouts[0].space[1]
     dims = (str(x.dim), str(y.dim))
@@ -161,18 +163,18 @@ def _stored_mesh(grid: Grid, layouts: Sequence[Layout], catalogue: Catalogue, op
     return mesh.taken(*grid.centres.orders)
 
 
-def _is_a_map(mesh: Mesh, x: Axis, metres: float) -> bool:
+def _is_a_map(mesh: LonLatNodes, x: Axis, metres: float) -> bool:
     """Some models label their x and y as longitude and latitude whatever they are."""
     true = np.nanmedian(distance(mesh.vectors[1:], mesh.vectors[:-1])) * mesh.radius * 1e3
     return bool(0.2 < true / (np.median(np.diff(x.values)) * metres) < 5)
 
 
-def is_mapped(layout: Layout, catalogue: Catalogue, options: Options) -> bool:
+def is_mapped(layout: Layout, catalogue: Catalogue, options: ReadOptions) -> bool:
     """Whether flat axes are those of a map projection, by the files' account."""
     return options.spherical is not False and find_mapping(catalogue, layout.variable) is not None
 
 
-def _renamed(grid: Grid) -> Grid:
+def _renamed(grid: Placement) -> Placement:
     new = {
         nodes: Nodes(tuple(replace(axis, name=f"r{axis.name}", units="degrees") for axis in nodes.axes), nodes.orders)
         for nodes in (grid.centres, *grid.nodes)
@@ -181,8 +183,13 @@ def _renamed(grid: Grid) -> Grid:
 
 
 def on_the_sphere(
-    grid: Grid, layouts: Sequence[Layout], scaling: Scaling, catalogue: Catalogue, options: Options, notes: list[str]
-) -> Grid:
+    grid: Placement,
+    layouts: Sequence[Layout],
+    scaling: Scaling,
+    catalogue: Catalogue,
+    options: ReadOptions,
+    notes: list[str],
+) -> Placement:
     """The grid with its geography, if its axes are a projection's or a rotated pole's."""
     first, x = layouts[0], layouts[0].space[0].variable
     mapping = find_mapping(catalogue, first.variable)

@@ -8,26 +8,26 @@ import numpy as np
 from lagderiv._errors import InputError
 from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import Coordinate, line_along, rotated_role
-from lagderiv._readers.conventions.lon_lat import Mesh, plane_dims, sizes
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.lon_lat import LonLatNodes, plane_dims, sizes
+from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.names import role_of, says_east
 from lagderiv._readers.conventions.projections import find_mapping, is_rotated
 from lagderiv._readers.conventions.units import parse_unit
 from lagderiv._readers.grids.cell_sizes import FITS, ROUGHLY_FITS, Lines, find_sizes, positions_as_lengths
 from lagderiv._readers.grids.positions import Positions
-from lagderiv._readers.options import Options
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.options import ReadOptions
+from lagderiv._readers.stored.stores import StoredArray
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 Dims = tuple[str, str]
 
 
 @dataclass
-class Plane:
+class Horizontal:
     """The horizontal coordinates of each component: indices of `mesh`, or without it a rectilinear grid's own."""
 
     lines: list[list[Coordinate]]
-    mesh: Mesh | None = None
+    mesh: LonLatNodes | None = None
     blank: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
     lengths: Lines | None = None  # the true places of the centres in metres, if those of the mesh are only labels
@@ -42,7 +42,7 @@ def between(values: np.ndarray, places: np.ndarray) -> np.ndarray:
     return make_interp_spline(np.arange(len(values)), values, k=min(3, len(values) - 1))(places)
 
 
-def _has_axes(catalogue: Catalogue, u: Variable, kind: str) -> bool:
+def _has_axes(catalogue: Catalogue, u: StoredArray, kind: str) -> bool:
     """Whether u lies along two horizontal 1D coordinates in units of this kind."""
     lines = [each for each in catalogue.variables.values() if len(each.dims) == 1 and each.dims[0] in u.dims]
     flat = [each for each in lines if rotated_role(each) or role_of(each) in ("x", "y", "lon", "lat")]
@@ -54,7 +54,7 @@ def _rectilinear(
 ) -> list[list[Coordinate]]:
     return [
         [
-            Coordinate(role, Variable(role, (dim,), at.shape, {"units": unit}), dim, between(line, at))
+            Coordinate(role, StoredArray(role, (dim,), at.shape, {"units": unit}), dim, between(line, at))
             for line, role, dim, at in zip(lines, roles, own, ats)
         ]
         for own, ats in zip(dims, places)
@@ -65,44 +65,47 @@ def _places(shapes: Sequence[tuple[int, int]], offsets: np.ndarray) -> list[list
     return [[np.arange(n) + shift for n, shift in zip(shape, own)] for shape, own in zip(shapes, offsets)]
 
 
-def _separate(mesh: Mesh) -> list[np.ndarray] | None:
+def _separate(mesh: LonLatNodes) -> list[np.ndarray] | None:
     lon, lat = line_along(mesh.lon, 0), line_along(mesh.lat, 1)
     return None if lon is None or lat is None else [np.unwrap(lon, period=360), lat]
 
 
-def _centres_from_faces(u: Mesh, shift: float, count: int) -> tuple[Mesh, np.ndarray]:
+def _centres_from_faces(u: LonLatNodes, shift: float, count: int) -> tuple[LonLatNodes, np.ndarray]:
     """The centres lie along the rows of u, at the columns of v. Also which of them have no position."""
     places = np.arange(count) + shift
     sides = [np.clip(side(places).astype(int), 0, len(u.lon) - 1) for side in (np.floor, np.ceil)]
     if lines := _separate(u):
         lon, lat = np.meshgrid(between(lines[0], places), lines[1], indexing="ij")
-        centres = Mesh(lon, lat, u.source, u.precision)
+        centres = LonLatNodes(lon, lat, u.source, u.precision)
     else:
         centres = u.at(between(u.filled().vectors, places))
     return centres, u.blank[sides[0]] & u.blank[sides[1]]
 
 
 def _on_mesh(
-    mesh: Mesh,
+    mesh: LonLatNodes,
     blank: np.ndarray,
     dims: Sequence[Dims],
     places: list[list[np.ndarray]],
     notes: list[str],
     lengths: Lines | None,
-) -> Plane:
+) -> Horizontal:
     notes.append(f"the positions of the nodes are from {mesh.source}")
     if mesh.radius == EARTH_RADIUS and not lengths and (lines := _separate(mesh)):
-        return Plane(_rectilinear(lines, ("lon", "lat"), "degree", dims, places), notes=notes)
+        return Horizontal(_rectilinear(lines, ("lon", "lat"), "degree", dims, places), notes=notes)
     if blank.any():
         notes.append(f"{blank.sum()} nodes have no position in the files, and are taken as land")
     indices = [
-        [Coordinate(role, Variable(role, (dim,), at.shape), dim, at) for role, dim, at in zip(("lon", "lat"), own, ats)]
+        [
+            Coordinate(role, StoredArray(role, (dim,), at.shape), dim, at)
+            for role, dim, at in zip(("lon", "lat"), own, ats)
+        ]
         for own, ats in zip(dims, places)
     ]
-    return Plane(indices, mesh.filled(), blank, notes, lengths)
+    return Horizontal(indices, mesh.filled(), blank, notes, lengths)
 
 
-def _has_own_axes(catalogue: Catalogue, u: Variable, options: Options) -> bool:
+def _has_own_axes(catalogue: Catalogue, u: StoredArray, options: ReadOptions) -> bool:
     """Whether 1D coordinates place the data: those that the caller named, a projection's, or a rotated pole's."""
     if stated := [catalogue.variables.get(options.axes[role]) for role in options.axes.keys() - {"time", "z"}]:
         return bool(options.axes.keys() & {"x", "y"}) or any(each is None or len(each.dims) < 2 for each in stated)
@@ -113,7 +116,9 @@ def _has_own_axes(catalogue: Catalogue, u: Variable, options: Options) -> bool:
 class _Search:
     """What the files and the model say of where a pair of components lies."""
 
-    def __init__(self, catalogue: Catalogue, model: Model, pair: Sequence[Variable], options: Options) -> None:
+    def __init__(
+        self, catalogue: Catalogue, model: ModelLayout, pair: Sequence[StoredArray], options: ReadOptions
+    ) -> None:
         self.catalogue = catalogue
         self.model = model
         self.pair = pair
@@ -155,7 +160,7 @@ class _Search:
                 return float(np.copysign(0.5, shift))
         return self.model.side
 
-    def _models_centres(self) -> Mesh | None:
+    def _models_centres(self) -> LonLatNodes | None:
         model = self.model
         # The reference nodes of a B grid are its velocity's, and not those of its height.
         if self.stated or (self.options.height and self.own and not model.side):
@@ -165,7 +170,7 @@ class _Search:
             return model.exact(self.catalogue, centres.lon.shape if centres else self.cells, centres)
         return centres
 
-    def _on(self, centres: Mesh, blank: np.ndarray, offsets: np.ndarray) -> Plane:
+    def _on(self, centres: LonLatNodes, blank: np.ndarray, offsets: np.ndarray) -> Horizontal:
         u, v = (each.name for each in self.pair)
         if np.abs(offsets).max() > 1.5:
             raise InputError(f"{u} and {v} cover different regions. Cut them to the same cells.")
@@ -175,7 +180,7 @@ class _Search:
         lengths = self._true_lengths(centres, notes)
         return _on_mesh(centres, blank, self.dims, _places(self.shapes, offsets), notes, lengths)
 
-    def _true_lengths(self, centres: Mesh, notes: list[str]) -> Lines | None:
+    def _true_lengths(self, centres: LonLatNodes, notes: list[str]) -> Lines | None:
         """The axes that the model's own cell sizes give, if its longitudes and latitudes do not fit those."""
         model = self.model
         if (own := find_sizes(self.catalogue, model, centres.lon.shape)) is None:
@@ -201,7 +206,7 @@ class _Search:
         notes.append(f"{cause}, which is not allowed for")
         return None
 
-    def _from_own_positions(self) -> Plane | None:
+    def _from_own_positions(self) -> Horizontal | None:
         u, apart = self.own[0], self.apart
         if self.c_grid and not apart.any():
             apart = np.array([-self.model.side, self.model.side])  # merged files keep the positions of the first
@@ -210,13 +215,13 @@ class _Search:
         centres, blank = _centres_from_faces(u, apart[0], self.cells[0]) if apart[0] else (u, u.blank)
         return self._on(centres, blank, np.array([[-apart[0], 0], [0, apart[1]]]))
 
-    def plane(self) -> Plane | None:
+    def plane(self) -> Horizontal | None:
         flat = self.model.flat and self.model.flat(self.catalogue, self.cells)
         if not flat and not self.stated and (own := find_sizes(self.catalogue, self.model, self.cells)):
             flat = positions_as_lengths(self.catalogue, self.model, own)
         if flat:
             places = _places(self.shapes, self._by_custom((len(flat[0]), len(flat[1]))))
-            return Plane(_rectilinear(flat, ("x", "y"), "m", self.dims, places))
+            return Horizontal(_rectilinear(flat, ("x", "y"), "m", self.dims, places))
         if centres := self._models_centres():
             if self.apart.any():
                 return self._on(centres, centres.blank, np.array([centres.offset_of(mesh) for mesh in self.own]))
@@ -227,12 +232,14 @@ class _Search:
         return None
 
 
-def find_plane(catalogue: Catalogue, model: Model, pair: Sequence[Variable], options: Options) -> Plane | None:
+def find_plane(
+    catalogue: Catalogue, model: ModelLayout, pair: Sequence[StoredArray], options: ReadOptions
+) -> Horizontal | None:
     """None for data whose own axes place it: plain, projected or rotated."""
     return None if _has_own_axes(catalogue, pair[0], options) else _Search(catalogue, model, pair, options).plane()
 
 
-def _ask_for_grid_file(catalogue: Catalogue, model: Model, u: Variable, options: Options) -> None:
+def _ask_for_grid_file(catalogue: Catalogue, model: ModelLayout, u: StoredArray, options: ReadOptions) -> None:
     if model.grid_file and not _has_axes(catalogue, u, "angle") and not options.units.keys() & {"x", "lon"}:
         lines = [each for each in catalogue.variables.values() if len(each.dims) == 1 and each.dims[0] in u.dims]
         if not any(role_of(each) == "lon" for each in lines):

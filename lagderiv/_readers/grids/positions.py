@@ -7,19 +7,19 @@ import numpy as np
 from lagderiv._errors import InputError
 from lagderiv._readers.conventions.catalogue import Catalogue, Entry
 from lagderiv._readers.conventions.layout import choose
-from lagderiv._readers.conventions.lon_lat import Mesh, plane_dims, read_mesh, sizes
+from lagderiv._readers.conventions.lon_lat import LonLatNodes, plane_dims, read_mesh, sizes
 from lagderiv._readers.conventions.models.model import Pairs
 from lagderiv._readers.conventions.names import role_of
-from lagderiv._readers.options import Options
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.options import ReadOptions
+from lagderiv._readers.stored.stores import StoredArray
 
 
 class Positions:
-    def __init__(self, catalogue: Catalogue, options: Options) -> None:
+    def __init__(self, catalogue: Catalogue, options: ReadOptions) -> None:
         self.catalogue, self.options = catalogue, options
-        self._meshes: dict[tuple[Entry, Entry], Mesh | None] = {}
+        self._meshes: dict[tuple[Entry, Entry], LonLatNodes | None] = {}
 
-    def _read(self, lon: Entry, lat: Entry) -> Mesh | None:
+    def _read(self, lon: Entry, lat: Entry) -> LonLatNodes | None:
         if (lon, lat) not in self._meshes:
             self._meshes[lon, lat] = read_mesh(lon, lat, self._tile(lon))
         return self._meshes[lon, lat]
@@ -27,13 +27,13 @@ class Positions:
     def _tile(self, lon: Entry) -> dict[str, int]:
         index = {}
         for dim, size in zip(lon.variable.dims, lon.variable.shape):
-            if dim in self.options.select and role_of(Variable(dim, (), ())) != "time":
+            if dim in self.options.select and role_of(StoredArray(dim, (), ())) != "time":
                 named = self.catalogue.entries(dim)
                 labels = named[0].values([dim]) if named else np.arange(float(size))
                 index[dim] = choose(dim, labels, self.options.select[dim])
         return index
 
-    def named(self, pairs: Pairs, shape: tuple[int, int], slack: int = 0) -> Mesh | None:
+    def named(self, pairs: Pairs, shape: tuple[int, int], slack: int = 0) -> LonLatNodes | None:
         """The first of these pairs that fits `shape`, from the file that holds it best."""
         for names in pairs:
             found = [p for p in zip(*map(self.catalogue.entries, names)) if len(p[0].variable.dims) > 1]
@@ -48,7 +48,7 @@ class Positions:
                 return min(meshes, key=lambda mesh: (mesh.blank.sum(), mesh.precision))
         return None
 
-    def beside(self, variable: Variable) -> tuple[Mesh, tuple[str, str]] | None:
+    def beside(self, variable: StoredArray) -> tuple[LonLatNodes, tuple[str, str]] | None:
         """The positions on a variable's own dimensions: from its file, or else from another."""
         own = self.catalogue.beside(variable.name)
         entries = own | {n: self.catalogue.entries(n)[0] for n in self.catalogue.variables if n not in own}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lagderiv._readers.conventions.lon_lat import Mesh, distance
+from lagderiv._readers.conventions.lon_lat import LonLatNodes, distance
 
 _MOST_REPEATS = 4
 
@@ -24,7 +24,7 @@ def _mirrors(top: np.ndarray, row: np.ndarray, within: np.ndarray) -> bool:
     return bool(np.mean((gaps < within) & (np.abs(nearest - np.arange(len(top))) > 1)) > 0.6)
 
 
-def unique_nodes(mesh: Mesh, notes: list[str]) -> tuple[np.ndarray, np.ndarray, bool]:
+def unique_nodes(mesh: LonLatNodes, notes: list[str]) -> tuple[np.ndarray, np.ndarray, bool]:
     """The columns and rows that repeat no others, and whether the first axis is periodic."""
     columns, rows = (np.arange(n) for n in mesh.lon.shape)
     if len(columns) < 12 or len(rows) < 6:

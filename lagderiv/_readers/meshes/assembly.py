@@ -10,7 +10,7 @@ from lagderiv._errors import InputError, unknown_name
 from lagderiv._readers.conventions.catalogue import Catalogue, Entry
 from lagderiv._readers.conventions.coordinates import Coordinate, find_coordinates
 from lagderiv._readers.conventions.layout import Layout
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.projections import find_mapping, project
 from lagderiv._readers.conventions.scaling import Scaling
 from lagderiv._readers.conventions.timeline import are_rounded_alike, order_frames
@@ -23,8 +23,8 @@ from lagderiv._readers.meshes.samples import MeshSamples, Wetness
 from lagderiv._readers.meshes.times import own_times
 from lagderiv._readers.meshes.topology import Topology, moving_mesh
 from lagderiv._readers.meshes.triangles import centres_of, triangulated
-from lagderiv._readers.options import Needs, Options, role_named
-from lagderiv._readers.stored.stores import Reader, Slab, Store, Variable
+from lagderiv._readers.options import Needs, ReadOptions, role_named
+from lagderiv._readers.stored.stores import Reader, Slab, Store, StoredArray
 
 UNMARKED = 'no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it'
 ROUNDING = 1e-6  # of coordinates, which one file may hold in single precision and another in double
@@ -33,7 +33,7 @@ _IN_METRES_A_SECOND = ("SCHISM", "MPAS", "FESOM", "ICON", "ADCIRC", "FVCOM")  # 
 
 
 def assemble_mesh(
-    catalogue: Catalogue, mesh: Topology, options: Options, label: str, recipe: dict[str, Any] | None
+    catalogue: Catalogue, mesh: Topology, options: ReadOptions, label: str, recipe: dict[str, Any] | None
 ) -> MeshSamples:
     _refuse_what_is_for_grids(options, mesh)
     needs, spherical = Needs(), mesh.space[0].role == "lon"
@@ -100,7 +100,7 @@ def assemble_mesh(
     return samples
 
 
-def _refuse_what_is_for_grids(options: Options, mesh: Topology) -> None:
+def _refuse_what_is_for_grids(options: ReadOptions, mesh: Topology) -> None:
     flat_angles = options.spherical is False and mesh.space[0].role == "lon"
     given = {"height": options.height, "periodic": options.periodic, "spherical=False": flat_angles}
     for name in (name for name, value in given.items() if value):
@@ -129,7 +129,7 @@ def _is_timed(catalogue: Catalogue, name: str, mesh: Topology) -> bool:
 
 
 def _layouts(
-    catalogue: Catalogue, component: Component, mesh: Topology, options: Options, notes: list[str]
+    catalogue: Catalogue, component: Component, mesh: Topology, options: ReadOptions, notes: list[str]
 ) -> list[Layout]:
     """One for each store that holds it. Where runs of several kinds lie together, the commonest kind is taken."""
     kinds: dict[frozenset[str], list[Layout]] = {}
@@ -150,7 +150,7 @@ def _layouts(
             )
         time_dim = time.dim if time else next(filter(is_time, variable.dims), None)
         layout = Layout(
-            store, _with_defaults(variable, mesh), Model(), time=time, time_dim=time_dim, index=component.within
+            store, _with_defaults(variable, mesh), ModelLayout(), time=time, time_dim=time_dim, index=component.within
         )
         kinds.setdefault(frozenset(variables), []).append(layout)
     groups = sorted(kinds.values(), key=len)
@@ -161,7 +161,7 @@ def _layouts(
 
 
 def _time_of(
-    variable: Variable, lines: dict[str, Variable], read: Reader, store: Store, options: Options
+    variable: StoredArray, lines: dict[str, StoredArray], read: Reader, store: Store, options: ReadOptions
 ) -> Coordinate | None:
     """The model's own record, unless the user has named, restated or changed the coordinate."""
     named = options.axes.get("time")
@@ -185,7 +185,7 @@ def _share_a_time(some: Sequence[Layout], others: Sequence[Layout]) -> bool:
     return not stamps(some).isdisjoint(stamps(others))
 
 
-def _with_defaults(variable: Variable, mesh: Topology) -> Variable:
+def _with_defaults(variable: StoredArray, mesh: Topology) -> StoredArray:
     attrs = dict(variable.attrs)
     if mesh.model in _IN_METRES_A_SECOND and not variable.units:
         attrs["units"] = "m/s"

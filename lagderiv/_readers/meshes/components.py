@@ -7,8 +7,8 @@ from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.names import find_velocity, role_of
 from lagderiv._readers.meshes.layers import MEAN
 from lagderiv._readers.meshes.topology import Topology
-from lagderiv._readers.options import Needs, Options, not_components, role_named
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.options import Needs, ReadOptions, not_components, role_named
+from lagderiv._readers.stored.stores import StoredArray
 
 # A single name holds both components, on an axis of its own. UGRID files may put the mesh's name before these.
 _DEPTH_MEANS = ("dahv", "depthAverageVelX depthAverageVelY", "ua va", "ucxa ucya", "u-vel v-vel")
@@ -24,7 +24,7 @@ class Component(NamedTuple):
     within: dict[str, int]  # a variable that holds both
 
 
-def site_dim(variable: Variable, mesh: Topology) -> tuple[str, bool] | None:
+def site_dim(variable: StoredArray, mesh: Topology) -> tuple[str, bool] | None:
     """The dimension that runs along the mesh, and whether along its nodes. Another file may name it otherwise."""
     for dim, at_nodes in (mesh.node_dim, True), (mesh.cell_dim, False):
         if dim in variable.dims:
@@ -35,11 +35,11 @@ def site_dim(variable: Variable, mesh: Topology) -> tuple[str, bool] | None:
 
 
 def is_time(dim: str) -> bool:
-    return role_of(Variable(dim, (), ())) == "time"
+    return role_of(StoredArray(dim, (), ())) == "time"
 
 
 def find_components(
-    catalogue: Catalogue, mesh: Topology, options: Options, label: str, needs: Needs
+    catalogue: Catalogue, mesh: Topology, options: ReadOptions, label: str, needs: Needs
 ) -> tuple[list[Component], list[str]]:
     on_mesh = {name: v for name, v in catalogue.variables.items() if site_dim(v, mesh)}
     on_edges = [name for name, v in catalogue.variables.items() if v.text("location") == "edge" and name not in on_mesh]
@@ -59,7 +59,7 @@ def find_components(
         if others := [",".join(each) for each in found if each != names and len(each) == 2 and not options.velocity]:
             notes.append(f"other velocities, for velocity= (--velocity): {' or '.join(others)}")
     else:
-        padded = {name: Variable(name, ("", *v.dims), (1, *v.shape), v.attrs) for name, v in on_mesh.items()}
+        padded = {name: StoredArray(name, ("", *v.dims), (1, *v.shape), v.attrs) for name, v in on_mesh.items()}
         try:
             chosen, notes = find_velocity(padded, [], label, (), needs)
         except InputError:

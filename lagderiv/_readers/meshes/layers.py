@@ -13,7 +13,7 @@ from lagderiv._readers.conventions.coordinates import Coordinate
 from lagderiv._readers.conventions.layout import choose
 from lagderiv._readers.conventions.names import role_of
 from lagderiv._readers.meshes.triangles import Floats
-from lagderiv._readers.options import Options, role_named
+from lagderiv._readers.options import ReadOptions, role_named
 
 MEAN = "mean"  # in `select`
 
@@ -34,7 +34,7 @@ class Levels:
     notes: list[str] = field(default_factory=list)
 
 
-def choose_levels(sizes: Mapping[str, int], catalogue: Catalogue, options: Options) -> Levels:
+def choose_levels(sizes: Mapping[str, int], catalogue: Catalogue, options: ReadOptions) -> Levels:
     levels = Levels()
     for dim, size in sizes.items():
         coordinate = _level_coordinate(dim, catalogue)

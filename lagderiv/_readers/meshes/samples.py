@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._clock import Clock
-from lagderiv._readers.conventions.lon_lat import Mesh as Geography
 from lagderiv._readers.meshes.triangles import Floats, Triangles
 from lagderiv._readers.samples import described_times
 from lagderiv._readers.stored.stores import Slab
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
+
+from ..conventions.lon_lat import LonLatNodes
 
 
 class Wetness(NamedTuple):
@@ -45,7 +46,7 @@ class MeshSamples:
     turn: Any = field(default=None, repr=False)  # unit complex numbers that turn each site's components east and north
     fill_value: float | None = None
     notes: list[str] = field(default_factory=list, repr=False)
-    geography: Geography | None = field(default=None, repr=False)  # only for exports: a map is taken as flat
+    geography: LonLatNodes | None = field(default=None, repr=False)  # only for exports: a map is taken as flat
 
     @property
     def lines(self) -> list[Floats]:

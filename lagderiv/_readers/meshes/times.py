@@ -10,16 +10,16 @@ import numpy as np
 from lagderiv._clock import as_date
 from lagderiv._readers.conventions.calendars import calendar_named
 from lagderiv._readers.conventions.coordinates import Coordinate, values_of
-from lagderiv._readers.stored.stores import Reader, Variable
+from lagderiv._readers.stored.stores import Reader, StoredArray
 
 MILLISECONDS_A_DAY = 86_400_000
 
 
-def own_times(variables: Mapping[str, Variable], read: Reader, attrs: Mapping[str, Any]) -> Coordinate | None:
+def own_times(variables: Mapping[str, StoredArray], read: Reader, attrs: Mapping[str, Any]) -> Coordinate | None:
     return _of_fvcom(variables, read) or _of_mpas(variables, read, str(attrs.get("config_calendar_type", "")))
 
 
-def _of_fvcom(variables: Mapping[str, Variable], read: Reader) -> Coordinate | None:
+def _of_fvcom(variables: Mapping[str, StoredArray], read: Reader) -> Coordinate | None:
     """Its `time` is in single precision, which resolves no more than five minutes."""
     if stamps := variables.get("Times"):
         texts = _texts(stamps, read)
@@ -33,7 +33,7 @@ def _of_fvcom(variables: Mapping[str, Variable], read: Reader) -> Coordinate | N
     return None
 
 
-def _of_mpas(variables: Mapping[str, Variable], read: Reader, calendar: str) -> Coordinate | None:
+def _of_mpas(variables: Mapping[str, StoredArray], read: Reader, calendar: str) -> Coordinate | None:
     """A mean has the two ends of its interval, and stands for the middle."""
     ends = [variable for name, variable in variables.items() if re.fullmatch(r"xtime_(start|end)\w+", name)]
     if len(ends) != 2:
@@ -48,7 +48,7 @@ def _of_mpas(variables: Mapping[str, Variable], read: Reader, calendar: str) -> 
     return Coordinate("time", replace(ends[0], attrs={"calendar": calendar}), ends[0].dims[0], middles)
 
 
-def _texts(variable: Variable, read: Reader) -> np.ndarray:
+def _texts(variable: StoredArray, read: Reader) -> np.ndarray:
     rows = read(variable, (slice(None),) * len(variable.dims))
     texts = [row if isinstance(row, str) else np.asarray(row).tobytes().decode("latin-1") for row in rows]
     return np.array([text.strip("\0 ").replace("_", "T") for text in texts], object)

@@ -11,8 +11,8 @@ from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import Coordinate
 from lagderiv._readers.conventions.names import role_of
 from lagderiv._readers.meshes.triangles import Floats, Indices, checked_cells
-from lagderiv._readers.options import Options
-from lagderiv._readers.stored.stores import Variable
+from lagderiv._readers.options import ReadOptions
+from lagderiv._readers.stored.stores import StoredArray
 
 
 class _Names(NamedTuple):
@@ -49,7 +49,7 @@ class Topology:
     notes: list[str] = field(default_factory=list)
 
 
-def find_topology(catalogue: Catalogue, options: Options) -> Topology | None:
+def find_topology(catalogue: Catalogue, options: ReadOptions) -> Topology | None:
     variables, whole = catalogue.variables, _Reader(catalogue, options)
     meshes = [v for v in variables.values() if v.text("face_node_connectivity") in variables]
     if meshes:
@@ -70,30 +70,30 @@ def moving_mesh(evidence: str) -> InputError:
     )
 
 
-def _dims(variables: dict[str, Variable], name: str) -> tuple[str, ...]:
+def _dims(variables: dict[str, StoredArray], name: str) -> tuple[str, ...]:
     return variables[name].dims if name in variables else ()
 
 
-def _model_of(table: Variable, catalogue: Catalogue) -> str:
+def _model_of(table: StoredArray, catalogue: Catalogue) -> str:
     for model, names in _MODELS.items():
         if table.name in names.tables.split() and (not names.dims or catalogue.dims.keys() & names.dims.split()):
             return model
     return "UGRID"
 
 
-def _first_number(table: Variable, numbers: Floats, node_count: int, model: str) -> int:
+def _first_number(table: StoredArray, numbers: Floats, node_count: int, model: str) -> int:
     """From which the cells count the nodes."""
     if "start_index" in table.attrs:
         return int(np.ravel(table.attrs["start_index"])[0])
     return int(np.nanmax(numbers) == node_count or (model != "UGRID" and np.nanmin(numbers[:, 0]) > 0))
 
 
-def _is_a_mesh(table: Variable, x: Variable) -> bool:
+def _is_a_mesh(table: StoredArray, x: StoredArray) -> bool:
     return 3 <= min(table.shape) <= 20 and (len(x.dims) == 1 or x.name == "nodes")
 
 
 class _Reader:
-    def __init__(self, catalogue: Catalogue, options: Options) -> None:
+    def __init__(self, catalogue: Catalogue, options: ReadOptions) -> None:
         self.catalogue = catalogue
         self.variables = catalogue.variables
         self.options = options
@@ -101,7 +101,7 @@ class _Reader:
     def values(self, name: str) -> Floats:
         return self.catalogue.entries(name)[0].values(self.variables[name].dims)
 
-    def by_ugrid(self, mesh: Variable) -> Topology:
+    def by_ugrid(self, mesh: StoredArray) -> Topology:
         names = mesh.text("node_coordinates").split()
         table = self.variables[mesh.text("face_node_connectivity")]
         if missing := [name for name in names if name not in self.variables] or len(names) < 2:
@@ -124,7 +124,7 @@ class _Reader:
     def _ordered(self, names: list[str]) -> list[str]:
         return names[::-1] if names and role_of(self.variables[names[0]]) in ("y", "lat") else names
 
-    def by_names(self, table: Variable, pairs: list[list[str]], cell_dim: str = "") -> Topology:
+    def by_names(self, table: StoredArray, pairs: list[list[str]], cell_dim: str = "") -> Topology:
         model = _model_of(table, self.catalogue)
         if self._attribute("is_periodic") == "YES":
             raise InputError(
@@ -188,7 +188,7 @@ class _Reader:
         nodes = nodes.round(4) if pair[0] == "lon" else nodes  # each copy of a corner was rounded for itself
         return Topology("CF", nodes, checked_cells(cells, len(nodes)), space, "", str(space[0].dim), centres)
 
-    def _is_in_radians(self, variable: Variable) -> bool:
+    def _is_in_radians(self, variable: StoredArray) -> bool:
         return variable.units.lower().startswith("rad") or (not variable.units and variable.name in _IN_RADIANS)
 
     def _space(self, names: list[str], model: str) -> list[Coordinate]:

@@ -30,7 +30,7 @@ def _default_fill(dtype: np.dtype) -> int:
     return int(limits.min + 1 + wide if dtype.kind == "i" else limits.max - wide)
 
 
-class Packing:
+class Encoding:
     """The packing of one variable. `encoding` is xarray's record of it, and None where NetCDF's rules do not hold."""
 
     def __init__(self, name: str, attrs: Mapping[str, Any], encoding: Mapping[str, Any] | None) -> None:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError
-from lagderiv._readers.stored.packing import Packing, numbers_in
+from lagderiv._readers.stored.packing import Encoding, numbers_in
 
 
 @dataclass(eq=False)
-class Variable:
+class StoredArray:
     """The description of one stored array. Attribute names are in lower case."""
 
     name: str
@@ -33,8 +33,8 @@ class Variable:
         return self.text("units") or self.text("unit")
 
     @property
-    def packing(self) -> Packing:
-        return Packing(self.name, self.attrs, self.encoding)
+    def packing(self) -> Encoding:
+        return Encoding(self.name, self.attrs, self.encoding)
 
     def unpack(self, stored: np.ndarray) -> np.ndarray:
         """Stored numbers as float64, NaN where missing.
@@ -48,7 +48,7 @@ class Variable:
         return self.packing.unpack(stored)
 
 
-Reader = Callable[[Variable, tuple[int | slice, ...]], np.ndarray]
+Reader = Callable[[StoredArray, tuple[int | slice, ...]], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Flag:
     name: str
     rejects: tuple[tuple[int, int], ...]  # (mask, value): rejected where flag & mask == value
 
-    def rejected(self, variable: Variable, stored: np.ndarray) -> np.ndarray:
+    def rejected(self, variable: StoredArray, stored: np.ndarray) -> np.ndarray:
         if stored.dtype.kind in "SU":  # OceanSITES once kept flags as characters
             stored = np.where(np.char.isdigit(stored), stored, np.array("-1", stored.dtype.kind)).astype(np.int64)
         known = np.isfinite(stored)
@@ -78,7 +78,7 @@ class Store:
     notes: Sequence[str] = ()
     attrs: Mapping[str, Any] = MappingProxyType({})  # global attributes, named in lower case; known once opened
 
-    def opened(self) -> AbstractContextManager[tuple[dict[str, Variable], Reader]]:
+    def opened(self) -> AbstractContextManager[tuple[dict[str, StoredArray], Reader]]:
         raise NotImplementedError
 
     def read(self, slabs: Sequence["Slab"]) -> list[np.ndarray]:
@@ -103,7 +103,7 @@ class Store:
         return arrays
 
 
-def _part(variable: Variable, read: Reader, key: Mapping[str, int | slice], dims: Sequence[str]) -> np.ndarray:
+def _part(variable: StoredArray, read: Reader, key: Mapping[str, int | slice], dims: Sequence[str]) -> np.ndarray:
     """The part of a variable at `key`, along `dims`, with length 1 along those of them that it lacks."""
     stored = np.asanyarray(read(variable, tuple(key.get(dim, slice(None)) for dim in variable.dims)))
     kept = [dim for dim in variable.dims if dim in dims]
@@ -116,7 +116,7 @@ class Slab:
     """Where one component of one frame is stored."""
 
     store: Store
-    variable: Variable
+    variable: StoredArray
     index: dict[str, int]  # the position along each dimension that is not an axis of the flow
     dims: tuple[str, ...]  # the other dimensions, in the flow's order
     scale: float = 1.0
@@ -126,7 +126,7 @@ class Slab:
     def within(self, window: Sequence[slice]) -> "Slab":
         return replace(self, window=tuple(window))
 
-    def fits(self, variable: Variable) -> bool:
+    def fits(self, variable: StoredArray) -> bool:
         """Whether the slab is still there. A running model may have added frames after it."""
         return variable.dims == self.variable.dims and all(
             now > self.index[dim] if dim in self.index else now == then
@@ -142,8 +142,8 @@ class ArrayStore(Store):
     def __init__(self, arrays: Mapping[str, tuple[tuple[str, ...], np.ndarray]]) -> None:
         self.arrays = arrays
 
-    def opened(self) -> AbstractContextManager[tuple[dict[str, Variable], Reader]]:
-        variables = {name: Variable(name, dims, array.shape) for name, (dims, array) in self.arrays.items()}
+    def opened(self) -> AbstractContextManager[tuple[dict[str, StoredArray], Reader]]:
+        variables = {name: StoredArray(name, dims, array.shape) for name, (dims, array) in self.arrays.items()}
         return nullcontext((variables, lambda variable, key: np.asanyarray(self.arrays[variable.name][1][key])))
 
 

@@ -8,7 +8,7 @@ from functools import reduce
 import numpy as np
 
 from lagderiv_kernels.addresses import Address
-from lagderiv_kernels.formulas.leg_patch import Node
+from lagderiv_kernels.formulas.leg_patch import LatticeNode
 from lagderiv_kernels.stepping import leg_kernel
 from lagderiv_kernels.stepping.leg_kernel import NO_PATCH, NODE_NUMBERS, TILE, Tiling
 
@@ -81,7 +81,9 @@ class LegMap:
             0.5 * (corners[:, 1:, 1:] + corners[:, :-1, :-1]),
             np.where(error < ROUGHEST, error, np.nan),
         )
-        self._keep(tiles, np.concatenate(Node(value, slope_x, slope_y, twist, near_x, far_x, near_y, far_y, cells)))
+        self._keep(
+            tiles, np.concatenate(LatticeNode(value, slope_x, slope_y, twist, near_x, far_x, near_y, far_y, cells))
+        )
 
     def _keep(self, tiles: Indices, columns: Floats) -> None:
         first, self._count = self._count, self._count + len(tiles)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.lanes.graph import Number, Value
 from lagderiv_kernels.lanes.primitives import sqrt, where
-from lagderiv_kernels.lanes.tables import Table, entry, interval
+from lagderiv_kernels.lanes.tables import Lookup, entry, interval
 
 from ..._errors import InputError
 from .branches import CURRENT, inputs_of
@@ -125,8 +125,8 @@ def _polynomial(x: Value, knots: Floats, origins: Floats, powers: Floats) -> Num
         return total
 
     if inputs_of(x).isdisjoint(set(CURRENT.get().moving) - {"t"}):
-        piece = interval(x, Table(knots))
-        return horner([entry(piece, Table(column)) for column in powers], entry(piece, Table(origins)))
+        piece = interval(x, Lookup(knots))
+        return horner([entry(piece, Lookup(column)) for column in powers], entry(piece, Lookup(origins)))
     if len(knots) > MOST_PIECES_IN_SPACE:
         raise InputError(
             f"A table of a coordinate may have {MOST_PIECES_IN_SPACE} points here, not {len(knots)}. "

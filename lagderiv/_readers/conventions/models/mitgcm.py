@@ -1,8 +1,8 @@
 """MITgcm, in binary files or as mnc or xmitgcm write it: a C grid with u west of its centre and v south."""
 
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 
-MODEL = Model(
+MODEL = ModelLayout(
     "MITgcm",
     marks=r"Xp1|XG|i_g",
     velocities=("U", "UVEL", "uVeltave", "UVELMASS"),

@@ -8,14 +8,14 @@ import numpy as np
 
 from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import Coordinate
-from lagderiv._readers.conventions.lon_lat import Mesh
-from lagderiv._readers.stored.stores import Reader, Variable
+from lagderiv._readers.conventions.lon_lat import LonLatNodes
+from lagderiv._readers.stored.stores import Reader, StoredArray
 
 Pairs = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelLayout:
     """Where several names are listed, the first that the files hold is used."""
 
     name: str = ""
@@ -35,11 +35,11 @@ class Model:
     air: bool = False
     undeclared_fill: float = 0.0  # if it has one: a negative number, far beyond any speed
     grid_file: str = ""  # what the file with the positions is usually called
-    times: Callable[[Mapping[str, Variable], Reader], Coordinate | None] | None = None
+    times: Callable[[Mapping[str, StoredArray], Reader], Coordinate | None] | None = None
     # x and y in metres, for an idealised run. It is given the numbers of cells.
     flat: Callable[[Catalogue, tuple[int, int]], tuple[np.ndarray, np.ndarray] | None] | None = None
     # Exact positions of the centres, given the numbers of cells and the stored positions.
-    exact: Callable[[Catalogue, tuple[int, int], Mesh | None], Mesh | None] | None = None
+    exact: Callable[[Catalogue, tuple[int, int], LonLatNodes | None], LonLatNodes | None] | None = None
 
     def is_level(self, dim: str) -> bool:
         return bool(re.fullmatch(self.levels, dim))

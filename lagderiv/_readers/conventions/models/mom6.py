@@ -3,9 +3,9 @@
 Its axes xh, xq, yh and yq are only nominal. The true positions are in the static file.
 """
 
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 
-MODEL = Model(
+MODEL = ModelLayout(
     "MOM6",
     marks=r"xq|lonq",
     velocities=("uo", "u", "ssu", "SSU", "uos"),

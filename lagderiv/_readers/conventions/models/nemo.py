@@ -1,8 +1,8 @@
 """NEMO: a C grid with u east of its T point and v north, usually in a file each, with its own nav_lon and nav_lat."""
 
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 
-MODEL = Model(
+MODEL = ModelLayout(
     "NEMO",
     marks=r"depth[uv]|glam[tu]|x_grid_U|vozocrtx|sozocrtx",
     velocities=("uo", "vozocrtx", "uoce", "uos", "sozocrtx", "ssu"),

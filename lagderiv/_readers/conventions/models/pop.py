@@ -1,8 +1,8 @@
 """POP: a B grid. Both components lie at the U points and follow the grid; depths are in centimetres."""
 
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 
-MODEL = Model(
+MODEL = ModelLayout(
     "POP",
     marks=r"ULONG|ULON",
     velocities=("UVEL", "U1_1", "SU"),

@@ -5,7 +5,7 @@ import numpy as np
 from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import line_along
 from lagderiv._readers.conventions.lon_lat import plane_dims
-from lagderiv._readers.conventions.models.model import Model
+from lagderiv._readers.conventions.models.model import ModelLayout
 
 
 def _flat(catalogue: Catalogue, cells: tuple[int, int]) -> tuple[np.ndarray, np.ndarray] | None:
@@ -18,7 +18,7 @@ def _flat(catalogue: Catalogue, cells: tuple[int, int]) -> tuple[np.ndarray, np.
     return None if x is None or y is None else (x, y)
 
 
-MODEL = Model(
+MODEL = ModelLayout(
     "ROMS or CROCO",
     marks=r"xi_(rho|u|v)|lon_rho",
     velocities=("u", "u_sur", "u_eastward", "u_sur_eastward", "ubar", "ubar_eastward"),

@@ -8,15 +8,15 @@ import numpy as np
 from lagderiv._errors import require
 from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import Coordinate
-from lagderiv._readers.conventions.lon_lat import Mesh
-from lagderiv._readers.conventions.models.model import Model
-from lagderiv._readers.stored.stores import Reader, Variable
+from lagderiv._readers.conventions.lon_lat import LonLatNodes
+from lagderiv._readers.conventions.models.model import ModelLayout
+from lagderiv._readers.stored.stores import Reader, StoredArray
 
 _RADIUS = 6370.0
 _PROJECTIONS = {1: "lcc", 2: "stere", 3: "merc"}  # by MAP_PROJ
 
 
-def _times(variables: Mapping[str, Variable], read: Reader) -> Coordinate | None:
+def _times(variables: Mapping[str, StoredArray], read: Reader) -> Coordinate | None:
     if (variable := variables.get("Times")) is None:
         return None
     stored = np.asarray(read(variable, (slice(None),) * len(variable.dims)))
@@ -26,8 +26,8 @@ def _times(variables: Mapping[str, Variable], read: Reader) -> Coordinate | None
     texts = ["".join(row).replace("_", "T") for row in stored.astype(str).reshape(len(stored) if dim else 1, -1)]
     if texts[0].startswith("000"):  # an idealised run, which starts in the year 1
         seconds = np.array(texts, "M8[s]") - np.datetime64("0001-01-01")
-        return Coordinate("time", Variable("Times", (), (), {"units": "s"}), dim, seconds.astype(float))
-    return Coordinate("time", Variable("Times", (), ()), dim, np.array(texts))
+        return Coordinate("time", StoredArray("Times", (), (), {"units": "s"}), dim, seconds.astype(float))
+    return Coordinate("time", StoredArray("Times", (), ()), dim, np.array(texts))
 
 
 def _offsets(catalogue: Catalogue, cells: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
@@ -42,7 +42,7 @@ def _flat(catalogue: Catalogue, cells: tuple[int, int]) -> tuple[np.ndarray, np.
     return x + (x[1] - x[0]) / 2 - x[0], y + (y[1] - y[0]) / 2 - y[0]
 
 
-def _exact(catalogue: Catalogue, cells: tuple[int, int], stored: Mesh | None) -> Mesh | None:
+def _exact(catalogue: Catalogue, cells: tuple[int, int], stored: LonLatNodes | None) -> LonLatNodes | None:
     """XLONG and XLAT are single precision: good to a metre, which on a fine grid spoils derivatives."""
     attrs = catalogue.attrs
     needed = {"dx", "dy", "truelat1", "stand_lon", *(() if stored else ("cen_lon", "cen_lat"))}
@@ -62,11 +62,11 @@ def _exact(catalogue: Catalogue, cells: tuple[int, int], stored: Mesh | None) ->
     else:
         middle = project(float(attrs["cen_lon"]), float(attrs["cen_lat"]))
     lon, lat = project(x + middle[0], y + middle[1], inverse=True)
-    exact = Mesh(lon, lat, f"the attributes of WRF's projection ({kind})", radius=_RADIUS)
+    exact = LonLatNodes(lon, lat, f"the attributes of WRF's projection ({kind})", radius=_RADIUS)
     return exact if stored is None or exact.agrees_with(stored) else replace(stored, radius=_RADIUS)
 
 
-MODEL = Model(
+MODEL = ModelLayout(
     "WRF",
     marks=r"west_east(_stag)?",
     velocities=("U", "UU", "U_PL", "U10"),
