@@ -194,7 +194,6 @@ class Flow(System):
         """
         from ._interpolation.grid.model import GriddedModel, check_options
         from ._interpolation.mesh.model import MeshModel
-        from ._readers.meshes.assembly import UNMARKED
         from ._readers.opening import open_samples
         from ._readers.samples import Samples
 
@@ -217,7 +216,7 @@ class Flow(System):
         )
         if isinstance(samples, Samples):
             return cls(GriddedModel(samples, order, missing, coast))
-        if coast == "slide" and missing != "gap" and UNMARKED in samples.notes:
+        if coast == "slide" and missing != "gap" and samples.rim_is_unmarked:
             warnings.warn(
                 "The files mark no open boundary, so water will slide along the whole edge of the mesh. If part of it "
                 "is open sea, the values of points that reach that part are false: end them before it with stop.",

@@ -17,7 +17,6 @@ from lagderiv._readers.formats.choosing import open_stores
 from lagderiv._readers.formats.meshes import MeshArrays, array, as_ugrid
 from lagderiv._readers.formats.netcdf import DatasetStore
 from lagderiv._readers.formats.sources import expand, kind_of, natural_key
-from lagderiv._readers.formats.vtk import SAMPLED
 from lagderiv._readers.grids.assembly import assemble
 from lagderiv._readers.meshes.assembly import assemble_mesh
 from lagderiv._readers.meshes.samples import MeshSamples
@@ -96,7 +95,7 @@ def _assembled(
     stores: Sequence[Store], options: ReadOptions, label: str, recipe: dict[str, Any] | None
 ) -> Samples | MeshSamples:
     catalogue = Catalogue(stores)
-    if options.spacing and not any(SAMPLED in note for note in stores[0].notes):
+    if options.spacing and not stores[0].is_sampled:
         raise InputError(f"spacing (--spacing) is for a 3D mesh, which {label} does not hold. Leave it out.")
     if mesh := find_topology(catalogue, options):
         return assemble_mesh(catalogue, mesh, options, label, recipe)

@@ -115,6 +115,7 @@ class Samples:
     notes: list[str] = field(default_factory=list, repr=False)
     geography: Geography | None = field(default=None, repr=False)  # None if flat, or on plain longitude and latitude
     along_grid: bool = True  # whether the components point along the axes, and not east and north
+    z_is_depth: bool = False  # whether there is a z, and it increases downward
     land: np.ndarray | None = field(default=None, repr=False)  # at the reference nodes, if a mask variable says
     outside: np.ndarray | None = field(default=None, repr=False)  # missing nodes that are not land, even among land
     gaps: bool = False  # whether what is missing was not observed, and so is not land

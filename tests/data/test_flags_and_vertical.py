@@ -108,6 +108,20 @@ def test_the_vertical(data, sign):
 
 
 @pytest.mark.parametrize(
+    ("data", "is_depth"),
+    [
+        (box({"positive": "down"}, DOWN), True),
+        (box({"positive": "up"}, DOWN), False),
+        (box({}, {}, "depth"), True),
+        (box({}, {}, "depth", (-100.0, -50, 0)), False),
+        (box({}, {}), False),
+    ],
+)
+def test_samples_know_whether_z_is_a_depth(data, is_depth):
+    assert open_samples(data).z_is_depth is is_depth
+
+
+@pytest.mark.parametrize(
     ("z_attrs", "w_attrs", "why"),
     [
         (PRESSURE, OMEGA, "is a pressure"),

@@ -1,6 +1,7 @@
 """Which way a vertical axis and a vertical velocity point: CF section 4.3, and the standard names."""
 
 import re
+from dataclasses import dataclass
 
 from lagderiv._readers.conventions.layout import Coordinate
 from lagderiv._readers.options import ReadOptions, role_named
@@ -67,17 +68,43 @@ def _velocity_direction(w: StoredArray) -> tuple[int, str]:
     return 1, ""
 
 
-def vertical_sign(z: Coordinate, w: StoredArray) -> tuple[float, list[str]]:
-    """What turns `w` into the rate of `z`, and notes on how that was settled."""
-    (axis, axis_reason), (velocity, reason) = _axis_direction(z), _velocity_direction(w)
-    if not axis_reason and not reason:
-        return 1.0, []
-    ways = {1: "upward", -1: "downward"}
-    note = (
-        f"{Z_INCREASES} {ways[axis]} ({'by ' + axis_reason if axis_reason else 'assumed'}) and {w.name} is positive "
-        f"{ways[velocity]} ({'by ' + reason if reason else 'assumed'})"
-    )
-    return float(axis * velocity), [note + (f", so {w.name} was reversed" if axis != velocity else "")]
+@dataclass(frozen=True)
+class Vertical:
+    """Which way z increases and which way w is positive: 1 for up, -1 for down. A reason is empty if it is assumed."""
+
+    z_way: int
+    z_reason: str
+    w_way: int
+    w_reason: str
+    w_name: str
+
+    @classmethod
+    def of(cls, z: Coordinate, w: StoredArray) -> "Vertical":
+        return cls(*_axis_direction(z), *_velocity_direction(w), w.name)
+
+    @property
+    def z_is_depth(self) -> bool:
+        return self.z_way < 0
+
+    @property
+    def sign(self) -> float:
+        """What turns w into the rate of z."""
+        return float(self.z_way * self.w_way)
+
+    @property
+    def notes(self) -> list[str]:
+        if not self.z_reason and not self.w_reason:
+            return []
+        z, w = _in_words(self.z_way, self.z_reason), _in_words(self.w_way, self.w_reason)
+        note = f"{Z_INCREASES} {z} and {self.w_name} is positive {w}"
+        if self.sign < 0:
+            note += f", so {self.w_name} was reversed"
+        return [note]
+
+
+def _in_words(way: int, reason: str) -> str:
+    direction = "upward" if way > 0 else "downward"
+    return f"{direction} (by {reason})" if reason else f"{direction} (assumed)"
 
 
 def why_one_level(z: Coordinate, w: StoredArray, options: ReadOptions) -> str | None:

@@ -19,7 +19,6 @@ from lagderiv._readers.formats.vtk_meshes import leaves, merged, numbers, polygo
 from lagderiv._readers.stored.stores import Reader, Store, StoredArray, file_stamp, unreadable
 
 _LIBRARY_LOCK = threading.RLock()  # VTK has one channel for its errors
-SAMPLED = "the 3D mesh is sampled on a regular grid"
 _VELOCITY = re.compile(r"u|v|vel|.*velocity.*|wind|u_?mean", re.I)
 _HIDDEN = {"points": 2, "cells": 32}  # the bits of vtkGhostType that mark blanking
 
@@ -128,11 +127,13 @@ def _of_a_plane(mesh: Any, axis: int, open_places: np.ndarray) -> tuple[Arrays, 
 
 
 @lru_cache(maxsize=2)  # a file can only be read whole
-def _load(store: "VtkStore") -> tuple[Arrays, list[str]]:
+def _load(store: "VtkStore") -> tuple[Arrays, list[str], bool]:
+    """Its arrays, notes on them, and whether they were sampled from a 3D mesh."""
     whole = store.dataset()
     if not sum(part.GetNumberOfPoints() for part in leaves(whole)):
         raise unreadable(f"{store.path} as VTK", ValueError("it has no points"))
     dataset = whole if (axes := _axes(whole)) else merged(whole)
+    is_sampled = False
     if axes:
         arrays, notes = _of_a_grid(dataset, axes, store.path)
     elif (axis := thin_axis(numbers(dataset.GetPoints().GetData()))) is not None:
@@ -140,7 +141,7 @@ def _load(store: "VtkStore") -> tuple[Arrays, list[str]]:
     else:
         image = sampled(dataset, store.spacing, store.label)
         arrays, _ = _of_a_grid(image, _axes(image) or [], store.path)
-        notes = [f"{SAMPLED} with a spacing of {store.spacing:g}, and what lies outside it is a wall"]
+        notes, is_sampled = [], True
     fields = _named(whole.GetFieldData()).items()
     times = [
         numbers(each)
@@ -153,7 +154,7 @@ def _load(store: "VtkStore") -> tuple[Arrays, list[str]]:
         kind = "speed" if variable.text("long_name") == "velocity" else "length" if name in ("x", "y", "z") else name
         if unit := store.units.get(name) or store.units.get(kind):
             arrays[name] = replace(variable, attrs={**variable.attrs, "units": unit}), values
-    return arrays, notes
+    return arrays, notes, is_sampled
 
 
 class VtkStore(Store):
@@ -184,8 +185,13 @@ class VtkStore(Store):
     @contextmanager
     def opened(self) -> Iterator[tuple[dict[str, StoredArray], Reader]]:
         with _LIBRARY_LOCK:
-            arrays, notes = _load(self)
+            arrays, notes, self.is_sampled = _load(self)
         self.notes = [*self.own_notes, *notes]
+        if self.is_sampled:
+            self.notes.append(
+                f"the 3D mesh is sampled on a regular grid with a spacing of {self.spacing:g}, "
+                "and what lies outside it is a wall"
+            )
         yield contents(arrays)
 
 

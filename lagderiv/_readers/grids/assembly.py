@@ -20,7 +20,7 @@ from lagderiv._readers.conventions.quality import has_quality_flags, screen
 from lagderiv._readers.conventions.scaling import Scaling
 from lagderiv._readers.conventions.timeline import order_frames
 from lagderiv._readers.conventions.unstructured import refuse_unstructured
-from lagderiv._readers.conventions.vertical import vertical_sign
+from lagderiv._readers.conventions.vertical import Vertical
 from lagderiv._readers.grids.components import Components
 from lagderiv._readers.grids.geostrophy import Heights, as_speed
 from lagderiv._readers.grids.land import unused_masks, why_gaps, with_land
@@ -120,15 +120,17 @@ class _Assembly:
                 units.setdefault(name, unit)
         self.scaling = Scaling(self.layouts[0].space, names, replace(options, units=units), self.needs)
         self.spherical = self.scaling.angular and options.spherical is not False
+        last = self.layouts[-1]
+        self.vertical = Vertical.of(last.space[-1], last.variable) if self.scaling.names[-1] == "z" else None
 
     def _speed(self, variable: StoredArray) -> StoredArray:
         return as_speed(variable, self.options, self.needs) if self.options.height else variable
 
     def _slabs(self, frames: list[list[tuple[Layout, int]]], clock: Clock) -> list[list[Slab]]:
         signs = [1.0] * len(self.layouts)
-        if self.scaling.names[-1] == "z":
-            signs[-1], more = vertical_sign(self.layouts[-1].space[-1], self.layouts[-1].variable)
-            self.notes += more
+        if self.vertical:
+            signs[-1] = self.vertical.sign
+            self.notes += self.vertical.notes
         slabs = [
             [
                 Slab(
@@ -204,6 +206,7 @@ class _Assembly:
             fill_value=options.fill_value,
             notes=notes,
             geography=grid.geography,
+            z_is_depth=self.vertical is not None and self.vertical.z_is_depth,
         )
         if grid.geography and not options.height:
             samples.along_grid = points_along_grid(

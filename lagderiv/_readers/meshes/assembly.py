@@ -26,7 +26,6 @@ from lagderiv._readers.meshes.triangles import centres_of, triangulated
 from lagderiv._readers.options import Needs, ReadOptions, role_named
 from lagderiv._readers.stored.stores import Reader, Slab, Store, StoredArray
 
-UNMARKED = 'no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it'
 ROUNDING = 1e-6  # of coordinates, which one file may hold in single precision and another in double
 ROUNDING_OF_DAYS = 0.004  # of those since 1858, in single precision
 _IN_METRES_A_SECOND = ("SCHISM", "MPAS", "FESOM", "ICON", "ADCIRC", "FVCOM")  # whether or not their files say so
@@ -80,13 +79,14 @@ def assemble_mesh(
         thicknesses=levels.thicknesses,
         heights=levels.heights,
         fill_value=options.fill_value,
+        rim_is_unmarked=bool(mesh.model and not len(mesh.open_nodes) and len(triangles.rim)),
     )
     if wet and len(layouts) == 3:
         _, on_nodes = site_dim(layouts[2][0].variable, mesh) or ("", True)
         samples.wetness = Wetness([frame[2] for frame in slabs], on_nodes, *wet[1:])
         notes.append(f"{wet[0]} tells which cells are dry")
-    if mesh.model and not len(mesh.open_nodes) and len(triangles.rim):
-        notes.append(UNMARKED)
+    if samples.rim_is_unmarked:
+        notes.append('no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it')
     if levels.whole and levels.thicknesses is not None and not at_nodes:
         columns = [above_the_floor(catalogue, mesh, levels.whole, k) for k in range(len(levels.thicknesses))]
         samples.in_the_floor = None if np.all(columns) else ~np.column_stack(columns)

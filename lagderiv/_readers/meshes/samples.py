@@ -10,12 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._clock import Clock
+from lagderiv._readers.conventions.lon_lat import LonLatNodes
 from lagderiv._readers.meshes.triangles import Floats, Triangles
 from lagderiv._readers.samples import described_times
 from lagderiv._readers.stored.stores import Slab
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
-
-from ..conventions.lon_lat import LonLatNodes
 
 
 class Wetness(NamedTuple):
@@ -45,6 +44,7 @@ class MeshSamples:
     wetness: Wetness | None = field(default=None, repr=False)
     turn: Any = field(default=None, repr=False)  # unit complex numbers that turn each site's components east and north
     fill_value: float | None = None
+    rim_is_unmarked: bool = False  # whether the files leave unsaid which part of the rim is open sea
     notes: list[str] = field(default_factory=list, repr=False)
     geography: LonLatNodes | None = field(default=None, repr=False)  # only for exports: a map is taken as flat
 

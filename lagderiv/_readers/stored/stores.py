@@ -75,6 +75,7 @@ class Store:
     stamp: str = ""  # changes with the file; empty for data that has none
     lazy: bool = False  # reading all of it may take long
     has_flags: bool = False
+    is_sampled: bool = False  # whether it is a 3D mesh that is offered on a regular grid; known once opened
     notes: Sequence[str] = ()
     attrs: Mapping[str, Any] = MappingProxyType({})  # global attributes, named in lower case; known once opened
 
