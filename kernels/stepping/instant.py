@@ -10,7 +10,6 @@ from ..addresses import Address, Record, Table
 from ..formulas.poles import PolarChart
 from ..formulas.states import Jet
 from ..lanes.graph import Number
-from ..lanes.primitives import equal, where
 from ..lanes.routine import Routine
 from . import calling
 from .block import Dynamics
@@ -24,17 +23,18 @@ Floats = NDArray[np.float64]
 Formula = Callable[[Dynamics, Sequence[Number], Jet, Sequence[Number]], Sequence[Number]]
 
 
-def area_and_vorticity(dynamics: Dynamics, x: Sequence[Number], jet: Jet, constants: Sequence[Number]) -> list[Number]:
-    """The area is that of a unit cell, or 0 where there is no velocity."""
-    _, G, area = true_motion(dynamics, x, jet, constants)
-    return [0.0, where(equal(dynamics.start_status(x, constants), 0), area, 0.0), *vorticity(G)]
+def status_and_vorticity(
+    dynamics: Dynamics, x: Sequence[Number], jet: Jet, constants: Sequence[Number]
+) -> list[Number]:
+    _, G = true_motion(dynamics, x, jet, constants)
+    return [dynamics.start_status(x, constants), *vorticity(G)]
 
 
 def velocity_and_gradient(
     dynamics: Dynamics, x: Sequence[Number], jet: Jet, constants: Sequence[Number]
 ) -> list[Number]:
     """Along the axes that users see."""
-    v, G, _ = true_motion(dynamics, x, jet, constants)
+    v, G = true_motion(dynamics, x, jet, constants)
     if isinstance(chart := dynamics.chart, PolarChart):
         turn = chart.on_grid(x, constants)[1]
         v, G = turn @ v, turn @ G @ turn.T

@@ -23,20 +23,19 @@ SQUARINGS = 10  # of M M^T, after which its leading direction is all that is lef
 Numbers = Sequence[Number]
 
 
-def true_motion(dynamics: Dynamics, x: Numbers, jet: Jet, constants: Numbers) -> tuple[Array, Array, Number]:
-    """The velocity and its covariant gradient in true lengths, and the area of a unit cell."""
-    v, G, area = jet.v, jet.G, 1.0
+def true_motion(dynamics: Dynamics, x: Numbers, jet: Jet, constants: Numbers) -> tuple[Array, Array]:
+    """The velocity and its covariant gradient in true lengths."""
+    v, G = jet.v, jet.G
     if dynamics.spherical:  # G is that of Mercator's map, whose scale changes with the latitude
-        sin, area = sin_cos(x[1])
-        east, north = v[0] * sin * (1 / RADIAN), v[1] * sin / area * (1 / RADIAN)
+        sin, cos = sin_cos(x[1])
+        east, north = v[0] * sin * (1 / RADIAN), v[1] * sin / cos * (1 / RADIAN)
         G = G + array([[-north, -east], [east, -north]])
-        v = v * array([area, 1.0]) * (EARTH_RADIUS / RADIAN)
+        v = v * array([cos, 1.0]) * (EARTH_RADIUS / RADIAN)
     elif dynamics.chart and (plane := dynamics.chart.leaving(x, constants)):
         back = dynamics.chart.entering(x, constants)
         assert back is not None
         v, G = plane.G @ v * dynamics.chart.length(constants), (plane.G @ G + plane.X @ v) @ back.G
-        area = abs(plane.G[0, 0] * plane.G[1, 1] - plane.G[0, 1] * plane.G[1, 0])
-    return v, G, area
+    return v, G
 
 
 def vorticity(G: Array) -> Array:
@@ -53,7 +52,7 @@ def integrands(options: Options, x: Numbers, t: Number, jet: Jet, constants: Num
     """For each tally that is the integral of a magnitude, its vector. The mean vorticity's constants come last."""
     if {"arc_length", "lavd"}.isdisjoint(options.tallies):
         return {}
-    v, G, _ = true_motion(options.dynamics, x, jet, constants[: options.dynamics.constants])
+    v, G = true_motion(options.dynamics, x, jet, constants[: options.dynamics.constants])
     found = {"arc_length": v} if "arc_length" in options.tallies else {}
     if "lavd" in options.tallies:
         middle, per_time, *terms = constants[-vorticity_constants(options) :]

@@ -14,7 +14,7 @@ from lagderiv_kernels.addresses import Address, Table
 from lagderiv_kernels.formulas import poles
 from lagderiv_kernels.formulas.bell import JET
 from lagderiv_kernels.formulas.gridded_table import flattened
-from lagderiv_kernels.formulas.meshed import FRINGE, SLIDING_FRINGE, MeshConstants, MeshField, MeshTable, stored_place
+from lagderiv_kernels.formulas.meshed import FRINGE, SLIDING_FRINGE, MeshConstants, MeshField, MeshTable
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.meshes.locating import compiled_find
 from lagderiv_kernels.status import Status
@@ -62,8 +62,8 @@ class MeshModel:
         self._on_rim = np.isin(atlas.sources, mesh.rim).astype(np.uint8)
         shapes, rows = atlas.shapes()
         self._originals, corners = atlas.originals[rows], atlas.corners[rows]
-        self._areas = 0.5 / shapes[:, 6]
-        self.cell_sizes = (math.sqrt(2 * np.median(self._areas)),) * 2  # of a typical cell
+        areas = 0.5 / shapes[:, 6]
+        self.cell_sizes = (math.sqrt(2 * np.median(areas)),) * 2  # of a typical cell
         self.length_scale = self.cell_sizes[0] * (EARTH_RADIUS / RADIAN if mesh.spherical else 1.0)
         fringe = SLIDING_FRINGE if self.dynamics.slides else FRINGE
         self._locator = Locator(
@@ -117,11 +117,6 @@ class MeshModel:
             nodes, triangles = refined(mesh, factor)
             return triangles if np.array_equal(nodes, points()) else None
         return None
-
-    def areas_at(self, points: Floats) -> Floats:
-        """Of the triangles that hold these points, in the coordinates that are integrated."""
-        places = np.column_stack(stored_place(list(self.place(points).T), self._atlas.west, self.dynamics))
-        return np.asarray(self._areas[self._locator.find(places)[0]])
 
     def check_window(self, start: float, end: float) -> None:
         self._timeline.check(start, end)

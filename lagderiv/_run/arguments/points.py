@@ -39,10 +39,13 @@ class Points:
         return (self.read(start, min(start + PIECE, self.count)) for start in range(0, self.count, PIECE))
 
     def sample(self, size: int) -> NDArray[np.float64]:
+        return self.read(0, self.count) if self.count <= size else self.at(self.sample_indices(size))
+
+    def sample_indices(self, size: int) -> NDArray[np.int64]:
         """The same for the same points, and spread over them: the golden ratio never falls into step with a grid."""
         if self.count <= size:
-            return self.read(0, self.count)
-        return self.at(((np.arange(1, size + 1) * (math.sqrt(5) - 1) / 2 % 1) * self.count).astype(np.int64))
+            return np.arange(self.count)
+        return ((np.arange(1, size + 1) * (math.sqrt(5) - 1) / 2 % 1) * self.count).astype(np.int64)
 
     def fingerprint(self) -> str:
         digest = hashlib.sha256()

@@ -9,11 +9,13 @@ from lagderiv._storage.cases import Case
 from lagderiv._storage.description import Description
 from lagderiv._systems.model import Model
 from lagderiv_kernels.addresses import Table
-from lagderiv_kernels.stepping.instant import area_and_vorticity, instant_kernel
+from lagderiv_kernels.status import Status
+from lagderiv_kernels.stepping.instant import instant_kernel, status_and_vorticity
 from lagderiv_kernels.stepping.tallies import VORTICITY_TERMS
 
 from ..arguments.points import Points
 from .batches import starts_for
+from .cell_areas import cell_areas
 from .ensemble import MeanVorticity
 
 MOST_POINTS = 2**16  # a sample stands for more
@@ -27,20 +29,22 @@ def mean_vorticity_of(model: Model, d: Description, case: Case, points: Points, 
     """Each output interval by itself, so that earlier results do not depend on later times."""
     model, sample = model.with_params(case.params), points.sample(MOST_POINTS)
     starts = starts_for(model, d, d.cases, sample)  # once, since cases with LAVD share no lanes
-    kernel, weights = instant_kernel(model.dynamics, area_and_vorticity), _cells(d, sample)
-    if points.triangles is not None:
-        weights = model.areas_at(sample)  # type: ignore[attr-defined]
-    starts, weights = (values[np.isfinite(starts).all(axis=1)] for values in (starts, weights))
+    is_valid = np.isfinite(starts).all(axis=1)
+    starts = starts[is_valid]
+    areas = cell_areas(model, points, points.sample_indices(MOST_POINTS)[is_valid], sample[is_valid])
+    kernel = instant_kernel(model.dynamics, status_and_vorticity)
     # Between two frames the vorticity of data is a polynomial already.
     terms = getattr(model.dynamics, "frames", VORTICITY_TERMS)
     nodes = np.polynomial.chebyshev.chebpts1(terms)
 
     def pieces(a: float, b: float, constants: Table, halvings: int) -> list[tuple[float, Floats]]:
-        found = np.array([kernel(starts, (a + b + node * (b - a)) / 2, constants, threads)[1] for node in nodes])
-        found[~np.isfinite(found).all(axis=-1)] = 0
-        shares = found[..., 0] * weights
+        instants = [kernel(starts, (a + b + node * (b - a)) / 2, constants, threads) for node in nodes]
+        status, found = (np.array(each) for each in zip(*instants))
+        in_fluid = (status == Status.OK) & np.isfinite(found).all(axis=-1)
+        found[~in_fluid] = 0
+        shares = np.where(in_fluid, areas, 0)
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-        means, size = (np.einsum("tp,tpc->tc", shares, each) for each in (found[..., 1:], np.abs(found[..., 1:])))
+        means, size = (np.einsum("tp,tpc->tc", shares, each) for each in (found, np.abs(found)))
         series = np.polynomial.chebyshev.chebfit(nodes, means, terms - 1)
         if not d.sampled and halvings and np.abs(series[-2:]).max() > ERROR * size.max():
             return [piece for ends in pairwise([a, (a + b) / 2, b]) for piece in pieces(*ends, constants, halvings - 1)]
@@ -57,12 +61,3 @@ def mean_vorticity_of(model: Model, d: Description, case: Case, points: Points, 
     return MeanVorticity(
         [*(a for a, _ in fitted), max(case.t0, case.times[-1])], np.array([powers for _, powers in fitted])
     )
-
-
-def _cells(d: Description, points: Floats) -> Floats:
-    """The size of each point's cell on an uneven grid, in its coordinates."""
-    sizes = np.ones(len(points))
-    for axis, values in zip(d.grid.axes.values() if d.grid else (), points.T):
-        if len(nodes := np.unique(axis)) > 1:
-            sizes *= np.gradient(nodes)[np.searchsorted(nodes, values)]
-    return sizes
