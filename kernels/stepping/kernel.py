@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from ..addresses import Address, Record, Table
 from ..formulas.matrices import all_of, any_of
-from ..lanes.graph import Number
 from ..lanes.primitives import equal, is_finite, where
 from ..lanes.routine import Routine
 from ..status import Status
@@ -210,14 +209,17 @@ class Kernel:
         code.write(block + rows.state, self._method.start())
         for row in (*rows.tallies.values(), *range(rows.aim, rows.saved)):
             code.store(block + row, 0.0)
-        status: Number = 0.0
         if self.options.clocked:
-            jet, watch = self._stepper.jet_at(code, block, rows.origin, terms.t0, constants), self._stepper.watch
+            jet = self._stepper.jet_at(code, block, rows.origin, terms.t0, constants)
             code.write(block + rows.control.clock, self._controller.start(terms, jet.G))
-            status = watch.event(x, terms.t0, code.read(constants, watch.constants), 0.0)
-        flag(code, block + STATUS, where(all_of(map(is_finite, x)), status, float(Status.INVALID_START)))
+        flag(code, block + STATUS, where(all_of(map(is_finite, x)), 0.0, float(Status.INVALID_START)))
         code.commit()
         self._charts.enter(code, block, scratch, constants)
+        if self.options.stop is not None:  # last, so that land is land inside the stop's region too
+            x, watch = code.read(block + rows.origin, dynamics.dim), self._stepper.watch
+            stopped = watch.event(x, read_terms(code, table).t0, code.read(constants, watch.constants), 0.0)
+            flag(code, block + STATUS, stopped)
+            code.commit()
         self._method.place(code, block, table)
         return code
 

@@ -39,6 +39,18 @@ def test_exits_from_data(way, dt):
     assert_allclose(r.ftle, 1, atol=1e-4)
 
 
+@quiet
+@pytest.mark.parametrize("fields", ["elapsed", "elapsed,ftle"])
+def test_land_is_land_inside_the_region_of_a_stop(fields):
+    g = np.linspace(0, 10, 21)
+    u = np.where(np.meshgrid(g, g)[1] > 7, np.nan, -1.0)
+    sea = ld.Flow.from_arrays((u, 0 * u), {"y": g, "x": g})
+    r = ld.compute(sea, [[1, 9], [-1, 2], [np.nan, 2], [5, 2], [1, 2]], 4, stop="x < 2", fields=fields)
+    at_once = Status.STOPPED_AT_START if "ftle" in fields else 0
+    assert r.status.tolist() == [Status.ON_LAND, Status.LEFT_DATA, Status.INVALID_START, 0, at_once]
+    assert_allclose(r.elapsed, [np.nan, np.nan, np.nan, 3, 0], atol=1e-3)
+
+
 def test_derivatives_hold_the_time_of_the_stop_fixed():
     shear = flow(x="sin(y)", y="0")
     r = ld.compute(shear, [0, 0.7], 10, stop=["x > 2", "t > 5"])
