@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ..lanes.graph import Number
-from ..lanes.primitives import double, equal, gather_byte, maximum, minimum, negate, single, where
+from ..lanes.primitives import double, equal, floor, gather_byte, maximum, minimum, negate, single, where
 from ..status import Status
 from . import geostrophy, poles
 from .gridded_table import (
@@ -16,6 +16,7 @@ from .gridded_table import (
     Fractions,
     GridTable,
     Held,
+    MaskTimes,
     SurfaceNumbers,
     filled,
     flattened,
@@ -64,17 +65,18 @@ class SplineField:
     def _layout(self) -> Constants:
         n, each_frame = self.dim, (0.0,) * self.frames
         table = GridTable(
-            (Knots(),) * n,
-            (Held(),) * n,
-            (Stride(),) * n,
-            (0.0,) * n,
-            0.0,
-            each_frame,
-            each_frame,
-            (CapNumbers(),) * len(self.caps),
-            (SurfaceNumbers(),) * (self.surface is not None),
-            (CoastNumbers((Stride(),) * n),) * self.slides,
-            (Fractions(),) * n * self.walled,
+            knots=(Knots(),) * n,
+            held=(Held(),) * n,
+            strides=(Stride(),) * n,
+            mask_strides=(0.0,) * n,
+            mask=0.0,
+            mask_offset=0.0,
+            frames=each_frame,
+            weights=each_frame,
+            caps=(CapNumbers(),) * len(self.caps),
+            surface=() if self.surface is None else (SurfaceNumbers(),),
+            coast=(CoastNumbers((Stride(),) * n),) if self.slides else (),
+            walls=(Fractions(),) * n if self.walled else (),
         )
         return Constants(table, each_frame, each_frame)
 
@@ -97,16 +99,19 @@ class SplineField:
         return filled(self._layout.table, iter(numbers))
 
     def shared(self, t: Number, constants: Sequence[Number]) -> list[Number]:
-        numbers, (places, times, used) = list(constants[: self.columns]), self._weight_places
-        factors = [t * constants[on] - constants[time] for time, on in zip(times, used)]
-        for i, place in enumerate(places):
+        numbers, at = list(constants[: self.columns]), self._positions
+        factors = [t * constants[on] - constants[time] for time, on in zip(at.times, at.used)]
+        for i, place in enumerate(at.table.weights):
             numbers[place] = numbers[place] * (math.prod(factors[:i]) * math.prod(factors[:i:-1]))
+        masks = MaskTimes(*(constants[place] for place in at.mask_times))
+        part = minimum(maximum(floor((t - masks.begins) * masks.per_time), 0.0), masks.last)
+        numbers[at.table.mask_offset] = masks.first + part * masks.step
         return numbers
 
     @cached_property
-    def _weight_places(self) -> tuple[Sequence[int], ...]:
-        places = filled(self._layout, iter(range(self.constants)))
-        return places.table.weights, places.times, places.used
+    def _positions(self) -> Constants:
+        """Of each number among the constants."""
+        return filled(self._layout, iter(range(self.constants)))
 
     def jet(self, x: Sequence[Number], shared: Sequence[Number]) -> Jet:
         table = self._table(shared)
@@ -167,7 +172,8 @@ class SplineField:
             inside, held = inside | in_cap, (in_cap & covered) | (negate(in_cap) & held)
 
         halves = (p.cell + where(p.fraction > 0.5, 0.5, 0.0) for p in places)
-        status = gather_byte(table.mask, sum(half * stride for half, stride in zip(halves, table.mask_strides)))
+        in_mask = sum(half * stride for half, stride in zip(halves, table.mask_strides))
+        status = gather_byte(table.mask, table.mask_offset + in_mask)
         if starting:
             status = where(equal(status, float(Status.BEACHED)), float(Status.ON_LAND), status)
         else:  # the shore lies somewhere in this fringe, so a trajectory may pass through it

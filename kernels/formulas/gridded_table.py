@@ -49,12 +49,23 @@ class CoastNumbers(NamedTuple):
     direction: Number = 0.0  # of time: 1 or -1
 
 
+class MaskTimes(NamedTuple):
+    """If land or gaps change between two frames, each of some equal parts of that time has a mask of its own."""
+
+    first: Number = 0.0  # the offset of the first part's mask
+    step: Number = 0.0  # from there to the next
+    last: Number = 0.0  # the number of the last part
+    begins: Number = 0.0  # the time of the earlier frame
+    per_time: Number = 0.0  # parts
+
+
 class GridTable(NamedTuple):
     knots: tuple[Knots, ...]
     held: tuple[Held, ...]
     strides: tuple[Stride, ...]
     mask_strides: tuple[Number, ...]  # from cell to cell
     mask: Number  # the address of a status for each half of a cell along each axis
+    mask_offset: Number  # to the mask of this moment; among the constants, to that of the leg's start
     frames: tuple[Number, ...]  # addresses
     weights: tuple[Number, ...]  # among the constants, only their denominators
     caps: tuple[CapNumbers, ...]
@@ -67,6 +78,7 @@ class Constants(NamedTuple):
     table: GridTable
     times: tuple[Number, ...]  # of the frames; -1 for one that is not used, which makes its factor 1
     used: tuple[Number, ...]
+    mask_times: MaskTimes = MaskTimes()
 
 
 def flattened(layout: Any) -> list[Number]:

@@ -21,6 +21,9 @@ class Timeline:
     def interval(self, time: float) -> int:
         return max(0, min(int(np.searchsorted(self.times, time, "right")) - 1, len(self.times) - 2))
 
+    def ends_of(self, interval: int) -> tuple[float, float]:
+        return float(self.times[interval]), float(self.times[min(interval + 1, len(self.times) - 1)])
+
     def frames_of(self, start: float, end: float) -> range:
         """Those that this window lies between."""
         if len(self.times) == 1:

@@ -14,6 +14,7 @@ from ..._readers.samples import Axis
 from .axis_spline import Floats, along, banded
 from .knots import KnotGrid, Region
 from .masks import Flags
+from .moving_land import signed_distance
 from .region_fit import index_of, within, wrapping
 from .surface import SphereMap
 
@@ -51,13 +52,10 @@ def _modes(periodic: Sequence[bool]) -> list[str]:
 
 
 def _distance(dry: Flags, periodic: Sequence[bool], spreads: Sequence[float]) -> Floats:
-    """In cells, from halfway between a wet node and a dry one. It is positive at sea."""
+    """The signed distance from a smoothed shore."""
+    staircase = signed_distance(dry, periodic, FURTHEST)
     if dry.all() or not dry.any():
-        return np.where(dry, -1.0, 1.0) * FURTHEST
-    padded = np.pad(dry, [(FURTHEST + 1,) * 2 if wraps else (0, 0) for wraps in periodic], mode="wrap")
-    inner = tuple(slice(FURTHEST + 1, -FURTHEST - 1) if wraps else slice(None) for wraps in periodic)
-    at_sea, inland = (ndimage.distance_transform_edt(side)[inner] - 0.5 for side in (~padded, padded))
-    staircase = np.where(dry, -inland, at_sea).clip(-FURTHEST, FURTHEST)
+        return staircase
     modes = _modes(periodic)
     crests = dry & (staircase == ndimage.minimum_filter(staircase, 3, mode=modes))
     channels = ~dry & (staircase == ndimage.maximum_filter(staircase, 3, mode=modes))

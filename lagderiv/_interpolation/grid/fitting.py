@@ -1,11 +1,9 @@
 """Spline coefficients for a region of one frame, with the same bits whatever the region."""
 
-from collections.abc import Sequence
-from functools import lru_cache, reduce
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.poles import ENTRY_LATITUDE
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, RADIAN
@@ -13,14 +11,12 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, RAD
 from ..._errors import InputError
 from ..._readers.grids.geostrophy import Heights
 from ..._readers.samples import Samples
-from . import masks
 from .axis_spline import AxisSpline, Filter, Floats, along
 from .bridging import Bridge
-from .coastline import coastline
 from .knots import KnotGrid, Region
 from .kriging import Kriging
-from .masks import Flags, Halves
-from .region_fit import RegionFit, index_of, reference_nodes, share_nodes, within, wrapping
+from .masks import Flags
+from .region_fit import RegionFit, share_nodes
 from .shore import Shore
 from .surface import SphereMap
 
@@ -33,16 +29,8 @@ class Frame(NamedTuple):
     rates: Floats  # the fastest change of each coordinate
 
 
-class Land(NamedTuple):
-    """What stops or turns a point on one leg."""
-
-    mask: NDArray[np.uint8]  # a status for each half of a cell
-    coast: Floats | None  # the coefficients of the shore, if flow slides along it
-
-
 class Fitter:
-    def __init__(self, samples: Samples, mesh: KnotGrid, surface: SphereMap | None, missing: str, slides: bool) -> None:
-        self._slides = slides
+    def __init__(self, samples: Samples, mesh: KnotGrid, surface: SphereMap | None, missing: str) -> None:
         self._samples = samples
         self._mesh = mesh
         self._surface = surface
@@ -83,37 +71,6 @@ class Fitter:
         """At all the reference nodes."""
         components = self._samples.components(i)
         return self._plan(self._mesh.whole).at_reference([~np.isfinite(values) for values in components])
-
-    def land(self, frames: Sequence[Frame], ends: Sequence[Frame], region: Region) -> Land:
-        """For the time between the two `ends`, which are among the frames."""
-        mesh, axes = self._mesh, self._samples.axes
-        nodes = reference_nodes(axes, mesh, region)
-
-        def absent(frame: Frame) -> Flags:
-            if frame.region == region:
-                return frame.absent
-            held = reference_nodes(axes, mesh, frame.region)
-            return frame.absent[np.ix_(*map(within, nodes, held, axes))]
-
-        halves = []
-        for axis, spline, cells, held in zip(axes, mesh.splines, region.cells, nodes):
-            left, right = (spline.edges[np.array(cells) % spline.cells + side] for side in (0, 1))
-            index = index_of(axis, np.column_stack([3 * left + right, left + 3 * right]).ravel() / 4)
-            halves.append(Halves(*(within(f(index).astype(int), held, axis) for f in (np.rint, np.floor))))
-        periodic, lasting = wrapping(axes, nodes), reduce(np.logical_and, map(absent, frames))
-        window = np.ix_(*(np.array(held) % len(axis.values) for axis, held in zip(axes, nodes)))
-        holes, mask = list(map(absent, ends)), self._samples.mask
-        solids = [mask.solid(frame.number)[window] for frame in ends] if mask else []
-        if solids and self._missing != "land":
-            holes = [hole & ~solid for hole, solid in zip(holes, solids)]
-        dry, gaps = masks.land_and_gaps(holes, lasting, self._missing, periodic)
-        dry = reduce(np.logical_or, solids, dry)
-        if self._samples.outside is not None:
-            gaps = gaps | self._samples.outside[window]
-        grid = masks.statuses(dry, gaps, periodic, halves, sliding=self._slides)
-        caps = [mesh.caps[side].mask(grid, region.cells[1].start) for side in region.caps]
-        coast = coastline(dry, nodes, axes, mesh, region, self._surface) if self._slides else None
-        return Land(mesh.joined(grid, caps, 2), coast)
 
     def _read(self, i: int, plan: RegionFit) -> list[Floats]:
         """What the splines interpolate: on a surface, the rates of its coordinates."""

@@ -14,8 +14,9 @@ from lagderiv_kernels.formulas.splines import Rises
 
 from ..._systems.parsing import number
 from .axis_spline import Floats
-from .fitting import Fitter, Frame, Land
+from .fitting import Fitter, Frame
 from .knots import Box, KnotGrid, Region
+from .land import Land, LandFinder
 
 OVERSHOOT = 2.0  # times the top speed at the nodes, which interpolation in space and time stays below
 ROOM = 2.5  # times a leg's reach is read, since a frame serves several legs
@@ -33,16 +34,19 @@ class Stencil(NamedTuple):
 
 
 class FrameWindow:
-    def __init__(self, mesh: KnotGrid, fit: Fitter, count: int, blended: int, regional: bool) -> None:
+    def __init__(
+        self, mesh: KnotGrid, fit: Fitter, find_land: LandFinder, count: int, blended: int, regional: bool
+    ) -> None:
         self._mesh = mesh
         self._fit = fit
+        self._find_land = find_land
         self._count = count
         self._blended = blended
         self._regional = regional
         self._budget = number(os.environ.get("LAGDERIV_FRAME_MEMORY_MB", 512), "LAGDERIV_FRAME_MEMORY_MB") * 2**20
         self._frames: OrderedDict[tuple[int, bool], Frame] = OrderedDict()  # by number, and whether in singles
         self._bytes = 0
-        self.legs: dict[tuple[int, float, bool], Table] = {}  # which hold frames, and so go when any frame does
+        self.legs: dict[tuple[int, int, float, bool], Table] = {}  # which hold frames, and so go when any frame does
         self._empty: dict[int, bool] = {}
         self._region: Region | None = None
         self._rates = np.zeros(len(mesh.splines))
@@ -131,10 +135,11 @@ class FrameWindow:
 
     def _land_of(self, frames: list[Frame], region: Region) -> Land:
         patterns = [frame.absent for frame in frames]
-        alike = all(frame.region == region for frame in frames)
+        # Where a mask moves over nodes that are missing anyway, the patterns do not show it.
+        alike = all(frame.region == region for frame in frames) and not self._find_land.mask_moves
         if alike and self._land and self._land[0] == region and list(map(id, self._land[1])) == list(map(id, patterns)):
             return self._land[2]
-        land = self._fit.land(frames, frames[:2], region)
+        land = self._find_land(frames, region)
         self._land = (region, patterns, land) if alike else None
         return land
 

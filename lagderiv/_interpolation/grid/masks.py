@@ -7,7 +7,7 @@ to the next node, as wide gaps do, and as all land does for a point that starts 
 
 from collections.abc import Callable, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +16,7 @@ from lagderiv_kernels.status import Status
 
 Flags = NDArray[np.bool_]
 
-REACH = 29  # the furthest node on which a status, or the distance from the shore, depends
+REACH = 37  # the furthest node on which a status, or the distance from the shore, depends
 
 
 class Halves(NamedTuple):
@@ -54,33 +54,44 @@ def wide(absent: Flags, periodic: Sequence[bool]) -> Flags:
     return beside(cores, periodic)[inner]
 
 
-def land_and_gaps(ends: Sequence[Flags], lasting: Flags, missing: str, periodic: Sequence[bool]) -> tuple[Flags, Flags]:
-    """Between two frames that miss the nodes `ends`. A small hole is land if it is `lasting`, and otherwise bridged."""
+def land_and_gaps(absent: Flags, lasting: Flags, missing: str, periodic: Sequence[bool]) -> tuple[Flags, Flags]:
+    """In a frame that misses the nodes `absent`. A small hole is land if it is `lasting`, and otherwise bridged."""
     nothing = np.zeros_like(lasting)
-    if missing == "fill" or not any(absent.any() for absent in ends):
+    if missing == "fill" or not absent.any():
         return nothing, nothing
-    holes = reduce(np.logical_or, (wide(absent, periodic) for absent in ends))
+    holes = wide(absent, periodic)
     return (nothing, holes) if missing == "gap" else (holes | lasting, nothing)
 
 
 def statuses(
-    dry: Flags, gaps: Flags, periodic: Sequence[bool], halves: Sequence[Halves], *, sliding: bool
+    dry: Flags, gaps: Flags, sliding: Flags, periodic: Sequence[bool], halves: Sequence[Halves]
 ) -> NDArray[np.uint8]:
     """The status in each half of a cell. ON_LAND stops only a point that starts there."""
+    nearest = [half.nearest for half in halves]
     if not (dry.any() or gaps.any()):
-        return np.zeros([len(half.nearest) for half in halves], np.uint8)
-    nearest, before = (np.ix_(*indices) for indices in zip(*halves))
-    if sliding:  # only land that moves, or a step that is far too long, brings a point a whole cell inland
-        aground = _over(np.logical_and, dry, (-1, 1), periodic)[nearest]
-    else:
-        inland = _over(np.logical_and, dry, (1,), periodic)  # cells, by their first corner
+        return np.zeros(list(map(len, nearest)), np.uint8)
+    at_nodes = np.where(dry, np.uint8(Status.ON_LAND), np.uint8(0))
+    inland = np.zeros_like(dry)  # cells, by their first corner
+    if sliding.any():  # only a step that is far too long brings a point a whole cell inland
+        at_nodes[sliding & _over(np.logical_and, dry, (-1, 1), periodic)] = Status.BEACHED
+    if (dry & ~sliding).any():
+        inland = _over(np.logical_and, dry, (1,), periodic)
         for axis in np.flatnonzero(np.logical_not(periodic)):
             np.moveaxis(inland, axis, 0)[-1] = False
         thick = _over(np.logical_or, inland, (-1,), periodic)
         # A single node that juts out of thick land is the tip of a round coast, not a wall.
         thin = dry & ~beside(thick, periodic)
-        aground = (dry & beside(thin, periodic))[nearest] | inland[before]
-    mask = np.where(dry, np.uint8(Status.ON_LAND), np.uint8(0))[nearest]
-    mask[aground] = Status.BEACHED
-    mask[gaps[nearest]] = Status.LEFT_DATA
+        at_nodes[dry & ~sliding & beside(thin, periodic)] = Status.BEACHED
+        inland &= ~sliding
+    at_nodes[gaps] = Status.LEFT_DATA
+    mask = _taken(at_nodes, nearest)
+    if inland.any():
+        mask[_taken(inland, [half.before for half in halves]) & (mask != Status.LEFT_DATA)] = Status.BEACHED
     return mask
+
+
+def _taken(values: NDArray[Any], indices: Sequence[NDArray[np.intp]]) -> NDArray[Any]:
+    """As `values[np.ix_(*indices)]`, which is several times slower."""
+    for axis in reversed(range(values.ndim)):
+        values = values.take(indices[axis], axis)
+    return values

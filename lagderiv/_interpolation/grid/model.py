@@ -35,6 +35,7 @@ from .fitting import Fitter
 from .frames import FrameWindow
 from .gaps import gap_notes
 from .knots import KnotGrid
+from .land import LandFinder, moment_of
 from .surface import SphereMap
 
 MISSING = ("land", "gap", "fill")
@@ -107,8 +108,9 @@ class GriddedModel:
             slides=coast == "slide",
             walled=bool(samples.walls),
         )
-        self._fit = Fitter(samples, mesh, self.surface, self.missing, self.dynamics.slides)
-        self._window = FrameWindow(mesh, self._fit, len(self._times), self.dynamics.frames, self._regional)
+        self._fit = Fitter(samples, mesh, self.surface, self.missing)
+        find_land = LandFinder(samples, mesh, self.surface, self.missing, self.dynamics.slides)
+        self._window = FrameWindow(mesh, self._fit, find_land, len(self._times), self.dynamics.frames, self._regional)
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         return GriddedModel, (self.samples, self.order, self.missing, self.coast)
@@ -192,18 +194,21 @@ class GriddedModel:
     def constants(self, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Table:
         interval = self._timeline.interval((start + stop) / 2)
         direction = math.copysign(1, stop - start)
-        key = interval, direction, self.dynamics.singles
-        leg = self._window.legs.get(key) or self._leg(interval, direction, abs(stop - start), positions)
+        moment = moment_of(start, *self._timeline.ends_of(interval))
+        key = interval, moment, direction, self.dynamics.singles
+        leg = self._window.legs.get(key) or self._leg(interval, moment, direction, abs(stop - start), positions)
         if not self._regional:  # checks and second opinions go over each leg again
             self._window.legs[key] = leg
         return leg
 
-    def _leg(self, interval: int, direction: float, span: float, positions: Callable[[], NDArray[np.float64]]) -> Table:
+    def _leg(
+        self, interval: int, moment: int, direction: float, span: float, positions: Callable[[], NDArray[np.float64]]
+    ) -> Table:
         mesh, stencil = self._mesh, self._window.stencil(interval, span, positions, self.dynamics.singles)
         for i in range(interval, min(interval + 2, len(self._times))):
             self._check_frame(i)
-        mask, coast = stencil.land
-        if max(stencil.coefficients[0].size, mask.size, 0 if coast is None else coast.size) >= 2**31:
+        masks, coast = stencil.land
+        if max(stencil.coefficients[0].size, masks.size, 0 if coast is None else coast.size) >= 2**31:
             raise InputError("The points can reach more than 2^31 numbers of a frame. Use a smaller region.")
 
         times = self._times[stencil.indices].tolist()
@@ -216,8 +221,9 @@ class GriddedModel:
             knots=tuple(spline.knots for spline in mesh.splines),
             held=tuple(Held(cells.start, len(cells)) for cells in stencil.region.cells),
             strides=strides_of(stencil.coefficients[0]),
-            mask_strides=tuple(2 * half for half in mask.strides),
-            mask=Address(mask),
+            mask_strides=tuple(2 * half for half in masks.strides[1:]),
+            mask=Address(masks),
+            mask_offset=stencil.land.offset(moment),
             frames=(*addresses, *addresses[:1] * unused),
             weights=(*scales, *[0.0] * unused),
             caps=tuple(
@@ -228,7 +234,8 @@ class GriddedModel:
             coast=() if coast is None else (CoastNumbers(strides_of(coast), Address(coast), direction),),
             walls=tuple(map(self._fractions, range(len(mesh.splines)))) if self.dynamics.walled else (),
         )
-        constants = Constants(table, (*times, *[-1.0] * unused), (1.0,) * len(times) + (0.0,) * unused)
+        mask_times = stencil.land.times(*self._timeline.ends_of(interval))
+        constants = Constants(table, (*times, *[-1.0] * unused), (1.0,) * len(times) + (0.0,) * unused, mask_times)
         return Table(flattened(constants))
 
     def _fractions(self, axis: int) -> Fractions:
