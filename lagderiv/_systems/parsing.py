@@ -35,10 +35,18 @@ def _truth(x: Number) -> Number:
     return COMPARISONS["!="](x, 0)
 
 
+def _either(a: Number, b: Number) -> Number:
+    return _truth(_truth(a) + _truth(b))
+
+
+def _both(a: Number, b: Number) -> Number:
+    return _truth(a) * _truth(b)
+
+
 # How tightly each operator binds.
-_UNARY = 6
+_NOT, _UNARY = 2, 6
 _BINARY: dict[str, tuple[int, Callable[[Number, Number], Number]]] = {
-    "|": (1, lambda a, b: COMPARISONS["!="](_truth(a) + _truth(b), 0)), "&": (2, lambda a, b: _truth(a) * _truth(b)),
+    "|": (1, _either), "or": (1, _either), "&": (2, _both), "and": (2, _both),
     **{sign: (3, compare) for sign, compare in COMPARISONS.items()},
     "+": (4, operator.add), "-": (4, operator.sub),
     "*": (5, operator.mul), "/": (5, operator.truediv), "%": (5, CALLS["mod"][1]),
@@ -101,8 +109,8 @@ class _Parser:
         hint = " Write products with *." if self.next_sign() in (None, "(") else " Only arithmetic is allowed."
         if found == "(" and re.search(r"\w\(\s*t\s*-", self.text):
             hint += f" {NO_DELAYS}"
-        if found in ("and", "or"):
-            hint = " Write (a) & (b) for both of two conditions, and (a) | (b) for either."
+        if found in ("&", "|", "!"):
+            hint = " Write a & b for both of two conditions, a | b for either, and ~(a) for the opposite of one."
         self.fail(f"found {_short(found)!r} in place of {wanted}.{hint}")
 
     def whole(self) -> Number:
@@ -115,7 +123,7 @@ class _Parser:
         if depth > DEEPEST_NESTING:
             self.fail(f"it is nested more than {DEEPEST_NESTING} deep. Split it into definitions.")
         value, compared = self.operand(depth), False
-        while (sign := self.next_sign()) in _BINARY and _BINARY[sign][0] > binding:
+        while self.tokens and (sign := self.tokens[-1][0].strip()) in _BINARY and _BINARY[sign][0] > binding:
             self.tokens.pop()
             strength, operation = _BINARY[sign]
             if sign in COMPARISONS and compared:
@@ -132,7 +140,7 @@ class _Parser:
         if self.take("-"):
             return -self.expression(_UNARY, depth + 1)
         if self.take("~"):
-            return 1 - _truth(self.expression(_UNARY, depth + 1))
+            return self.opposite(depth)
         if self.take("+"):
             return self.expression(_UNARY, depth + 1)
         if self.take("("):
@@ -142,12 +150,23 @@ class _Parser:
         token = self.tokens.pop()
         if token["number"]:
             return self.checked(float(token["number"]) * (math.pi if token["times_pi"] else 1))
-        name = token["name"]
+        return self.named(token["name"], depth)
+
+    def opposite(self, depth: int) -> Number:
+        is_bracketed = self.next_sign() == "("
+        value = self.expression(_UNARY, depth + 1)
+        if self.next_sign() in COMPARISONS and not is_bracketed:
+            self.fail("~ applies to the next term alone. Write ~(a < b), or not a < b.")
+        return 1 - _truth(value)
+
+    def named(self, name: str, depth: int) -> Number:
         function = SYNONYMS.get(name, name)
         if name in self.names and not ((function in CALLS or function in LOOKUPS) and self.next_sign() == "("):
             return self.names[name]
         if name in _TRUTHS:
             return _TRUTHS[name]
+        if name == "not":
+            return 1 - _truth(self.expression(_NOT, depth + 1))
         if not self.take("("):
             self.fail(f"{unknown_name('name', name, self.names)} {self.unknown}")
         if function in LOOKUPS:
@@ -185,10 +204,10 @@ class _Parser:
             self.unexpected("')'")
         if owner == "Heaviside" and len(values) == 1:
             return [*values, 0.5]
-        if owner in ("Max", "Min") and len(values) > 2:
-            return [reduce(CALLS[owner.lower()][1], values[1:]), values[0]]
+        if SYNONYMS.get(owner, owner) in ("max", "min") and len(values) > 2:
+            return [reduce(CALLS[SYNONYMS.get(owner, owner)][1], values[1:]), values[0]]
         if len(values) != count:
-            self.fail(f"{owner} takes {count} argument{'s' * (count > 1)}, not {len(values)}.")
+            self.fail(f"{owner} takes {count} {'argument' if count == 1 else 'arguments'}, not {len(values)}.")
         return values
 
     def checked(self, value: Number) -> Number:

@@ -304,3 +304,11 @@ def test_text_that_would_be_misread_is_refused():
 def test_constant_definitions_count_towards_the_limit_on_size(count, text):
     with pytest.raises(ld.InputError, match="too large"):
         ld.Flow.from_expressions({"x": "y", "y": "x"}, definitions={f"d{i}": text for i in range(count)})
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [("min(3, 1, 2)", 1), ("max(1, 2, 5, 3)", 5), ("not 1 > 2 and 0", 0), ("1 or 1 and 0", 1), ("2*(not 0)", 2)],
+)
+def test_extremes_of_many_and_logic_in_words(text, value):
+    assert number(text, "It") == value
