@@ -54,6 +54,7 @@ class Watched(NamedTuple):
     cuts: Sequence[int] = ()  # terms that are 0 where a quotient, tan or atan2 may jump in space
     # Of each switch's surface: a term that is 0 on it, then its slopes in x and t.
     normals: Sequence[Sequence[int]] = ()
+    laps: Sequence[int] = ()  # of a stop: counts of whole periods, which keep their values through a step
 
 
 class Dynamics(Protocol):
@@ -127,6 +128,10 @@ class Stop(Protocol):
     def at_exit(self) -> bool: ...
     @property
     def parameters(self) -> tuple[str, ...]: ...
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """Of users' coordinates, or 0."""
+
     @property
     def watched(self) -> Watched | None: ...
     def test(self, position: Sequence[Number], t: Number, constants: Sequence[Number]) -> Number:

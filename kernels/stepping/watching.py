@@ -5,8 +5,10 @@ from itertools import chain
 
 from ..formulas.matrices import any_of
 from ..formulas.states import Jet
+from ..lanes.bounds import Bounds, Range
+from ..lanes.calculus import evaluate
 from ..lanes.graph import Number, Value
-from ..lanes.primitives import equal, where
+from ..lanes.primitives import equal, floor, where
 from ..status import Status
 from .block import STOPPED, Options
 from .tallies import integrands, vorticity_constants
@@ -26,7 +28,7 @@ class Watch:
         self._has_regions = self._dynamics.kinks or self._dynamics.slides
         n, self.size = self._dynamics.dim, int(self._has_regions)
         self.cell = self.size  # the first row of its size
-        self.size += n * self._dynamics.graded
+        self.size += n if self._dynamics.graded else 0
         self.integrands: dict[str, slice] = {}
         for name, size in (("arc_length", n), ("lavd", n * (n - 1) // 2)):
             if name in options.tallies:
@@ -36,7 +38,8 @@ class Watch:
     def values(self, x: Numbers, t: Number, constants: Numbers, jet: Jet) -> list[Number]:
         """To be kept for each stage: the region if there are several, the cell, and the integrands."""
         vectors = integrands(self._options, x, t, jet, constants).values()
-        return [*[jet.region] * self._has_regions, *jet.cell, *chain(*vectors)]
+        region = [jet.region] if self._has_regions else []
+        return [*region, *jet.cell, *chain(*vectors)]
 
     def kink(self, stages: Sequence[Numbers], end: Jet) -> Number:
         """Whether a step has left its region."""
@@ -53,6 +56,20 @@ class Watch:
             return where(any_of(equal(status, float(code)) for code in _EXITS), STOPPED, status)
         return status
 
+    def stop_bounds(
+        self, path: Sequence[Numbers], times: Numbers, box: Sequence[Range] | None, constants: Numbers
+    ) -> Bounds:
+        """Of the stop's terms over a step. A seam is no feature of the path, so none may show in them."""
+        assert self._stop and self._stop.watched
+        watched, chart, own = self._stop.watched, self._dynamics.chart, self._dynamics.constants
+        if chart:
+            positions = [chart.position(x, constants[:own]) for x in zip(*path)]
+            path, box = [_unbroken(*each) for each in zip(zip(*positions), self._stop.periods)], None
+        fixed = dict(zip(watched.fixed, constants[own:]))
+        start = {node: values[0] for node, values in enumerate([*path, times])}
+        fixed |= zip(watched.laps, evaluate(watched.graph, watched.laps, start | fixed))
+        return Bounds(watched.graph, [*path, times], fixed, box)
+
     def _meets_stop(self, x: Numbers, t: Number, constants: Numbers) -> Number:
         if self._stop is None:
             return False
@@ -60,3 +77,10 @@ class Watch:
         return self._stop.test(
             list(chart.position(x, constants[:own])) if chart else x, t, constants[own : own + self._stop_constants]
         )
+
+
+def _unbroken(values: Numbers, period: float) -> Numbers:
+    """All on the lap of the first."""
+    if not period:
+        return values
+    return [values[0], *(value - period * floor((value - values[0]) / period + 0.5) for value in values[1:])]

@@ -1,21 +1,29 @@
 """The argument `stop`: leaving the data, and conditions on the position and the time."""
 
-from collections.abc import Sequence
+import math
+import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from lagderiv_kernels.lanes.calculus import evaluate, number_at
-from lagderiv_kernels.lanes.graph import Graph, Number, Value
-from lagderiv_kernels.lanes.primitives import equal, negate
+from lagderiv_kernels.lanes.calculus import evaluate
+from lagderiv_kernels.lanes.graph import Graph, Number
+from lagderiv_kernels.lanes.primitives import equal, floor, negate, where
 from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
+from .laps import Circle, Laps
+from .logic import Condition, Inequality, Junction, as_condition, combined, joined
 from .model import Model
 from .parsing import parse
 
 EXIT = "exit"
+SAMPLES = 33  # of each coordinate, by which the shape of a region is judged
+LATITUDES = (-80.0, 80.0)
+OVERRUN = 0.75  # periods from the middle of its lap, beyond which a step may not take a point
 
 
 @dataclass(frozen=True)
@@ -27,25 +35,36 @@ class Conditions:
     coordinates: tuple[str, ...]
     known: tuple[str, ...]
     definitions: tuple[tuple[str, str], ...]
+    circles: tuple[tuple[str, Circle], ...] = ()  # the coordinates that wrap
+    extents: tuple[tuple[float, float], ...] = ()  # if any does: of the coordinates, t and the known parameters
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        circles = dict(self.circles)
+        return tuple(circles[name].period if name in circles else 0.0 for name in self.coordinates)
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        graph, names, met = _read(self)
-        used = set(graph.ancestors([met]))
-        return tuple(name for name in self.known if names[name].index in used)
+        read = _read(self)
+        used = set(read.graph.ancestors([read.met]))
+        return tuple(name for name in self.known if read.inputs[name] in used)
 
     @property
     def watched(self) -> Watched | None:
-        graph, names, met = _read(self)
-        return Watched(graph, [names[name].index for name in self.parameters], [met]) if self.texts else None
+        if not self.texts:
+            return None
+        read = _read(self)
+        fixed = [read.inputs[name] for name in self.parameters]
+        return Watched(read.graph, fixed, [read.met, *read.overruns], laps=read.laps)
 
     def test(self, position: Sequence[Number], t: Number, constants: Sequence[Number]) -> Number:
         if not self.texts:
             return False
-        graph, names, met = _read(self)
-        inputs = zip((*self.coordinates, "t", *self.parameters), (*position, t, *constants))
+        read = _read(self)
+        given = zip((*self.coordinates, "t", *self.parameters), (*position, t, *constants))
         with np.errstate(all="ignore"):
-            return negate(equal(evaluate(graph, [met], {names[name].index: value for name, value in inputs})[0], 0))
+            (met,) = evaluate(read.graph, [read.met], {read.inputs[name]: value for name, value in given})
+        return negate(equal(met, 0))
 
 
 def conditions(model: Model, stop: Sequence[str]) -> Conditions | None:
@@ -53,37 +72,94 @@ def conditions(model: Model, stop: Sequence[str]) -> Conditions | None:
         return None
     texts = tuple(text for text in stop if text != EXIT)
     definitions = getattr(model.dynamics, "definitions", ())
-    found = Conditions(EXIT in stop, texts, model.space.coordinates, tuple(model.params), definitions)
+    circles = _circles(model) if texts else ()
+    extents = _extents(model) if circles else ()
+    found = Conditions(EXIT in stop, texts, model.space.coordinates, tuple(model.params), definitions, circles, extents)
     if found.at_exit and not model.cell_sizes:
         name = model.space.coordinates[0]
         raise InputError(f'Equations have no rim to exit by. Give the region as a condition: stop="abs({name}) > 2".')
-    _read(found)
+    if _read(found).has_unplaced:
+        warnings.warn(
+            "A line in stop runs so nearly east and west that it is not clear which longitudes it means. It is tested "
+            "on the longitude as `position` gives it. Write it with sin and cos of the longitude, or use a box.",
+            stacklevel=1,
+        )
     return found
 
 
+def _ranges(model: Model) -> list[tuple[float, float, float]]:
+    """Of users' coordinates. A curved grid's own ranges are those of its rows and columns."""
+    ranges = list(model.ranges)
+    surface = getattr(model, "surface", None)
+    if surface is not None and not surface.kind.projected:
+        ranges[:2] = [(-math.inf, math.inf, 0.0)] * 2
+    return ranges
+
+
+def _circles(model: Model) -> tuple[tuple[str, Circle], ...]:
+    circles = []
+    for name, (first, last, period) in zip(model.space.coordinates, _ranges(model)):
+        if name == "lon" and (model.space.spherical or period == 360):
+            is_regional = last - first < 360 - 1e-6
+            circles.append((name, Circle(360.0, True, (first + last) / 2 if is_regional else None)))
+        elif period:
+            circles.append((name, Circle(period, False)))
+    return tuple(circles)
+
+
+def _extents(model: Model) -> tuple[tuple[float, float], ...]:
+    places = [(first, last) if math.isfinite(first) else LATITUDES for first, last, _ in _ranges(model)]
+    return *places, *((value, value) for value in (model.first_time, *model.params.values()))
+
+
+class _Read(NamedTuple):
+    graph: Graph
+    inputs: dict[str, int]
+    met: int  # the node that is above 0 where a point ends
+    laps: list[int]  # the nodes that count whole periods
+    overruns: list[int]
+    has_unplaced: bool
+
+
 @lru_cache(maxsize=64)
-def _read(c: Conditions) -> tuple[Graph, dict[str, Number], int]:
-    """The graph, its names, and the node that counts the conditions met."""
+def _read(c: Conditions) -> _Read:
     graph = Graph(symbolic=True)
-    names: dict[str, Number] = {name: graph.add("input", detail=name) for name in (*c.coordinates, "t", *c.known)}
+    inputs = {name: graph.add("input", detail=name) for name in (*c.coordinates, "t", *c.known)}
+    names: dict[str, Number] = dict(inputs)
     for name, text in c.definitions:
         names[name] = parse(text, names)
-    values = [parse(text, names) for text in c.texts]
-    for text, value in zip(c.texts, values):
-        if not _is_truth(value):
-            raise InputError(
-                f"stop takes {EXIT!r} or an inequality, such as '{c.coordinates[0]} > 2', not {text!r}. "
-                "Write (a)*(b) for both of two, and a list for either."
-            )
-    return graph, names, graph.index(sum(values))
+    condition = joined([_condition(text, names) for text in c.texts], needs_all=False)
+    with np.errstate(all="ignore"):
+        return _on_laps(c, graph, inputs, condition)
 
 
-def _is_truth(value: Number) -> bool:
-    """An inequality, or sums and products of them. An equality would be stepped over."""
-    if not isinstance(value, Value):
-        return False
-    operation, operands, _ = value.graph.nodes[value.index]
-    parts = [number_at(value.graph, operand) for operand in operands]
-    if operation == "select":
-        return value.graph.nodes[operands[0]].operation in ("lt", "le") and parts[1:] == [1.0, 0.0]
-    return operation in ("add", "mul") and all(map(_is_truth, parts))
+def _condition(text: str, names: Mapping[str, Number]) -> Condition:
+    condition = as_condition(parse(text, names))
+    if condition is None:
+        raise InputError(
+            f"stop takes {EXIT!r} or an inequality, such as '{next(iter(names))} > 2', not {text!r}. "
+            "Join several with & for both, or with | for either."
+        )
+    return condition
+
+
+def _on_laps(c: Conditions, graph: Graph, inputs: Mapping[str, Number], condition: Junction) -> _Read:
+    """With each inequality tested on its own lap of the coordinates that wrap."""
+    samples = {x.index: np.linspace(*extent, SAMPLES) for x, extent in zip(inputs.values(), c.extents)}
+    axes = [(inputs[name], circle.period, Laps(condition, inputs[name], circle, samples)) for name, circle in c.circles]
+    counts, overruns = set(), set()
+
+    def truth(inequality: Inequality) -> Number:
+        given = {x.index: x for x in inputs.values()}
+        for x, period, laps in axes:
+            if (middle := laps.middles.pop(0)) is not None:
+                count = floor((x - middle) / period + 0.5)
+                given[x.index] = x - period * count
+                counts.add(count.index)
+                overruns.add(graph.index(where(abs(given[x.index] - middle) > OVERRUN * period, 1.0, 0.0)))
+        (holds,) = evaluate(graph, [inequality.node], given)
+        return where(holds, float(inequality.wanted), float(not inequality.wanted))
+
+    met = graph.index(combined(condition, truth))
+    nodes = {name: x.index for name, x in inputs.items()}
+    return _Read(graph, nodes, met, sorted(counts), sorted(overruns), any(laps.has_unplaced for *_, laps in axes))

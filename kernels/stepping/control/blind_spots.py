@@ -106,7 +106,7 @@ def _nears_a_root(step: Step, watched: Watched, bounds: Bounds) -> Number:
 
 def _bounded(step: Step, closely: bool) -> list[tuple[Watched, Bounds]]:
     dynamics, stop, found = step.stepper.dynamics, step.options.stop, []
-    own, others = step.constants[: dynamics.constants], step.constants[dynamics.constants :]
+    own = step.constants[: dynamics.constants]
     path = _path(step)
     times = [step.time(step.before.clock + place * step.h) for place in PLACES]
     box = None if closely else [*_box(step), Range(smallest(times[::4]), largest(times[::4]))]
@@ -114,9 +114,7 @@ def _bounded(step: Step, closely: bool) -> list[tuple[Watched, Bounds]]:
         carried = step.code.read(step.block + step.rows.carried, dynamics.carried)
         found.append((watched, Bounds(watched.graph, [*path, times], dict(zip(watched.fixed, [*carried, *own])), box)))
     if stop is not None and (watched := stop.watched):
-        if dynamics.chart:
-            path, box = list(zip(*(dynamics.chart.position(x, own) for x in zip(*path)))), None
-        found.append((watched, Bounds(watched.graph, [*path, times], dict(zip(watched.fixed, others)), box)))
+        found.append((watched, step.stepper.watch.stop_bounds(path, times, box, step.constants)))
     return found
 
 
