@@ -18,6 +18,7 @@ from ._errors import InputError, require, unknown_name
 from ._export.contents import Contents
 from ._flow_and_map import System
 from ._grid import Grid
+from ._interpolation.advice import advice
 from ._jobs import system_from_job
 from ._slabs import read_rows
 from ._storage.description import DIFFERENCED_HEIGHT, Description
@@ -25,6 +26,7 @@ from ._storage.fields import FIELDS
 from ._storage.layout import TRIANGLES, coordinates, variables
 from ._storage.reading import LazyArray, ResultFile
 from ._storage.times import series_value
+from ._systems.stopping import EXIT
 
 if TYPE_CHECKING:
     import xarray
@@ -269,10 +271,14 @@ class Result:
                 counts += np.bincount(codes, minlength=256)
         return [
             f"Warning: {counts[status]:,} of {total:,} results ({100 * counts[status] / total:.3g}%) have status "
-            f"{status.name}. {status.message}"
+            f"{status.name}. {self._advice(status)}"
             for status in Status
             if status not in (Status.OK, Status.AT_START) and counts[status]
         ]
+
+    def _advice(self, status: Status) -> str:
+        d = self._description
+        return advice(status, d.system, is_snapshot=d.instant, stops_at_exit=EXIT in d.stop, has_dt=d.tol is None)
 
     def _step_notes(self) -> list[str]:
         d = self._description
