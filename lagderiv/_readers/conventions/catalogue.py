@@ -10,7 +10,7 @@ from lagderiv._readers.stored.stores import Store, StoredArray
 
 
 @dataclass(frozen=True)
-class Entry:
+class CatalogueEntry:
     store: Store
     variable: StoredArray
 
@@ -38,10 +38,10 @@ class Catalogue:
             self.attrs = dict(store.attrs) | self.attrs
         self.dims = {dim: n for each in self.variables.values() for dim, n in zip(each.dims, each.shape)}
 
-    def entries(self, name: str) -> list[Entry]:
-        return [Entry(store, own[name]) for store, own in self._kinds.values() if name in own]
+    def entries(self, name: str) -> list[CatalogueEntry]:
+        return [CatalogueEntry(store, own[name]) for store, own in self._kinds.values() if name in own]
 
-    def beside(self, name: str) -> dict[str, Entry]:
+    def beside(self, name: str) -> dict[str, CatalogueEntry]:
         """What is in the first store that holds `name`."""
         store, own = next((store, own) for store, own in self._kinds.values() if name in own)
-        return {key: Entry(store, variable) for key, variable in own.items()}
+        return {key: CatalogueEntry(store, variable) for key, variable in own.items()}

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from lagderiv._readers.conventions.blanks import fill_blanks
-from lagderiv._readers.conventions.catalogue import Entry
+from lagderiv._readers.conventions.catalogue import CatalogueEntry
 from lagderiv._readers.stored.stores import StoredArray
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
@@ -101,7 +101,7 @@ def _precision(values: np.ndarray, variable: StoredArray) -> float:
     return max(step / 2, float(np.nanmedian(sixth)) / 11.8)
 
 
-def read_mesh(lon: Entry, lat: Entry, index: Mapping[str, int] | None = None) -> LonLatNodes | None:
+def read_mesh(lon: CatalogueEntry, lat: CatalogueEntry, index: Mapping[str, int] | None = None) -> LonLatNodes | None:
     """None if the arrays are no grid on the sphere."""
     dims = plane_dims(lon.variable)
     entries = (lon, lat)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagderiv._readers.conventions.catalogue import Catalogue, Entry
+from lagderiv._readers.conventions.catalogue import Catalogue, CatalogueEntry
 from lagderiv._readers.conventions.layout import Layout
 from lagderiv._readers.conventions.lon_lat import plane_dims, sizes
 from lagderiv._readers.conventions.models.model import ModelLayout
@@ -55,7 +55,7 @@ def _is_mask(variable: StoredArray) -> bool:
     return any(map(_MASK.search, (variable.name.lower(), variable.text("standard_name"))))
 
 
-def _masks(catalogue: Catalogue, layout: Layout) -> list[Entry]:
+def _masks(catalogue: Catalogue, layout: Layout) -> list[CatalogueEntry]:
     dims = {str(each.dim) for each in layout.space}
     shape = dict(zip(layout.variable.dims, layout.variable.shape))
     return [

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import AccuracyWarning, InputError, unknown_name
-from lagderiv._readers.conventions.catalogue import Catalogue, Entry
+from lagderiv._readers.conventions.catalogue import Catalogue, CatalogueEntry
 from lagderiv._readers.conventions.layout import Layout
 from lagderiv._readers.conventions.lon_lat import plane_dims, sizes
 from lagderiv._readers.grids.placing import Placement
@@ -27,7 +27,7 @@ _ARRAY = "mask"  # the name under which an array is looked up
 class _Stored:
     """A variable, on the reference nodes."""
 
-    places: Sequence[tuple[Entry, dict[str, int]]]  # for each frame, or one for all
+    places: Sequence[tuple[CatalogueEntry, dict[str, int]]]  # for each frame, or one for all
     dims: Sequence[str | None]  # along each axis of the flow; None where it does not vary
     orders: Sequence[np.ndarray]
 
@@ -137,7 +137,7 @@ class _Finder:
         self._dims = [str(c.dim) for c in centres]
         self._cells = tuple(len(c.values) for c in centres)
 
-    def variable(self, entries: Sequence[Entry]) -> _Stored:
+    def variable(self, entries: Sequence[CatalogueEntry]) -> _Stored:
         entry = next((each for each in entries if each.store is self._u.store), entries[0])
         mask, u = entry.variable, self._u.variable
         own, lengths = dict(zip(mask.dims, mask.shape)), dict(zip(u.dims, u.shape))
@@ -160,7 +160,9 @@ class _Finder:
                 )
         if not moves:
             return _Stored([(entry, self._frames[0].index | index)], dims, self._orders)
-        return _Stored([(Entry(slab.store, mask), slab.index | index) for slab in self._frames], dims, self._orders)
+        return _Stored(
+            [(CatalogueEntry(slab.store, mask), slab.index | index) for slab in self._frames], dims, self._orders
+        )
 
     def array(self, given: Any) -> _Stored:
         """In the order of the velocity's own dimensions, unless it names its own."""
@@ -184,7 +186,9 @@ class _Finder:
                 f"The mask has shape {np.shape(given)}, but the velocity has {wanted}. "
                 "Give one value for each cell, in that order, for all times or for each frame."
             )
-        entry = Entry(ArrayStore({_ARRAY: (tuple(dims), values)}), StoredArray(_ARRAY, tuple(dims), values.shape))
+        entry = CatalogueEntry(
+            ArrayStore({_ARRAY: (tuple(dims), values)}), StoredArray(_ARRAY, tuple(dims), values.shape)
+        )
         frames = [slab.index.get(time_dim, 0) if in_one_store else i for i, slab in enumerate(self._frames)]
         places = [(entry, {time_dim: i}) for i in (frames if time_dim in dims else [0])]
         return _Stored(places, [str(each.dim) for each in u.space], self._orders)

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from lagderiv._errors import InputError
-from lagderiv._readers.conventions.catalogue import Catalogue, Entry
+from lagderiv._readers.conventions.catalogue import Catalogue, CatalogueEntry
 from lagderiv._readers.conventions.layout import choose
 from lagderiv._readers.conventions.lon_lat import LonLatNodes, plane_dims, read_mesh, sizes
 from lagderiv._readers.conventions.models.model import Pairs
@@ -17,14 +17,14 @@ from lagderiv._readers.stored.stores import StoredArray
 class Positions:
     def __init__(self, catalogue: Catalogue, options: ReadOptions) -> None:
         self.catalogue, self.options = catalogue, options
-        self._meshes: dict[tuple[Entry, Entry], LonLatNodes | None] = {}
+        self._meshes: dict[tuple[CatalogueEntry, CatalogueEntry], LonLatNodes | None] = {}
 
-    def _read(self, lon: Entry, lat: Entry) -> LonLatNodes | None:
+    def _read(self, lon: CatalogueEntry, lat: CatalogueEntry) -> LonLatNodes | None:
         if (lon, lat) not in self._meshes:
             self._meshes[lon, lat] = read_mesh(lon, lat, self._tile(lon))
         return self._meshes[lon, lat]
 
-    def _tile(self, lon: Entry) -> dict[str, int]:
+    def _tile(self, lon: CatalogueEntry) -> dict[str, int]:
         index = {}
         for dim, size in zip(lon.variable.dims, lon.variable.shape):
             if dim in self.options.select and role_of(StoredArray(dim, (), ())) != "time":
@@ -54,7 +54,7 @@ class Positions:
         entries = own | {n: self.catalogue.entries(n)[0] for n in self.catalogue.variables if n not in own}
         stated = {name: role for role, name in self.options.axes.items()}
         listed = variable.text("coordinates").split()
-        ranked: dict[str | None, list[Entry]] = {"lon": [], "lat": []}
+        ranked: dict[str | None, list[CatalogueEntry]] = {"lon": [], "lat": []}
         for name in sorted(entries, key=lambda name: (name not in stated, name not in own, name not in listed)):
             each = entries[name].variable
             long = {dim: n for dim, n in zip(each.dims, each.shape) if n > 1}

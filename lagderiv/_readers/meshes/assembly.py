@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lagderiv._errors import InputError, unknown_name
-from lagderiv._readers.conventions.catalogue import Catalogue, Entry
+from lagderiv._readers.conventions.catalogue import Catalogue, CatalogueEntry
 from lagderiv._readers.conventions.coordinates import Coordinate, find_coordinates
 from lagderiv._readers.conventions.layout import Layout
 from lagderiv._readers.conventions.models.model import ModelLayout
@@ -117,7 +117,7 @@ def _check_fixed(mesh: Topology, stores: Sequence[Store]) -> None:
                 variable = variables.get(name)
             if variable is None:
                 continue
-            x = np.nan_to_num(Entry(store, variable).values(variable.dims))
+            x = np.nan_to_num(CatalogueEntry(store, variable).values(variable.dims))
             first = x if first is None else first
             if x.shape != first.shape or np.abs(x - first).max() > ROUNDING * np.abs(first).max():
                 raise moving_mesh(f"its nodes in {store.label} are not where they are in {stores[0].label}")
