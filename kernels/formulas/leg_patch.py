@@ -22,10 +22,10 @@ class LatticeNode(NamedTuple):
     far_x: Array
     near_y: Array
     far_y: Array
-    cell: Array  # its bending and its error, as in `LegMap`; the error is NaN if the cell has no good patch
+    cell: Array  # its bending and its error, as in `LegJet`; the error is NaN if the cell has no good patch
 
 
-class LegMap(NamedTuple):
+class LegJet(NamedTuple):
     end: Array
     J: Array
     bending: Number  # by how much J changes over a cell
@@ -50,7 +50,7 @@ class Way(NamedTuple):
     def size(self) -> Number:
         return self.a * self.a + self.b * self.b + self.c * self.c + self.d * self.d
 
-    def through(self, leg: LegMap) -> "Way":
+    def through(self, leg: LegJet) -> "Way":
         (p, q), (r, s) = leg.J
         M = p * self.a + q * self.c, p * self.b + q * self.d, r * self.a + s * self.c, r * self.b + s * self.d
         size = sum(entry * entry for entry in M)
@@ -61,7 +61,7 @@ class Way(NamedTuple):
         return Way(*leg.end, *M, self.area * (p * s - q * r), drift, error, maximum(size, self.greatest))  # type: ignore[call-arg]
 
 
-def on_patch(corners: list[list[LatticeNode]], way: Way, s: Number, t: Number) -> LegMap:
+def on_patch(corners: list[list[LatticeNode]], way: Way, s: Number, t: Number) -> LegJet:
     """`corners` is indexed along x and then y, and s and t are the shares of the cell along them."""
     (first, above), (beside, _) = corners
     (f, f_y), (g, g_y) = (_cubic(a.value, a.slope_y, b.value, b.slope_y, t) for a, b in corners)
@@ -72,7 +72,7 @@ def on_patch(corners: list[list[LatticeNode]], way: Way, s: Number, t: Number) -
     q, q_y, q_x = _quintics(first.near_y, first.far_y, beside.near_y, beside.far_y, t, s)
     (a, c), (b, d) = along_x + p_x + q_x, along_y + p_y + q_y
     dx, dy, a, b, c, d, *cell = map(double, (*(value + p + q), a, b, c, d, *first.cell))
-    return LegMap(array([way.x + dx, way.y + dy]), array([[1 + a, b], [c, 1 + d]]), *cell)
+    return LegJet(array([way.x + dx, way.y + dy]), array([[1 + a, b], [c, 1 + d]]), *cell)
 
 
 def _cubic(first: Array, slope: Array, last: Array, last_slope: Array, s: Number) -> tuple[Array, Array]:

@@ -57,14 +57,14 @@ def _described(path: Path) -> str:
     with open_result(path) as result:
         run = Run(result)
         assert run.file is not None
-        d, done = run.description, run.file.done
+        layout, done = run.layout, run.file.done
         progress = f"{done.sum()} of {len(done)} chunks ({100 * done.sum() // len(done)}%) are done"
         lines = [
             f"{path.name}, written by lagderiv {run.file.version}: "
             + ("complete (100%)." if result.complete else f"not finished; {progress}. Go on with --resume."),
             *result.summary().splitlines(),
             f"  {'field':30}{'shape':24}unit",
-            *(f"  {name:30}{getattr(result, name).shape!s:24}{d.units(name)}" for name in result.fields),
+            *(f"  {name:30}{getattr(result, name).shape!s:24}{layout.units(name)}" for name in result.fields),
             *(f"  curves/{name}: {len(curves)} curves" for name, curves in load_curves(path).items()),
             "The job that repeats it:",
         ]

@@ -129,7 +129,7 @@ def draw(arguments: argparse.Namespace) -> None:
                 raise InputError(
                     f"{arguments.file} holds no curves. Add some with lagderiv ridges, lcs, vortices or curves."
                 )
-            (case,) = Run(view_of(result, at).result).description.cases
+            (case,) = Run(view_of(result, at).result).request.cases
             shown = abs(case.times[0] - case.t0)
             for name in arguments.curves or saved:
                 if name not in saved:

@@ -28,8 +28,8 @@ def run(arguments: argparse.Namespace) -> None:
     if (arguments.target is None) == (arguments.out is None):
         raise InputError(f"Give one file to write, as in: lagderiv export {arguments.file} --out ftle.nc")
     with open_result(arguments.file) as result:
-        at, d = assignments(arguments.at or [], "--at"), Run(result).description
-        if across := at.keys() & set(d.space.coordinates):
+        at, request = assignments(arguments.at or [], "--at"), Run(result).request
+        if across := at.keys() & set(request.space.coordinates):
             raise InputError(
                 f"--at chooses along a series, and {min(across)} is a coordinate. Slice the exported file."
             )

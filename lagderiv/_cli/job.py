@@ -84,7 +84,7 @@ def merged(job: Mapping[str, Any], flags: Mapping[str, Any]) -> dict[str, Any]:
 def job_text(result: Result) -> str:
     import tomli_w
 
-    job = Run(result).description.job()
+    job = Run(result).plan.job()
     if result.grid is None:
         job["points"] = str(result.path)
     return tomli_w.dumps({**job, "out": str(result.path)})

@@ -124,7 +124,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def go_on(arguments: argparse.Namespace) -> None:
     flags, earlier = vars(arguments), open_result(arguments.file)
-    times = time_arguments(flags, flags, Run(earlier).description.clock)
+    times = time_arguments(flags, flags, Run(earlier).request.clock)
     arguments.is_kept = True
     _reported(lambda **how: extend(earlier, **times, **how), flags)
 

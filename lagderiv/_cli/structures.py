@@ -111,7 +111,7 @@ def find(arguments: argparse.Namespace) -> None:
     curves: list[Curve]
     if command == "ridges":
         curves = ridges(
-            result, at={name: at[name] for name in Run(result).description.space.coordinates if name in at}, **settings
+            result, at={name: at[name] for name in Run(result).request.space.coordinates if name in at}, **settings
         )
     elif command == "oecs":
         curves = oecs(result, count=arguments.count, **settings)
@@ -141,7 +141,7 @@ def find(arguments: argparse.Namespace) -> None:
 def _to_advect(result: Result, arguments: argparse.Namespace) -> list[Any]:
     saved, curves = load_curves(arguments.file), list[Any]()
     if arguments.points:
-        source = as_points(arguments.points, Run(result).description.space)
+        source = as_points(arguments.points, Run(result).request.space)
         curves.append(source.read(0, math.prod(source.shape)))
     names = arguments.curves or ([] if curves else [name for name in saved if name not in (ADVECTED, arguments.name)])
     if not (names or curves):

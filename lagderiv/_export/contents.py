@@ -4,12 +4,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._storage.description import Description
+from .._storage.plan import Plan
 from .._systems.model import Model
 
 
 class Contents(NamedTuple):
-    description: Description
+    plan: Plan
     arrays: Mapping[str, Any]  # by their names in the file
     path: Path | None
     complete: bool

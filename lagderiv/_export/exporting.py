@@ -52,7 +52,7 @@ def export(
 
 
 def _chosen(result: Contents, fields: Iterable[str] | str | None) -> tuple[str, ...]:
-    held = result.description.fields
+    held = result.plan.request.fields
     names = held if fields is None else field_names(fields)
     if len(names) == len(FIELDS):  # "all"
         return held

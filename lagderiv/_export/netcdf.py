@@ -11,7 +11,6 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 from .._errors import require
 from .._readers.conventions.units import parse_unit
-from .._readers.conventions.vertical import Z_INCREASES
 from .._version import __version__
 from .names import Names
 from .projection import projection_of
@@ -44,7 +43,7 @@ def _filled(values: Any) -> Any:
 class _Writer:
     def __init__(self, source: Source, file: Any) -> None:
         self.source, self.file, self.names = source, file, Names()
-        self.d, self.projection = source.description, projection_of(source.result)
+        self.request, self.projection = source.request, projection_of(source.result)
         # A line or a point of a grid is still a grid, one node wide.
         self.fixed = [name for name in source.coordinates if name in source.fixed]
         self.axes = list(source.axes)
@@ -59,7 +58,8 @@ class _Writer:
         self.shared: dict[str, str] = {}  # attributes of every field
 
     def write(self) -> None:
-        d = self.d
+        first, job = self.request.cases[0], self.source.result.plan.job()
+        job.pop("grid", None)
         _label(
             self.file,
             {
@@ -68,8 +68,8 @@ class _Writer:
                 "source": f"lagderiv {__version__}",
                 "history": "Exported by lagderiv",
                 "complete": np.int32(self.source.result.complete),
-                "direction": "forward" if d.cases[0].times[-1] >= d.cases[0].t0 else "backward",
-                "job": json.dumps({key: value for key, value in d.job().items() if key != "grid"}, ensure_ascii=False),
+                "direction": "forward" if first.times[-1] >= first.t0 else "backward",
+                "job": json.dumps(job, ensure_ascii=False),
             },
         )
         # Fields and time choose their names first, then the axes, then the entries of vectors.
@@ -94,15 +94,15 @@ class _Writer:
         return self._variable(dim, [dim], series.values, series.attributes)
 
     def _time(self) -> str:
-        d, time = self.d, self.source.time
+        request, time = self.request, self.source.time
         dim = self._dimension("time", None)  # NCO joins files along the unlimited dimension
-        attributes = {**time.attributes, **({"standard_name": "time", "axis": "T"} if d.clock.dated else {})}
+        attributes = {**time.attributes, **({"standard_name": "time", "axis": "T"} if request.clock.dated else {})}
         if attributes["units"] == "1":  # CDO complains of it
             del attributes["units"]
         if time.dim == "time":
-            others = np.full((len(time.values), 1), d.t0)
+            others = np.full((len(time.values), 1), request.t0)
         else:
-            others = d.end_times.reshape(np.size(d.t0), -1)[time.stored]
+            others = request.end_times.reshape(np.size(request.t0), -1)[time.stored]
         window = np.column_stack([time.values, others])
         bounds = np.column_stack([window.min(axis=1), window.max(axis=1)])
         ends = self._dimension("bounds", 2)
@@ -113,7 +113,7 @@ class _Writer:
 
     def _coordinate_labels(self, name: str) -> tuple[dict[str, str], float]:
         """Attributes, and the factor that brings the values to their unit."""
-        space = self.d.space
+        space = self.request.space
         if space.spherical:
             return dict(_EARTH[name]), 1.0
         if self.projection:  # programs disagree on what kilometres mean for a false easting
@@ -126,8 +126,7 @@ class _Writer:
     @property
     def _vertical(self) -> dict[str, str]:
         """Which way the data's z increases was settled when it was read, and a result keeps that among its notes."""
-        is_depth = any(note.startswith(f"{Z_INCREASES} downward") for note in self.d.notes)
-        return {"axis": "Z", "positive": "down" if is_depth else "up"}
+        return {"axis": "Z", "positive": "down" if self.request.space.z_is_depth else "up"}
 
     def _space(self) -> None:
         source, auxiliary, self.dims = self.source, [], []
@@ -145,12 +144,12 @@ class _Writer:
             self.dims.append(dim)
 
         mapping = self.projection.attributes() if self.projection else {}
-        if self.d.space.spherical:
+        if self.request.space.spherical:
             mapping = {"grid_mapping_name": "latitude_longitude", "earth_radius": EARTH_RADIUS * 1e3}
         if mapping:
             self.shared["grid_mapping"] = self._variable(self.names.new("crs"), [], np.int32(0), mapping)
 
-        whole = all(axis.monotonic for axis in self.axes) or not (self.d.space.spherical or self.projection)
+        whole = all(axis.monotonic for axis in self.axes) or not (self.request.space.spherical or self.projection)
         done = {axis.coordinate for axis in self.axes if axis.monotonic and whole}
         varying = {}
         for name in (name for name in source.coordinates if name not in done):
@@ -161,7 +160,7 @@ class _Writer:
                 self._variable(auxiliary[-1], [], source.fixed[name] * factor, labels)
             else:
                 variable = self._tiled(auxiliary[-1], [], self.axes, np.dtype(float), labels, fill=False)
-                varying[self.d.space.coordinates.index(name)] = variable, factor
+                varying[self.request.space.coordinates.index(name)] = variable, factor
         earth = []
         if self.projection:
             earth = [self._tiled(self.names.new(n), [], self.axes, np.dtype(float), _EARTH[n]) for n in _EARTH]
@@ -195,7 +194,7 @@ class _Writer:
         }
         self.shared |= {"mesh": self._variable(self.names.new("mesh"), [], np.int32(0), topology), "location": "node"}
         _label(self.file, {"Conventions": "CF-1.8 UGRID-1.0"})
-        for name, axis in zip(coordinates if not self.d.space.spherical else (), "xy"):
+        for name, axis in zip(coordinates if not self.request.space.spherical else (), "xy"):
             _label(self.file[name], {"standard_name": f"projection_{axis}_coordinate"})
 
     def _tiled(
@@ -208,7 +207,7 @@ class _Writer:
             [*outer, *self.dims[-len(axes) :]],
             fill_value=FILL if fill and dtype.kind == "f" else None,
             chunksizes=(*[1] * len(outer), *self.source.tile_shape(self.axes)[-len(axes) :]),
-            zlib=self.d.compression,
+            zlib=self.request.compression,
             complevel=1,
             chunk_cache=1,
         )

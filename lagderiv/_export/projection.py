@@ -140,10 +140,10 @@ def _true_parallels(crs: Any, origin: float) -> Any:
 
 
 def projection_of(result: Contents) -> GridMapping | None:
-    d = result.description
+    request = result.plan.request
     if result.model is None:
         return None
-    if not d.sampled or d.space.coordinates != ("x", "y") or not d.space.length_unit:
+    if not request.subject.sampled or request.space.coordinates != ("x", "y") or not request.space.length_unit:
         return None
     try:
         samples = result.model().samples  # type: ignore[attr-defined]

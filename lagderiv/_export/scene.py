@@ -39,12 +39,12 @@ class Array:
 class Scene:
     def __init__(self, source: Source, suffix: str) -> None:
         """`suffix` is a key of KINDS; any other gets the kind that suits the points best."""
-        self.source, d = source, source.description
+        self.source, request = source, source.request
         along = {axis.coordinate: axis.ascending() for axis in source.axes}
         shown = sorted(source.coordinates, key=lambda name: name not in along)[:3]
         self.shown = [name for name in source.coordinates if name in shown]
         along |= {name: source.fixed_axis(name) for name in source.fixed}
-        structured = len(source.axes) <= 3 and (d.grid is None or all(axis.monotonic for axis in source.axes))
+        structured = len(source.axes) <= 3 and (request.grid is None or all(axis.monotonic for axis in source.axes))
         rectilinear = structured and all(name in along for name in self.shown)
         padding = [PointAxis("", 1, None, "", np.zeros(1))] * 3
         self.axes = [along[name] for name in reversed(self.shown)] if rectilinear else source.axes
@@ -62,24 +62,24 @@ class Scene:
         self.kind = KINDS[self.suffix]
 
         self._points = partial(source.points, self.axes)
-        self._columns = [d.space.coordinates.index(name) for name in self.shown]
+        self._columns = [request.space.coordinates.index(name) for name in self.shown]
         self.points = Array("Points", np.dtype(float), self._points, _padded([(i,) for i in self._columns]))
 
     @cached_property
     def triangles(self) -> NDArray[Any] | None:
         """Without those on the seam of the longitudes, which a flat view would draw across the whole map."""
         triangles = self.source.triangles
-        if triangles is None or not self.source.description.space.spherical:
+        if triangles is None or not self.source.request.space.spherical:
             return triangles
         lon = np.asarray(self.source.result.arrays["points"])[:, 0]
         return np.asarray(triangles[np.ptp(lon[triangles], axis=1) < 180])
 
     def arrays(self, at: Mapping[str, int], named_series: Sequence[Series]) -> Iterator[Array]:
         """The fields at one place along some series. The others go into the names."""
-        source, names, d = self.source, Names(), self.source.description
+        source, names, request = self.source, Names(), self.source.request
         for name, variable in source.variables.items():
-            dims = FIELDS[name].dims_in(d.dim) if name in FIELDS else ()
-            vector = dims[:1] == ("component",) and d.dim <= 3
+            dims = FIELDS[name].dims_in(request.dim) if name in FIELDS else ()
+            vector = dims[:1] == ("component",) and request.dim <= 3
             for named in places(named_series):
                 read = partial(source.read, name, {**at, **named}, self.axes)
                 where = [f"{series.dim}{named[series.dim]}" for series in named_series if len(series.values) > 1]
@@ -89,7 +89,7 @@ class Scene:
                     elif index[0] == 0:
                         entries = _padded([(i, *index[1:]) for i in self._columns])
                         yield Array(names.new(name, *parts[1:], *where), variable.dtype, read, entries)
-        for i, name in enumerate(d.space.coordinates):
+        for i, name in enumerate(request.space.coordinates):
             if name not in self.shown:
                 yield Array(names.new(name), np.dtype(float), self._points, [(i,)])
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._storage.fields import FIELDS
-from .._storage.layout import TRIANGLES, coordinates, variables
+from .._storage.layout import TRIANGLES
 from .contents import Contents
 
 TILE_POINTS = 2**18
@@ -50,54 +50,56 @@ class PointAxis(NamedTuple):
 
 class Source:
     def __init__(self, result: Contents, fields: Sequence[str]) -> None:
-        d = self.description = result.description
+        request = self.request = result.plan.request
+        layout = self.layout = result.plan.layout
         self.result = result
         self.triangles = np.asarray(result.arrays[TRIANGLES]) if TRIANGLES in result.arrays else None
-        self.variables = {name: v for name, v in variables(d).items() if name in (*fields, "status")}
-        self.labels = coordinates(d)
+        self.variables = {name: v for name, v in layout.variables.items() if name in (*fields, "status")}
+        self.labels = layout.coordinates()
         self.series = {
             dim: Series(dim, *np.unique(values, return_index=True), self.labels[dim].attributes)
-            for dim, values in d.series_dims.items()
+            for dim, values in layout.series_dims.items()
         }
         # A field belongs to its starting points, and so to t0, unless only the end varies.
-        start = Series("t0", np.ravel(d.t0), np.zeros(1, np.intp), self.labels["t0"].attributes)
+        start = Series("t0", np.ravel(request.t0), np.zeros(1, np.intp), self.labels["t0"].attributes)
         self.time = self.series.get("t0") or self.series.get("time") or start
         self.other_series = [series for series in self.series.values() if series is not self.time]
 
-        names = d.space.coordinates
+        names = request.space.coordinates
         self.coordinates = sorted(names) if set(names) <= set("xyz") else list(names)
-        self.fixed = {name: value for name, value in (d.grid_job or {}).items() if isinstance(value, float)}
-        self.axes = [PointAxis(dim, size, i) for i, (dim, size) in enumerate(zip(d.point_dims, d.point_shape))][::-1]
-        if d.grid is not None:
-            by_dim, values = {axis.dim: axis for axis in self.axes}, d.grid.axes
+        self.fixed = {name: value for name, value in (request.grid_job or {}).items() if isinstance(value, float)}
+        sizes = zip(layout.point_dims, request.point_shape)
+        self.axes = [PointAxis(dim, size, i) for i, (dim, size) in enumerate(sizes)][::-1]
+        if request.grid is not None:
+            by_dim, values = {axis.dim: axis for axis in self.axes}, request.grid.axes
             self.axes = [
-                by_dim[self.description.dim_name(name)]._replace(coordinate=name, values=values[name])
+                by_dim[self.layout.dim_name(name)]._replace(coordinate=name, values=values[name])
                 for name in reversed(self.coordinates)
-                if self.description.dim_name(name) in by_dim
+                if self.layout.dim_name(name) in by_dim
             ]
 
     def fixed_axis(self, name: str) -> PointAxis:
-        return PointAxis(self.description.dim_name(name), 1, None, name, np.array([self.fixed[name]]))
+        return PointAxis(self.layout.dim_name(name), 1, None, name, np.array([self.fixed[name]]))
 
     def entries(self, name: str) -> Iterator[tuple[tuple[int, ...], tuple[str, ...]]]:
         """The index of each entry of a vector or tensor, and its labels."""
         if name not in FIELDS:
             yield (), ()
             return
-        field, space = FIELDS[name], self.description.space
+        field, space = FIELDS[name], self.request.space
         components = ("east", "north") if space.spherical and name != "position" else space.coordinates
-        for index in np.ndindex(self.description.field_shape(name)):
+        for index in np.ndindex(self.layout.field_shape(name)):
             yield (
                 index,
                 tuple(
                     components[i] if dim == "component" else str(i)
-                    for dim, i in zip(field.dims_in(self.description.dim), index)
+                    for dim, i in zip(field.dims_in(self.request.dim), index)
                 ),
             )
 
     def tile_shape(self, axes: Sequence[PointAxis]) -> tuple[int, ...]:
         """Nearly a cube, so that runs are long both in the order read and in the order written."""
-        columns = max(self.description.dim, *(v.columns for v in self.variables.values()))
+        columns = max(self.request.dim, *(v.columns for v in self.variables.values()))
         shape = [axis.size for axis in axes]
         while math.prod(shape) > max(1, min(TILE_POINTS, TILE_VALUES // columns)):
             longest = shape.index(max(shape))
@@ -115,13 +117,13 @@ class Source:
 
     def points(self, axes: Sequence[PointAxis], tile: Tile) -> NDArray[np.float64]:
         """The starting points as (*tile, n), in the system's order of coordinates."""
-        d, parts = self.description, _stored(axes, tile)
-        if d.grid is None:
+        request, parts = self.request, _stored(axes, tile)
+        if request.grid is None:
             return _arranged(self.result.arrays["points"][(*parts, ...)], axes)
         rows = np.zeros((), np.int64)
-        for part, size in zip(parts, d.point_shape):
+        for part, size in zip(parts, request.point_shape):
             rows = np.add.outer(rows * size, np.arange(part.start, part.stop))
-        return _arranged(d.grid._points(rows.ravel()).reshape(*rows.shape, d.dim), axes)
+        return _arranged(request.grid._points(rows.ravel()).reshape(*rows.shape, request.dim), axes)
 
 
 def places(series: Sequence[Series]) -> Iterator[dict[str, int]]:

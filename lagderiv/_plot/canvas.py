@@ -52,11 +52,11 @@ def is_cartopy(ax: Any) -> bool:
 def canvas_for(ax: Any, view: View, transform: Any) -> Canvas:
     """It also labels and shapes plain axes. `transform` is the caller's word on what the coordinates are."""
     if isinstance(view, Diagram):
-        ax.set(**dict(zip(("xlabel", "ylabel"), map(as_text, Run(view.result).description.sweep))))
+        ax.set(**dict(zip(("xlabel", "ylabel"), map(as_text, Run(view.result).request.sweep))))
         return Canvas()
     is_map = len(view.positions) == 2
     if is_cartopy(ax) and is_map:
-        _CANVASES[ax] = Canvas(_by_cartopy(ax, transform, view.result, Run(view.result).description.space.coordinates))
+        _CANVASES[ax] = Canvas(_by_cartopy(ax, transform, view.result, Run(view.result).request.space.coordinates))
     elif transform is not None and is_map:
         _CANVASES[ax] = Canvas(_by_matplotlib(ax, transform))
     elif ax not in _CANVASES or not ax.has_data():
@@ -77,7 +77,7 @@ def canvas_for_curves(ax: Any, transform: Any, coordinates: tuple[str, ...]) -> 
 def surface_of(result: Result) -> Any:
     """Of data on a map projection; None if the data is flat, or no longer there."""
     try:
-        return getattr(Run(result).model, "surface", None) if Run(result).description.sampled else None
+        return getattr(Run(result).model, "surface", None) if Run(result).request.subject.sampled else None
     except InputError:
         return None
 
@@ -115,7 +115,7 @@ def _by_cartopy(ax: Any, source: Any, result: Result | None, coordinates: tuple[
 
 
 def _plain(ax: Any, view: View) -> Canvas:
-    space, is_map = Run(view.result).description.space, len(view.positions) == 2
+    space, is_map = Run(view.result).request.space, len(view.positions) == 2
     is_blank = not ax.has_data() and ax.name == "rectilinear"
     if space.spherical and is_map and is_blank and (side := _pole_within(*view.positions)):
         ax.set(xlabel="km from the pole, towards 90°E", ylabel=f"km, towards {'180°' if side > 0 else '0°'}", aspect=1)

@@ -20,9 +20,11 @@ USUAL_GAP = 1.0  # in log Lambda: differences that are mostly further from the e
 
 def has_cells(view: View) -> bool:
     """Whether the points have neighbours in every direction, which ran for the same time."""
-    d = Run(view.result).description
-    is_mesh = view.is_mesh and not isinstance(view, Diagram) and len(d.point_shape) == d.dim and min(d.point_shape) > 1
-    return is_mesh and "position" in d.fields and not (d.stop or d.transient or d.eulerian or d.end_times == d.t0)
+    request = Run(view.result).request
+    shape = request.point_shape
+    is_mesh = view.is_mesh and not isinstance(view, Diagram) and len(shape) == request.dim and min(shape) > 1
+    is_one_window = not (request.stop or request.transient or request.eulerian or request.end_times == request.t0)
+    return is_mesh and is_one_window and "position" in request.fields
 
 
 def cell_ftle(view: View) -> NDArray[np.float64]:
@@ -34,27 +36,27 @@ def cell_ftle(view: View) -> NDArray[np.float64]:
 def _from_positions(view: View) -> NDArray[np.float64]:
     """The cells are those of the picture, which leaves out nodes of a very large grid."""
     run = Run(view.result)
-    d = run.description
+    request = run.request
     slab = tuple(k if isinstance(k, slice) else slice(max(k - 1, 0), k + 2) for k in view.key)
     ends = np.asarray(replace(view, key=slab).read("position"), float)
-    if d.grid is None:
+    if request.grid is None:
         starts = np.asarray(view.result.points[slab])
     else:
-        indices = np.ix_(*(np.arange(size)[part] for size, part in zip(d.point_shape, slab)))
-        starts = d.grid._points(np.ravel_multi_index(indices, d.point_shape).ravel())
+        indices = np.ix_(*(np.arange(size)[part] for size, part in zip(request.point_shape, slab)))
+        starts = request.grid._points(np.ravel_multi_index(indices, request.point_shape).ravel())
 
     def embedded(points: NDArray[np.float64]) -> NDArray[np.float64]:
-        points = points.reshape(-1, d.dim)
-        if d.space.spherical:  # which needs no data
+        points = points.reshape(-1, request.dim)
+        if request.space.spherical:  # which needs no data
             return EARTH_RADIUS * unit_vectors(points[:, 0], points[:, 1])
-        return run.model.embedded(points) if d.sampled else points
+        return run.model.embedded(points) if request.subject.sampled else points
 
     shape = ends.shape[:-1]
     shown = np.arange(math.prod(shape)).reshape(shape)[
         tuple(slice(None) if isinstance(k, slice) else min(k, 1) for k in view.key)
     ]
     found = cell_log_stretch(embedded(starts), embedded(ends), shown.ravel(), neighbours(shown.ravel(), shape))
-    return found.reshape(shown.shape) / abs(float(d.end_times - d.t0))
+    return found.reshape(shown.shape) / abs(float(request.end_times - request.t0))
 
 
 def first_field(view: View) -> str:
@@ -66,12 +68,12 @@ def first_field(view: View) -> str:
         return "vorticity"
     if "ftle" not in result.fields:
         return next((name for name in result.fields if not FIELDS[name].dims), result.fields[0])
-    d = Run(view.result).description
-    if not has_cells(view) or len(view.positions) != 2 or d.discrete:  # a map may wrap its positions
+    request = Run(view.result).request
+    if not has_cells(view) or len(view.positions) != 2 or request.subject.discrete:  # a map may wrap its positions
         return "ftle"
     exact = view.read("ftle")
     try:
-        gaps = np.abs(cell_ftle(view) - exact) * abs(float(d.end_times - d.t0))
+        gaps = np.abs(cell_ftle(view) - exact) * abs(float(request.end_times - request.t0))
     except InputError:  # the data, whose projection gives the distances, is no longer there
         return "ftle"
     return "cell_ftle" if (gaps < USUAL_GAP).sum() > np.isfinite(exact).sum() / 2 else "ftle"

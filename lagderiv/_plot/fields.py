@@ -99,8 +99,8 @@ def animation(
     `over` names the axis: by default the start times, or else the end times or a swept parameter.
     """
     result = narrowed(result, at or {})
-    series = Run(result).description.series_dims
-    plane = {key: value for key, value in (at or {}).items() if key in Run(result).description.space.coordinates}
+    series = Run(result).layout.series_dims
+    plane = {key: value for key, value in (at or {}).items() if key in Run(result).request.space.coordinates}
     if over is None and not series:
         raise InputError("An animation needs a series. Compute with several t0, several t, or a sweep.")
     over = over or next(dim for dim in ("t0", "time", "duration", *series) if dim in series)
@@ -142,11 +142,11 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
         check_field(view.result, name)
     if name == "status":
         return view.read(name), "", "linear"
-    d, entry = Run(view.result).description, FIELDS[name]
-    shape, units = entry.shape(d.dim, d.modes), d.units(name)
+    request, entry = Run(view.result).request, FIELDS[name]
+    shape, units = entry.shape(request.dim, request.modes), Run(view.result).layout.units(name)
     suffix = "" if units == "1" else as_text(f" ({units.replace('-1', '⁻¹').replace('-2', '⁻²')})")
     if 0 in shape:
-        raise InputError(f"{name} has no components in {d.dim} dimensions. Choose another field.")
+        raise InputError(f"{name} has no components in {request.dim} dimensions. Choose another field.")
     if index is None and shape and name in ("velocity", "vorticity"):
         return (
             np.linalg.norm(view.read(name), axis=-1),
@@ -158,7 +158,7 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
         size = np.hypot.reduce(np.abs(values).reshape(*values.shape[: values.ndim - len(shape)], -1), axis=-1)
         return size, f"|{LABELS.get(name, name)}|{suffix}", "log"
     if index is None:
-        index = [d.dim - 1] if name == "curvature" else [0] * len(shape)
+        index = [request.dim - 1] if name == "curvature" else [0] * len(shape)
     chosen = tuple(np.ravel(index).tolist())
     if len(chosen) != len(shape) or not all(isinstance(i, int) and -n <= i < n for i, n in zip(chosen, shape)):
         raise InputError(
@@ -166,7 +166,7 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
         )
     label = LABELS.get(name, name) + (f"{list(chosen)}" if chosen else "")
     if name == "ftle_gradient":
-        label = as_text(f"slope of the FTLE along {d.space.coordinates[chosen[0]]}")
+        label = as_text(f"slope of the FTLE along {request.space.coordinates[chosen[0]]}")
     values = cell_ftle(view) if derived else view.read(name, *chosen)
     if entry.scale == "magnitude":
         return np.abs(values), f"|{label}|{suffix}", "log"
@@ -181,7 +181,7 @@ def _usual_style(
     if isinstance(view, Diagram):
         return style if "vmax" in style else about_zero(values) | style
     # Where a shore gathers water the FTLE is far below 0, which would take half of the scale from the ridges.
-    gathers = (Run(view.result).description.sliding or view.triangles is not None) and name != "exponents"
+    gathers = (Run(view.result).request.subject.sliding or view.triangles is not None) and name != "exponents"
     return {"vmin": 0.0} | style if gathers and (values < 0).any() and (values > 0).any() else style
 
 

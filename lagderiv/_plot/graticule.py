@@ -22,9 +22,7 @@ def draw_graticule(ax: Any, view: View, canvas: Canvas) -> None:
         lat = side * (90 - 2 * np.degrees(np.arctan(np.hypot(x, y) / (2 * EARTH_RADIUS))))
         _graticule(ax, x, y, np.degrees(np.arctan2(x, -side * y)), lat)
         return
-    in_own_coordinates = view.components == [0, 1] and not (
-        canvas.bends or Run(view.result).description.space.spherical
-    )
+    in_own_coordinates = view.components == [0, 1] and not (canvas.bends or Run(view.result).request.space.spherical)
     if in_own_coordinates and (surface := surface_of(view.result)) is not None:
         x, y = (q.clip(*ends) for q, ends in zip(view.positions, surface.ends))
         x, y = (np.linspace(q.min(), q.max(), NODES) for q in (x, y))

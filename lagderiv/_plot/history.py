@@ -23,29 +23,29 @@ def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None 
     Of many points it draws the median.
     """
     result = narrowed(result, at or {})
-    result = result.isel(**{dim: 0 for dim in Run(result).description.series_dims if dim not in ("time", "duration")})
-    d, names = Run(result).description, [name for name in _LABELS if name in result.fields]
-    if d.time_count < 2 or not names or d.dim < 2:
+    result = result.isel(**{dim: 0 for dim in Run(result).layout.series_dims if dim not in ("time", "duration")})
+    request, names = Run(result).request, [name for name in _LABELS if name in result.fields]
+    if request.time_count < 2 or not names or request.dim < 2:
         raise InputError(
             "This needs constraints at several end times. Compute with a list for t and a constraint field."
         )
-    per_axis = MOST_POINTS ** (1 / max(1, len(d.point_shape)))
-    key = tuple(slice(None, None, math.ceil(size / per_axis)) for size in d.point_shape)
+    per_axis = MOST_POINTS ** (1 / max(1, len(request.point_shape)))
+    key = tuple(slice(None, None, math.ceil(size / per_axis)) for size in request.point_shape)
     sizes = [f"{name}_size" for name in names]
-    values = {name: getattr(result, name)[(slice(None), *key)] for name in (*names, *sizes) if name in d.fields}
+    values = {name: getattr(result, name)[(slice(None), *key)] for name in (*names, *sizes) if name in request.fields}
     if missing := [name for name in sizes if name not in values]:
         indices = np.ravel_multi_index(
-            np.mgrid[tuple(slice(0, n, k.step) for n, k in zip(d.point_shape, key))], d.point_shape
+            np.mgrid[tuple(slice(0, n, k.step) for n, k in zip(request.point_shape, key))], request.point_shape
         )
         again = Run(result).again(
             result.grid._points(np.ravel(indices)) if result.grid else result.points[key], missing
         )
         values |= {name: getattr(again, name) for name in missing}
 
-    ax, elapsed = new_axes(ax), np.abs(d.end_times - d.t0)
+    ax, elapsed = new_axes(ax), np.abs(request.end_times - request.t0)
     for name in names:
         dims = FIELDS[name].dims
-        labels = [f"{_LABELS[name]} {modes}" for modes in index_sets(dims[0], d.dim)] if dims else [_LABELS[name]]
+        labels = [f"{_LABELS[name]} {modes}" for modes in index_sets(dims[0], request.dim)] if dims else [_LABELS[name]]
         for column, label in enumerate(labels):
             with warnings.catch_warnings(action="ignore"):  # a time at which every point has failed
                 found, size = (
@@ -55,8 +55,11 @@ def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None 
             (line,) = ax.semilogy(elapsed, found, lw=1.3, label=label)
             ax.semilogy(elapsed, size, "--", lw=0.8, color=line.get_color())
     ax.plot([], [], "k--", lw=0.8, label="predicted size")
-    ax.set(xlabel=as_text(f"elapsed time ({d.clock.unit})") if d.clock.unit else "elapsed time", ylabel="magnitude")
-    if d.point_count > 1:
+    ax.set(
+        xlabel=as_text(f"elapsed time ({request.clock.unit})") if request.clock.unit else "elapsed time",
+        ylabel="magnitude",
+    )
+    if request.point_count > 1:
         ax.set_title("median over the points", fontsize="medium")
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18))
     ax.legend(title="modes, counted from 0", fontsize="small", title_fontsize="small")

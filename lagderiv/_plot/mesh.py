@@ -55,7 +55,7 @@ class Layer:
 
 class Quilt:
     def __init__(self, view: View, canvas: Canvas) -> None:
-        self._canvas, spherical = canvas, Run(view.result).description.space.spherical and bool(view.components)
+        self._canvas, spherical = canvas, Run(view.result).request.space.spherical and bool(view.components)
         self._on_sphere = spherical and bool(view.lattice)  # then longitudes jump, so corners are unit vectors
         x, y = view.places()
         self._corners = _corners_of(unit_vectors(x, y) if self._on_sphere else np.stack([x, y], axis=-1))

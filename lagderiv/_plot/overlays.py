@@ -33,7 +33,7 @@ def directions(
     There are at most `count` along each axis. In a slice, a direction that leaves the plane looks shorter.
     """
     check_field(result, "directions")
-    n = Run(result).description.dim
+    n = Run(result).request.dim
     if not -n <= mode < n:
         raise InputError(f"mode must be from 0 to {n - 1}, not {mode}.")
     view = view_of(result, at, count)
@@ -50,14 +50,14 @@ def arrows(
 ) -> Any:
     """Draw the velocity of a snapshot as arrows, at most `count` along each axis, with a key. Returns the axes."""
     check_field(result, "velocity")
-    view, d = view_of(result, at, count), Run(result).description
+    view, request = view_of(result, at, count), Run(result).request
     if len(view.positions) != 2:
         raise InputError("Arrows need points over two coordinates.")
-    velocity = view.read("velocity").reshape(-1, d.dim)[:, view.components]
+    velocity = view.read("velocity").reshape(-1, request.dim)[:, view.components]
     speeds = np.hypot(*velocity.T)
     fast = float(f"{np.percentile(speeds[speeds > 0], 95):.1g}") if (speeds > 0).any() else 1.0
     ax, drawn = _quiver(new_axes(ax), view, velocity, {"scale": 0.8 * count * fast, "width": 0.0025} | style)
-    unit = "" if (units := d.units("velocity")) == "1" else " " + units.replace("-1", "⁻¹")
+    unit = "" if (units := Run(result).layout.units("velocity")) == "1" else " " + units.replace("-1", "⁻¹")
     ax.set_title(ax.get_title(), fontsize=ax.title.get_fontsize(), pad=18)  # above the key
     ax.quiverkey(drawn, 0.98, 1.03, fast, as_text(f"{fast:g}{unit}"), labelpos="W", fontproperties={"size": "small"})
     return ax
@@ -65,7 +65,7 @@ def arrows(
 
 def _quiver(ax: Any, view: View, vectors: Floats, style: dict[str, Any]) -> tuple[Any, Any]:
     (x, y), (u, v) = (values.ravel() for values in view.places()), vectors.T
-    canvas, spherical = canvas_for(ax, view, style.pop("transform", None)), Run(view.result).description.space.spherical
+    canvas, spherical = canvas_for(ax, view, style.pop("transform", None)), Run(view.result).request.space.spherical
     places = np.array(canvas(x, y))
     if canvas.bends or spherical:
         east = u / np.maximum(np.cos(np.radians(y)), 1e-6) if spherical else u
@@ -97,7 +97,7 @@ def streamlines(
     x, y = (np.linspace(axis.min(), axis.max(), len(axis)) for axis in view.positions)  # Matplotlib wants even ones
     velocity = RegularGridInterpolator(view.positions, view.read("velocity")[..., view.components])
     u, v = np.ma.masked_invalid(velocity(tuple(np.meshgrid(x, y)))).transpose(2, 0, 1)
-    if Run(result).description.space.spherical:
+    if Run(result).request.space.spherical:
         u = u / np.maximum(np.cos(np.radians(y))[:, None], 1e-6)
     ax = new_axes(ax)
     canvas = canvas_for(ax, view, style.pop("transform", None))

@@ -26,7 +26,7 @@ def draw_triangles(
     """Each has the mean of those of its corners that have a value. What lies outside the mesh is left blank."""
     assert view.triangles is not None
     x, y = (places[view.triangles] for places in view.positions)
-    if is_spherical := Run(view.result).description.space.spherical:
+    if is_spherical := Run(view.result).request.space.spherical:
         x = east_of(x[:, :1] - 180, x)
     corners = np.dstack(canvas(x, y))
     middles = np.column_stack(canvas(x.mean(axis=1), y.mean(axis=1)))

@@ -50,13 +50,13 @@ def _nearest(values: Any, wanted: float, name: str) -> int:
 
 def narrowed(result: Result, at: Mapping[str, Any]) -> Result:
     """The result at the values of its series axes nearest to those given. Grid axes are left to the caller."""
-    d, indices = Run(result).description, {}
-    grid_axes = [name for name, axis in (d.grid.axes if d.grid else {}).items() if axis.ndim]
+    request, layout, indices = Run(result).request, Run(result).layout, {}
+    grid_axes = [name for name, axis in (request.grid.axes if request.grid else {}).items() if axis.ndim]
     for name, value in at.items():
-        if (dim := d.series_dim(name)) in d.series_dims:
-            indices[dim] = _nearest(d.series_dims[dim], series_value(d, dim, value), name)
+        if (dim := layout.series_dim(name)) in layout.series_dims:
+            indices[dim] = _nearest(layout.series_dims[dim], series_value(request.clock, dim, value), name)
         elif name not in grid_axes:
-            raise unknown_name("axis", name, [*d.series_dims, *grid_axes])
+            raise unknown_name("axis", name, [*layout.series_dims, *grid_axes])
     return result.isel(**indices)
 
 
@@ -102,20 +102,26 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
 
     For a single point, the first two swept parameters take the place of the coordinates.
     """
-    at, swept = dict(at or {}), Run(result).description.sweep
+    at, swept = dict(at or {}), Run(result).request.sweep
     result = narrowed(result, at)
-    d = Run(result).description
-    is_single = d.point_count == 1 or (d.grid and all(a.size == 1 or name in at for name, a in d.grid.axes.items()))
-    shown = [d.dim_name(name) for name, values in d.sweep.items() if len(values) > 1][:2] if is_single else []
-    result = result.isel(**{dim: -1 if dim in ("time", "duration") else 0 for dim in d.series_dims if dim not in shown})
-    d = Run(result).description
-    notes = [f"t = {d.clock.text(float(np.asarray(d.t0)))} to {d.clock.text(float(d.end_times))}"]
-    notes = [f"t = {d.clock.text(float(d.end_times))}"] if d.instant else notes
-    notes[0] += f" {d.clock.unit}" if d.clock.unit and not d.clock.dated else ""
-    notes += [f"{name} = {d.system['param'][name]:g}" for name in swept if name not in d.sweep]
-    values = [np.array(values) for values in d.sweep.values()]
-    if d.grid is None and shown:
-        return Diagram(result, (*[slice(None)] * len(shown), *[0] * len(d.point_shape)), [], values, ", ".join(notes))
+    request, layout = Run(result).request, Run(result).layout
+    is_single = request.point_count == 1 or (
+        request.grid and all(a.size == 1 or name in at for name, a in request.grid.axes.items())
+    )
+    varied = [layout.dim_name(name) for name, values in request.sweep.items() if len(values) > 1]
+    shown = varied[:2] if is_single else []
+    hidden = [dim for dim in layout.series_dims if dim not in shown]
+    result = result.isel(**{dim: -1 if dim in ("time", "duration") else 0 for dim in hidden})
+    request, clock = Run(result).request, request.clock
+    start, end = clock.text(float(np.asarray(request.t0))), clock.text(float(request.end_times))
+    notes = [f"t = {end}" if request.instant else f"t = {start} to {end}"]
+    notes[0] += f" {clock.unit}" if clock.unit and not clock.dated else ""
+    notes += [f"{name} = {request.subject.job['param'][name]:g}" for name in swept if name not in request.sweep]
+    values = [np.array(values) for values in request.sweep.values()]
+    if request.grid is None and shown:
+        return Diagram(
+            result, (*[slice(None)] * len(shown), *[0] * len(request.point_shape)), [], values, ", ".join(notes)
+        )
     if (triangles := Run(result).triangles) is not None:
         nodes = np.asarray(result.points)
         if most == MOST_PIXELS:
@@ -123,20 +129,20 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
         boxes = np.floor((nodes - nodes.min(axis=0)) * (most / np.ptp(nodes, axis=0).max())) @ [1, 1j]
         chosen = np.sort(np.unique(boxes, return_index=True)[1])
         return View(result, (chosen,), [0, 1], list(nodes[chosen].T), ", ".join(notes))
-    if d.grid is None:
-        per_axis = (MOST_MARKERS * (most / MOST_PIXELS) ** 1.5) ** (1 / max(1, len(d.point_shape)))
-        if len(d.point_shape) == 2:
+    if request.grid is None:
+        per_axis = (MOST_MARKERS * (most / MOST_PIXELS) ** 1.5) ** (1 / max(1, len(request.point_shape)))
+        if len(request.point_shape) == 2:
             per_axis = min(most, 2 * per_axis)
-        strides = tuple(slice(None, None, math.ceil(size / per_axis)) for size in d.point_shape)
+        strides = tuple(slice(None, None, math.ceil(size / per_axis)) for size in request.point_shape)
         points = np.array(result.points[strides])
-        lattice = points.shape[:2] if is_lattice(points, d.space.spherical) else ()
-        places = list(points.reshape(-1, d.dim).T[:2])
-        return View(result, strides, list(range(min(2, d.dim))), places, ", ".join(notes), lattice)
+        lattice = points.shape[:2] if is_lattice(points, request.space.spherical) else ()
+        places = list(points.reshape(-1, request.dim).T[:2])
+        return View(result, strides, list(range(min(2, request.dim))), places, ", ".join(notes), lattice)
 
     key: list[Any] = []
     components: list[int] = []
     positions = []
-    for i, (name, axis) in enumerate(d.grid.axes.items()):
+    for i, (name, axis) in enumerate(request.grid.axes.items()):
         if axis.size > 1 and name not in at and len(components) < 2:
             key.append(slice(None, None, math.ceil(len(axis) / most)))
             components.append(i)

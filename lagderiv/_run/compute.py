@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from .._errors import AccuracyWarning, InputError
 from .._flow_and_map import System
 from .._result import Result, open_result
 from .._storage.safe_files import put_in_place, sole_writer
+from .._storage.summary import status_warnings, step_warnings
 from .._storage.times import instants, spans
 from .._storage.writing import copy_curves
 from .arguments import validation
@@ -20,6 +20,7 @@ from .arguments.points import as_points
 from .arguments.resuming import check_can_go_on
 from .dispatch.cluster import Cluster, check_client
 from .dispatch.execution import Execution
+from .routes.planning import planned
 
 PathLike = str | os.PathLike[str]
 
@@ -120,7 +121,7 @@ def compute(
     """
     system = validation.check_system(system)
     source = as_points(points, system._model.space)
-    description = validation.describe(
+    request = validation.requested(
         system,
         source,
         t=t,
@@ -143,15 +144,16 @@ def compute(
         float32=float32,
         compression=compression,
     )
+    plan = planned(system._model, request)
     execution = Execution(system, source, *_resources(threads, progress, client))
     resume = validation.check_switch("resume", resume)
     overwrite = validation.check_switch("overwrite", overwrite)
     if out is not None:
         validation.check_not_an_input(output_path(out), points, system)
-        return _with_warnings(execution.to_file(description, output_path(out), resume=resume, overwrite=overwrite))
+        return _with_warnings(execution.to_file(plan, output_path(out), resume=resume, overwrite=overwrite))
     if resume or compression:
         raise InputError("resume and compression concern a file. Give its path as out.")
-    return _with_warnings(execution.in_memory(description))
+    return _with_warnings(execution.in_memory(plan))
 
 
 def extend(
@@ -173,8 +175,8 @@ def extend(
     If that is interrupted, the same call takes it up again, and `overwrite` starts it afresh.
     """
     earlier = result if isinstance(result, Result) else open_result(result)
-    old = earlier._description
-    check_can_go_on(old)
+    old = earlier._request
+    check_can_go_on(earlier._plan)
     if not old.keep_state:
         raise InputError(
             "This run did not keep its state. Compute it with keep_state=True (--keep-state) to extend it."
@@ -190,24 +192,24 @@ def extend(
             raise InputError(f"This series of start times was run with {key}. Extend it with {key} too.")
         later = (np.array(later) + (old.t0 if t is None else -old.t0)).tolist()
     times = [*np.ravel(getattr(old, key)).tolist(), *np.ravel(later).tolist()]
-    description = replace(old, t=times) if key == "t" else replace(old, duration=times)
+    plan = earlier._plan.asking(**{key: times})
     system = earlier.system
-    validation.check_times(system, description)
+    validation.check_times(system, plan.request)
     source = as_points(earlier.grid or earlier.points, old.space)
     execution = Execution(system, source, *_resources(threads, progress, client), earlier=earlier)
 
     if out is not None and output_path(out) != earlier.path:
-        return _with_warnings(execution.to_file(description, output_path(out), resume=resume, overwrite=overwrite))
+        return _with_warnings(execution.to_file(plan, output_path(out), resume=resume, overwrite=overwrite))
     if earlier.path is None:
-        return _with_warnings(execution.in_memory(description))
+        return _with_warnings(execution.in_memory(plan))
     with sole_writer(earlier.path):
         if earlier._file is not None and earlier._file.replaced:
             raise InputError(f"{earlier.path} has changed since this result was opened. Pass its path, or give out.")
         draft = earlier.path.with_name(f"{earlier.path.name}.extending")
-        execution.to_file(description, draft, resume=not overwrite, overwrite=overwrite).close()
+        execution.to_file(plan, draft, resume=not overwrite, overwrite=overwrite).close()
         copy_curves(earlier.path, draft)
         put_in_place(draft, earlier.path)
-    return _with_warnings(open_result(earlier.path, system))
+    return _with_warnings(execution.opened(earlier.path))
 
 
 def _resources(threads: Any, progress: Any, client: Any) -> tuple[int, bool | None, Cluster | None]:
@@ -224,6 +226,6 @@ def output_path(out: Any) -> Path:
 
 
 def _with_warnings(result: Result) -> Result:
-    if notes := [*result._status_notes(), *result._step_notes()]:
-        warnings.warn("\n".join(note.removeprefix("Warning: ") for note in notes), AccuracyWarning, stacklevel=3)
+    if notes := [*status_warnings(result._plan, result.status), *step_warnings(result._plan)]:
+        warnings.warn("\n".join(notes), AccuracyWarning, stacklevel=3)
     return result

@@ -7,14 +7,15 @@ import numpy as np
 from .._errors import InputError
 from .._flow_and_map import System
 from .._result import Result
-from .._storage.description import Description
 from .._storage.fields import FIELDS
+from .._storage.request import Request, Subject
 from .._storage.times import instants
 from .._systems.terms import LANE_DIMENSIONS
 from .arguments import validation
 from .arguments.points import as_points
 from .compute import PathLike, output_path
 from .dispatch.execution import Execution
+from .routes.planning import planned
 
 _ONLY_IN = {"vorticity": (2, 3), "okubo_weiss": (2,)}  # dimensions
 
@@ -40,34 +41,13 @@ def snapshot(
     for time in np.ravel(times).tolist():
         model.check_window(time, time)
     names = [name for name, field in FIELDS.items() if field.instant and flow.dim in _ONLY_IN.get(name, [flow.dim])]
-    d = Description(
-        system=model.job(),
-        space=model.space,
-        clock=model.clock,
-        discrete=False,
-        grid_job=None if source.grid is None else source.grid._job(),
-        point_shape=source.shape,
-        sweep={},
-        t0=float(np.ravel(times)[0]),
-        t=times,
-        duration=None,
-        dt=0.0,
-        tol=None,
-        method="none",
-        scheme="none",
-        fields=tuple(names),
-        exact=True,
-        eulerian=False,
-        keep_state=False,
-        float32=False,
-        compression=False,
-        data_fingerprint=model.fingerprint,
-        notes=tuple(model.notes),
-    )
+    grid_job = None if source.grid is None else source.grid._job()
+    request = Request(Subject.of(model), grid_job, source.shape, tuple(names), float(np.ravel(times)[0]), times)
+    plan = planned(model, request)
     execution = Execution(flow, source, validation.check_threads(None), False, None)
     if out is None:
-        return execution.in_memory(d)
+        return execution.in_memory(plan)
     validation.check_not_an_input(output_path(out), points, flow)
     return execution.to_file(
-        d, output_path(out), resume=False, overwrite=validation.check_switch("overwrite", overwrite)
+        plan, output_path(out), resume=False, overwrite=validation.check_switch("overwrite", overwrite)
     )

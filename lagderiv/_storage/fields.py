@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from enum import Flag, auto
 from functools import cache
 from operator import attrgetter
 from typing import Any, Literal
@@ -21,6 +22,33 @@ MODES = ("kappa", "mu", "nu")
 TRAILING_DIMS = ("component", *MODES, "pair", "triple", "gali_k")
 
 
+class Need(Flag):
+    """What a field asks of a run. The refusals, the choice of a route and the manual's table follow from these."""
+
+    NOTHING = 0
+    DERIVATIVES = auto()  # the second ones of the flow map
+    WEAK_MODES = auto()  # more than the leading one, so the method must keep them from round-off
+    ALL_MODES = auto()
+    TWO_MODES = auto()
+    FULL_BASIS = auto()  # a tangent vector for each dimension, though only the leading modes may be reported
+    QR_FRAMES = auto()  # the paper's own equations; any other method leaves only round-off in the field
+    LANES = auto()  # a formula of the kernel that has a point in each lane
+    EVERY_STEP = auto()  # what happens within the steps, and not only the flow map
+    PATH = auto()  # a continuous one
+    VORTICITY = auto()  # and its mean over all the points
+    NEIGHBOURS = auto()  # on a grid, over the same window
+    PAIRS = auto()
+    FUTURE = auto()  # the points as starts, and not as ends
+    PAST = auto()  # a transient
+    ORBIT = auto()  # what only the kernel for one orbit keeps
+    INSTANT = auto()  # a snapshot; its formula takes an `Instant`
+
+
+_EVERY_MODE = Need.WEAK_MODES | Need.ALL_MODES | Need.LANES
+_ON_THE_WAY = Need.EVERY_STEP | Need.LANES
+_INDICATOR = Need.WEAK_MODES | Need.FUTURE
+
+
 @dataclass(frozen=True)
 class Field:
     name: str
@@ -30,15 +58,22 @@ class Field:
     per_time: bool = False
     per_length: bool = False
     measures: Literal["", "time", "length", "speed", "squared rate"] = ""
-    derivatives: bool = False
+    needs: Need = Need.NOTHING
     by_name: bool = False  # not among "all", since it suits only some runs
     tally: bool = False  # added up on the way
-    instant: bool = False  # of a snapshot; its formula then takes an `Instant`
     settles: bool = False  # final as soon as it is not 0
     default: bool = False
     inverts: bool = False  # changes sign with log Lambda in the Eulerian picture
     logarithmic: bool = False
     scale: Literal["linear", "signed", "wide", "magnitude"] = "wide"  # for plots; wide is signed and logarithmic
+
+    @property
+    def derivatives(self) -> bool:
+        return Need.DERIVATIVES in self.needs
+
+    @property
+    def instant(self) -> bool:
+        return Need.INSTANT in self.needs
 
     def dims_in(self, n: int) -> tuple[str, ...]:
         """In so many dimensions."""
@@ -49,7 +84,7 @@ class Field:
 
     def units(self, time_unit: str, length_unit: str) -> str:
         if self.measures == "speed":
-            return " ".join([length_unit] * bool(length_unit) + [f"{time_unit}-1"] * bool(time_unit)) or "1"
+            return f"{length_unit} {time_unit}-1".strip() if time_unit else length_unit or "1"
         if self.measures == "squared rate":
             return f"{time_unit}-2" if time_unit else "1"
         if self.measures:
@@ -59,16 +94,19 @@ class Field:
 
 
 def _derived(name: str, long_name: str, formula: Callable[[Stretching], Number], *dims: str, **options: Any) -> Field:
-    return Field(name, long_name, formula, dims, derivatives=True, **{"per_length": True, **options})
+    options = {"per_length": True, "needs": _EVERY_MODE, **options}
+    options["needs"] |= Need.DERIVATIVES
+    return Field(name, long_name, formula, dims, **options)
 
 
-def _tally(name: str, long_name: str, **options: Any) -> Field:
-    return Field(name, long_name, lambda s: s.tallies[name], tally=True, by_name=True, scale="linear", **options)
+def _tally(name: str, long_name: str, needs: Need, **options: Any) -> Field:
+    options = {"needs": needs | _ON_THE_WAY, "tally": True, "by_name": True, "scale": "linear", **options}
+    return Field(name, long_name, lambda s: s.tallies[name], **options)
 
 
 def _instant(name: str, long_name: str, *dims: str, **options: Any) -> Field:
     options = {"scale": "signed", "per_time": True, **options}
-    return Field(name, long_name, attrgetter(name), dims, instant=True, by_name=True, **options)
+    return Field(name, long_name, attrgetter(name), dims, needs=Need.INSTANT, by_name=True, **options)
 
 
 # fmt: off
@@ -77,14 +115,15 @@ FIELDS = {field.name: field for field in (
     Field("ftle", "finite-time Lyapunov exponent", lambda s: s.leading_log_stretch * s.per_time,
           per_time=True, default=True, scale="linear"),
     Field("exponents", "finite-time exponents", lambda s: s.log_stretch * s.per_time, ("mu",),
-          per_time=True, default=True, inverts=True, scale="linear"),
+          needs=Need.WEAK_MODES, per_time=True, default=True, inverts=True, scale="linear"),
     Field("log_stretch", "logarithm of the stretching factor", lambda s: s.log_stretch, ("mu",),
-          inverts=True, scale="linear"),
-    Field("directions", "characteristic directions", lambda s: s.V, ("component", "mu"), default=True, scale="signed"),
+          needs=Need.WEAK_MODES, inverts=True, scale="linear"),
+    Field("directions", "characteristic directions", lambda s: s.V, ("component", "mu"),
+          needs=Need.WEAK_MODES | Need.FULL_BASIS, default=True, scale="signed"),
     Field("final_directions", "characteristic directions at the end time", lambda s: s.U, ("component", "mu"),
-          scale="signed"),
+          needs=Need.WEAK_MODES, scale="signed"),
     _derived("ftle_gradient", "gradient of the FTLE", lambda s: s.leading_gradient * s.per_time, "component",
-             per_time=True, default=True),
+             needs=Need.ALL_MODES | Need.LANES, per_time=True, default=True),
     _derived("stretch_derivatives", "derivatives of log stretching (Psi)", lambda s: s.Psi, "kappa", "nu",
              default=True, inverts=True),
     _derived("direction_derivatives", "derivatives of the directions (Theta)", lambda s: s.Theta, *MODES, default=True),
@@ -94,17 +133,17 @@ FIELDS = {field.name: field for field in (
     _derived("constraint_type2", "type II constraints", q.type2, "triple", default=True, scale="magnitude"),
     _derived("constraint_divergence", "divergence constraint", q.divergence, scale="magnitude"),
     Field("constraint_type1_size", "predicted size of the type I constraints", q.type1_size, ("pair",),
-          scale="magnitude"),
+          needs=_EVERY_MODE, scale="magnitude"),
     Field("constraint_type2_size", "predicted size of the type II constraints", q.type2_size, ("triple",),
-          scale="magnitude"),
+          needs=_EVERY_MODE, scale="magnitude"),
     Field("constraint_divergence_size", "predicted size of the divergence constraint", q.divergence_size,
-          scale="magnitude"),
+          needs=Need.WEAK_MODES | Need.LANES, scale="magnitude"),
     Field("constraint_type1_applies", "1 where a type I value is a constraint", q.type1_applies, ("pair",),
-          scale="linear"),
+          needs=_EVERY_MODE, scale="linear"),
     Field("constraint_type2_applies", "1 where a type II value is a constraint", q.type2_applies, ("triple",),
-          scale="linear"),
+          needs=_EVERY_MODE, scale="linear"),
     Field("constraint_divergence_applies", "1 where the divergence value is a constraint", q.divergence_applies,
-          scale="linear"),
+          needs=Need.WEAK_MODES | Need.LANES, scale="linear"),
     _derived("hessian", "projected Hessian", q.hessian, *MODES),
     _derived("generalised_exponents", "generalised Lyapunov exponents", lambda s: q.log_hessian(s) * s.per_time, *MODES,
              per_time=True, per_length=False, logarithmic=True, scale="linear"),
@@ -112,26 +151,29 @@ FIELDS = {field.name: field for field in (
              inverts=True),
     _derived("ricci_rotation", "Ricci rotation coefficients", q.ricci_rotation, *MODES),
     _derived("symmetry_residual1", "residual of the first Hessian symmetry", q.symmetry_residual1, "mu", "nu",
-             scale="magnitude"),
+             needs=_EVERY_MODE | Need.QR_FRAMES, scale="magnitude"),
     _derived("symmetry_residual2", "residual of the second Hessian symmetry", q.symmetry_residual2, *MODES,
-             scale="magnitude"),
-    Field("step_error", "largest embedded error estimate", lambda s: s.step_error, scale="magnitude"),
+             needs=_EVERY_MODE | Need.QR_FRAMES, scale="magnitude"),
+    Field("step_error", "largest embedded error estimate", lambda s: s.step_error, needs=_ON_THE_WAY,
+          scale="magnitude"),
     Field("elapsed", "time for which the point ran", lambda s: s.elapsed, measures="time", by_name=True,
+          needs=Need.LANES, scale="linear"),
+    _tally("fsle", "finite-size Lyapunov exponent", Need.NOTHING, per_time=True, settles=True),
+    _tally("pair_fsle", "finite-size Lyapunov exponent of pairs", Need.PAIRS, per_time=True, settles=True),
+    _tally("lavd", "Lagrangian-averaged vorticity deviation", Need.PATH | Need.VORTICITY),
+    _tally("arc_length", "length of the trajectory", Need.PATH, measures="length"),
+    Field("cell_ftle", "FTLE of differences between neighbours", lambda s: s.position, needs=Need.NEIGHBOURS,
+          per_time=True, by_name=True, scale="linear"),
+    Field("kaplan_yorke", "Kaplan-Yorke dimension", indicators.kaplan_yorke, needs=_INDICATOR, by_name=True,
           scale="linear"),
-    _tally("fsle", "finite-size Lyapunov exponent", per_time=True, settles=True),
-    _tally("pair_fsle", "finite-size Lyapunov exponent of pairs", per_time=True, settles=True),
-    _tally("lavd", "Lagrangian-averaged vorticity deviation"),
-    _tally("arc_length", "length of the trajectory", measures="length"),
-    Field("cell_ftle", "FTLE of differences between neighbours", lambda s: s.position, per_time=True, by_name=True,
-          scale="linear"),
-    Field("kaplan_yorke", "Kaplan-Yorke dimension", indicators.kaplan_yorke, by_name=True, scale="linear"),
-    Field("ks_entropy", "sum of the positive exponents", indicators.ks_entropy, per_time=True, by_name=True,
-          scale="linear"),
-    Field("gali", "generalised alignment index", indicators.gali, ("gali_k",), by_name=True, scale="magnitude"),
-    Field("megno", "mean exponential growth factor of nearby orbits", attrgetter("megno"), by_name=True,
-          scale="linear"),
+    Field("ks_entropy", "sum of the positive exponents", indicators.ks_entropy, needs=_INDICATOR, per_time=True,
+          by_name=True, scale="linear"),
+    Field("gali", "generalised alignment index", indicators.gali, ("gali_k",), needs=_INDICATOR | Need.TWO_MODES,
+          by_name=True, scale="magnitude"),
+    Field("megno", "mean exponential growth factor of nearby orbits", attrgetter("megno"),
+          needs=_INDICATOR | Need.ORBIT, by_name=True, scale="linear"),
     Field("covariant_vectors", "covariant Lyapunov vectors", attrgetter("covariant_vectors"), ("component", "mu"),
-          by_name=True, scale="signed"),
+          needs=_INDICATOR | Need.ORBIT | Need.PAST, by_name=True, scale="signed"),
     _instant("velocity", "velocity", "component", measures="speed"),
     _instant("divergence", "divergence of the velocity"),
     _instant("vorticity", "vorticity"),
@@ -140,20 +182,6 @@ FIELDS = {field.name: field for field in (
     _instant("strain_directions", "principal directions of strain", "component", "mu", per_time=False),
 )}
 # fmt: on
-
-INDICATORS = ("kaplan_yorke", "ks_entropy", "gali", "megno", "covariant_vectors")
-# What the kernel for one orbit at a time gives, and what it alone gives.
-OF_AN_ORBIT = (
-    "position",
-    "ftle",
-    "exponents",
-    "log_stretch",
-    "directions",
-    "final_directions",
-    "cell_ftle",
-    *INDICATORS,
-)
-ONLY_OF_AN_ORBIT = ("megno", "covariant_vectors")
 
 
 def index_sets(dim: str, n: int) -> list[tuple[int, ...]]:

@@ -8,15 +8,14 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._resources import free_memory
-from .description import Description
-from .layout import Chunk, bytes_per_point, variables
+from .layout import Chunk, Layout
 
 SURELY_FITS = 2**28  # bytes
 USABLE_SHARE = 0.8  # of the free memory
 
 
-def check_memory(d: Description) -> None:
-    needed = bytes_per_point(d) * d.point_count * len(d.cases)
+def check_memory(layout: Layout) -> None:
+    needed = layout.bytes_per_point * layout.request.point_count * len(layout.request.cases)
     if needed > SURELY_FITS and needed > USABLE_SHARE * (free := free_memory()):
         raise InputError(
             f"The result would take {needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB of memory are free. "
@@ -25,11 +24,11 @@ def check_memory(d: Description) -> None:
 
 
 class MemoryStore:
-    def __init__(self, d: Description) -> None:
+    def __init__(self, layout: Layout) -> None:
         self.arrays: dict[str, NDArray[Any]] = {}
-        self._flat = {}
-        for name, v in variables(d).items():
-            self._flat[name] = np.empty((len(d.cases), v.times, d.point_count, v.columns), v.dtype)
+        self._flat, request = {}, layout.request
+        for name, v in layout.variables.items():
+            self._flat[name] = np.empty((len(request.cases), v.times, request.point_count, v.columns), v.dtype)
             self.arrays[name] = self._flat[name].reshape(v.shape)
 
     def places(self, chunk: Chunk) -> dict[str, NDArray[Any]]:

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from lagderiv_kernels.status import Status
 
 from .._errors import InputError
-from .description import Description
 from .handles import Handle
-from .layout import FORMAT_VERSION, TRIANGLES
+from .layout import TRIANGLES
+from .records import FORMAT_VERSION, plan_from
 
 
 def is_result(path: Path) -> bool:
@@ -37,13 +37,12 @@ class ResultFile:
         self.path = path.resolve()
         self._handle = Handle(path)
         with self.opened() as file:
-            self.format = int(file.attrs["format_version"])
-            if self.format > FORMAT_VERSION:
+            if file.attrs["format_version"] > FORMAT_VERSION:
                 raise InputError(
                     f"{path} is in a newer format, from lagderiv {file.attrs['lagderiv_version']}. "
                     "Upgrade lagderiv to read it."
                 )
-            self.description = Description.from_json(file.attrs["description"])
+            self.plan = plan_from(file.attrs)
             self.chunk_points = int(file.attrs["chunk_points"])
             self.compressed = bool(file.attrs["compressed"])
             self.version = str(file.attrs["lagderiv_version"])
@@ -97,7 +96,7 @@ class LazyArray(np.lib.mixins.NDArrayOperatorsMixin):
             return self[()][key]
         stored = self._stored_key(parts)
         with self._file.opened() as file:
-            if self._name in self._file.description.fields and not self._file.done.all():
+            if self._name in self._file.plan.request.fields and not self._file.done.all():
                 # Statuses are written last, so read first they vouch for the values.
                 unfinished = file["status"][stored[: file["status"].ndim]] == Status.NOT_COMPUTED
                 values = np.array(file[self._name][stored])

@@ -9,7 +9,7 @@ import numpy as np
 from .._clock import Clock
 from .._errors import InputError
 from .._systems.parsing import number
-from .description import Description, Times
+from .request import Times
 
 
 def instants(clock: Clock, values: Any, what: str) -> Times:
@@ -48,7 +48,7 @@ def one_or_many(values: Any, what: str, convert: Callable[[Any], float]) -> Time
     return converted
 
 
-def series_value(d: Description, dim: str, value: Any) -> float:
-    """One value along a series axis, as the number that the description holds."""
+def series_value(clock: Clock, dim: str, value: Any) -> float:
+    """One value along a series axis, as the number that the request holds."""
     read = instants if dim in ("time", "t0") else spans if dim == "duration" else None
-    return number(read(d.clock, value, dim) if read else value, dim)
+    return number(read(clock, value, dim) if read else value, dim)

@@ -21,9 +21,10 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._version import __version__
-from .description import Description
 from .hdf5_drafts import drafting
-from .layout import FORMAT_VERSION, TRIANGLES, Chunk, bytes_per_point, chunk_count, coordinates, variables
+from .layout import TRIANGLES, Chunk, Layout
+from .plan import Plan
+from .records import attributes_of
 from .safe_files import put_in_place, replacing, sync
 
 SLAB_BYTES = 2**23  # copied at a time
@@ -31,8 +32,10 @@ SLAB_BYTES = 2**23  # copied at a time
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable."  # NetCDF-4's own marker
 
 
-def check_disk(path: Path, d: Description) -> None:
-    needed = d.point_count * (bytes_per_point(d) * len(d.cases) + (8 * d.dim if d.grid is None else 0))
+def check_disk(path: Path, layout: Layout) -> None:
+    request = layout.request
+    point_bytes = 8 * request.dim if request.grid is None else 0
+    needed = request.point_count * (layout.bytes_per_point * len(request.cases) + point_bytes)
     if needed > (free := shutil.disk_usage(path.parent).free):
         raise InputError(
             f"The result would take {needed / 1e9:,.3g} GB, and {path.parent} has {free / 1e9:,.3g} GB free. "
@@ -42,7 +45,7 @@ def check_disk(path: Path, d: Description) -> None:
 
 def lay_out(
     path: Path,
-    d: Description,
+    plan: Plan,
     chunk_points: int,
     points: Iterable[NDArray[np.float64]],
     blank: Path | None = None,
@@ -51,13 +54,13 @@ def lay_out(
     """`points` are the starting points in pieces, unless they are a grid. `blank` is from `write_blank`."""
     with replacing(path) as draft:
         if blank is None:
-            write_blank(draft, d, chunk_points)
+            write_blank(draft, plan, chunk_points)
         else:
             put_in_place(blank, draft)
         if triangles is not None:
             with drafting(draft, new=False) as (file, _):
                 file[TRIANGLES] = triangles
-        if d.grid is None:
+        if plan.request.grid is None:
             with draft.open("rb+") as raw:
                 with h5py.File(raw, "r") as file:
                     offset = file["points"].id.get_offset()
@@ -66,10 +69,10 @@ def lay_out(
                     raw.write(np.ascontiguousarray(piece, "<f8").data)
 
 
-def write_blank(draft: Path, d: Description, chunk_points: int) -> None:
+def write_blank(draft: Path, plan: Plan, chunk_points: int) -> None:
     with drafting(draft, new=True) as (file, _):
-        _describe(file, d, chunk_points, compress=False)
-        blanks = {name: v.blank for name, v in variables(d).items()} | {"done": 0}
+        _describe(file, plan, chunk_points, compress=False)
+        blanks = {name: v.blank for name, v in plan.layout.variables.items()} | {"done": 0}
         spans = {name: (file[name].id.get_offset(), file[name].size, file[name].dtype) for name in blanks}
     # Writing every byte now also claims the space, so the disk cannot fill in mid-run.
     with draft.open("rb+") as raw:
@@ -82,7 +85,7 @@ def write_blank(draft: Path, d: Description, chunk_points: int) -> None:
         sync(raw.fileno())
 
 
-def compress(path: Path, d: Description) -> None:
+def compress(path: Path, plan: Plan) -> None:
     """Compressed chunks move as they are written, which is not crash-safe: so a finished file is copied."""
     with (
         replacing(path) as draft,
@@ -90,12 +93,14 @@ def compress(path: Path, d: Description) -> None:
         h5py.File(raw) as old,
         drafting(draft, new=True) as (new, check),
     ):
-        _describe(new, d, int(old.attrs["chunk_points"]), compress=True)
+        _describe(new, plan, int(old.attrs["chunk_points"]), compress=True)
         if TRIANGLES in old:
             new.create_dataset(TRIANGLES, data=old[TRIANGLES], compression="gzip")
-        for name in (*variables(d), "done", *["points"] * (d.grid is None)):
+        for name in sorted(old.keys() & {*plan.layout.variables, "done", "points"}):
             source, target = old[name], new[name]
-            for piece in target.iter_chunks() if target.chunks else [()] * bool(target.size):
+            if not target.size:
+                continue
+            for piece in target.iter_chunks() if target.chunks else [()]:
                 target[piece] = source[piece]
                 check()
 
@@ -117,21 +122,14 @@ def copy_curves(source: Path, target: Path) -> None:
                 old.copy("curves", new)
 
 
-def _describe(file: h5py.File, d: Description, chunk_points: int, *, compress: bool) -> None:
+def _describe(file: h5py.File, plan: Plan, chunk_points: int, *, compress: bool) -> None:
+    request, layout = plan.request, plan.layout
+    file.attrs.update(attributes_of(plan) | plan.labels())
     file.attrs.update(
-        format_version=FORMAT_VERSION,
-        lagderiv_version=__version__,
-        title="lagderiv result",
-        description=d.to_json(),
-        method=d.method,
-        scheme=d.scheme,
-        dt=d.dt,
-        chunk_points=chunk_points,
-        compressed=int(compress),
+        lagderiv_version=__version__, title="lagderiv result", chunk_points=chunk_points, compressed=int(compress)
     )
-
-    if d.notes:
-        file.attrs["notes"] = "\n".join(d.notes)
+    if request.subject.notes:
+        file.attrs["notes"] = "\n".join(request.subject.notes)
 
     def attach(dataset: h5py.Dataset, dims: tuple[str, ...]) -> None:
         for axis, dim in enumerate(dims):
@@ -153,7 +151,7 @@ def _describe(file: h5py.File, d: Description, chunk_points: int, *, compress: b
         dataset.attrs.update(labels)
         attach(dataset, dims)
 
-    labels = coordinates(d)
+    labels = layout.coordinates()
     for name, (dims, values, attributes) in labels.items():
         dataset = file.create_dataset(name, data=values, dtype=h5py.string_dtype() if values.dtype == object else None)
         dataset.attrs.update(attributes)
@@ -162,14 +160,14 @@ def _describe(file: h5py.File, d: Description, chunk_points: int, *, compress: b
     auxiliary = [name for name, label in labels.items() if label.dims != (name,)]
     for name in auxiliary:
         attach(file[name], labels[name].dims)
-    for name, v in variables(d).items():
+    for name, v in layout.variables.items():
         linked = {"coordinates": " ".join(auxiliary)} if auxiliary and name != "state" else {}
         reserve(name, v.dims, v.shape, v.dtype, v.attributes | linked)
-    if d.grid is None:
-        attributes = {"long_name": "starting point", "units": d.units("position")}
-        reserve("points", (*d.point_dims, "component"), (*d.point_shape, d.dim), "<f8", attributes)
+    if request.grid is None:
+        attributes = {"long_name": "starting point", "units": layout.units("position")}
+        reserve("points", (*layout.point_dims, "component"), (*request.point_shape, request.dim), "<f8", attributes)
     attributes = {"long_name": "1 for each finished chunk of points", "units": "1"}
-    reserve("done", ("chunk",), (chunk_count(d, chunk_points),), np.uint8, attributes)
+    reserve("done", ("chunk",), (layout.chunk_count(chunk_points),), np.uint8, attributes)
 
 
 def _chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -188,18 +186,18 @@ class FileStore:
     send back whole pages from its cache, with stale copies of the neighbours' bytes.
     """
 
-    def __init__(self, path: Path, d: Description, *, shared: bool = False) -> None:
-        self._variables, self._points = variables(d), d.point_count
+    def __init__(self, path: Path, layout: Layout, *, shared: bool = False) -> None:
+        self._variables, self._points = layout.variables, layout.request.point_count
         direct = getattr(os, "O_DSYNC", 0) * shared
         self._file = io.FileIO(path, "r+", opener=lambda name, flags: os.open(name, flags | direct))
         try:
             with h5py.File(self._file, "r") as file:
                 self._offsets = {name: file[name].id.get_offset() for name in (*self._variables, "done")}
-                layout = self._offsets, int(file.attrs["chunk_points"]), file.attrs["description"]
+                contents = self._offsets, sorted(file.attrs.items())
         except BaseException:
             self._file.close()
             raise
-        self.identity = hashlib.sha256(repr((os.fstat(self._file.fileno()).st_ino, layout)).encode()).hexdigest()
+        self.identity = hashlib.sha256(repr((os.fstat(self._file.fileno()).st_ino, contents)).encode()).hexdigest()
         self._thread = ThreadPoolExecutor(1)
         self._pending: Future[None] | None = None
 
@@ -227,8 +225,10 @@ class FileStore:
         for name, v in self._variables.items():
             if name == "status":  # the last of them
                 sync(self._file.fileno())
+            if not v.columns:
+                continue
             whole = chunk.stop - chunk.start == self._points  # then its cases and times lie end to end
-            for time, block in enumerate(() if not v.columns else [values[name]] if whole else values[name][0]):
+            for time, block in enumerate([values[name]] if whole else values[name][0]):
                 row = (chunk.case * v.times + time) * self._points + chunk.start
                 self._put(
                     self._offsets[name] + row * v.columns * v.dtype.itemsize, np.ascontiguousarray(block, v.dtype)

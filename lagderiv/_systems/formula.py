@@ -13,6 +13,7 @@ from .._clock import Clock
 from .._errors import InputError
 from .equations import Equations
 from .model import Space
+from .standards import ON_EQUATIONS
 from .switches import switch_times
 
 
@@ -27,7 +28,8 @@ class FormulaModel:
     cell_sizes: ClassVar[tuple[float, ...]] = ()
     notes: ClassVar[tuple[str, ...]] = ()
     fingerprint = ""
-    in_singles = in_doubles = None
+    standard = ON_EQUATIONS
+    in_singles = None
     ranges = ()
 
     def __post_init__(self) -> None:

@@ -10,6 +10,7 @@ from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.stepping.block import Dynamics
 
 from .._clock import Clock
+from .standards import Standard
 
 
 class Space(NamedTuple):
@@ -17,6 +18,7 @@ class Space(NamedTuple):
     units: tuple[str, ...]
     length_unit: str = ""
     spherical: bool = False
+    z_is_depth: bool = False  # whether there is a z, and it increases downward
 
 
 class Model(Protocol):
@@ -26,6 +28,8 @@ class Model(Protocol):
     def space(self) -> Space: ...
     @property
     def clock(self) -> Clock: ...
+    @property
+    def standard(self) -> Standard: ...
     @property
     def params(self) -> Mapping[str, float]: ...
     @property
@@ -53,10 +57,6 @@ class Model(Protocol):
     @property
     def in_singles(self) -> "Model | None":
         """A form that holds its data in single precision, if that is much faster."""
-
-    @property
-    def in_doubles(self) -> "Model | None":
-        """Of such a form, the one that it was made from."""
 
     def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Users' starting points in the coordinates that are integrated."""

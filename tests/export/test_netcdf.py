@@ -2,7 +2,6 @@
 
 import json
 import tracemalloc
-from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -75,8 +74,8 @@ def test_an_unfinished_run_is_missing_and_says_so(tmp_path):
 def test_memory_does_not_grow_with_the_field(tmp_path, monkeypatch, suffix):
     monkeypatch.setattr(source, "TILE_POINTS", 2**13)
     grid, shape = ld.Grid(x=(0, 1, 20), y=(0, 1, 50), z=(0, 1, 1000)), (20, 50, 1000)
-    description = replace(abc()._description, grid_job=grid._job(), point_shape=shape, fields=("ftle",))
-    result = Result(description, {"ftle": np.broadcast_to(1.0, shape), "status": np.broadcast_to(np.uint8(0), shape)})
+    plan = abc()._plan.asking(grid_job=grid._job(), point_shape=shape, fields=("ftle",))
+    result = Result(plan, {"ftle": np.broadcast_to(1.0, shape), "status": np.broadcast_to(np.uint8(0), shape)})
     abc().export(tmp_path / f"imports{suffix}")
     tracemalloc.start()
     result.export(tmp_path / f"large{suffix}")

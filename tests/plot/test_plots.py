@@ -129,10 +129,8 @@ def test_the_first_picture_shows_thin_ridges_whole_where_differences_can(cli):
 
 
 def test_names_and_units_stay_text(result):
-    space = Run(result).description.space._replace(
-        coordinates=("θ", 'a"$'), units=(r"$\nosuch$m", "$"), length_unit="$^$"
-    )
-    odd = ld.Result(replace(Run(result).description, space=space), result._arrays)
+    space = Run(result).request.space._replace(coordinates=("θ", 'a"$'), units=(r"$\nosuch$m", "$"), length_unit="$^$")
+    odd = ld.Result(Run(result).plan.asking(subject=replace(Run(result).request.subject, space=space)), result._arrays)
     with plt.rc_context({"svg.fonttype": "none"}):
         ld.plot.field(odd, "ftle_gradient").figure.savefig(drawn := io.StringIO(), format="svg")
     assert all(text in drawn.getvalue() for text in (r"θ ($\nosuch$m)", "$ ($)", "$^$"))

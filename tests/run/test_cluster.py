@@ -17,7 +17,6 @@ from support import assert_identical, quiet, random_points
 
 import lagderiv as ld
 from lagderiv._run.dispatch import chunks, cluster, execution, sharing
-from lagderiv._storage.layout import chunk_at
 from lagderiv._storage.writing import FileStore
 
 LOOPBACK = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -91,11 +90,11 @@ def test_workers_that_do_not_see_the_file_send_few_chunks_at_a_time(client, tmp_
 
 
 def test_the_client_does_the_rest_when_workers_lose_the_file(client, tmp_path, monkeypatch, written_by_client):
-    def task(self, d, chunk):
+    def task(self, plan, chunk):
         if chunk.number == 10:
             next(tmp_path.glob("a.h5.lagderiv-run-*")).unlink()
             monkeypatch.setattr(execution.Execution, "_task", real)
-        return real(self, d, chunk)
+        return real(self, plan, chunk)
 
     real = execution.Execution._task
     monkeypatch.setattr(execution.Execution, "_task", task)
@@ -109,15 +108,15 @@ def test_a_worker_writes_only_into_the_file_of_its_own_run(change, tmp_path, mon
     path, other = tmp_path / "a.h5", tmp_path / "b.h5"
     ld.compute(GYRE, GRID, 3, out=other).close()
     with ld.compute(GYRE, GRID, 2, out=path) as result:
-        d = result._description
-    sharing.writing.lay_out(path, d, 64, [])
+        plan = result._plan
+    sharing.writing.lay_out(path, plan, 64, [])
     with sharing.sharing(path) as share:
-        with closing(FileStore(path, d)) as store:
+        with closing(FileStore(path, plan.layout)) as store:
             identity = store.identity
         if change == "run ended":
             share.token.unlink()
         elif change == "replaced":
-            sharing.writing.lay_out(path, d, 64, [])
+            sharing.writing.lay_out(path, plan, 64, [])
         elif change == "copied over":
             shutil.copyfile(other, path)
         elif change == "other host":
@@ -125,7 +124,7 @@ def test_a_worker_writes_only_into_the_file_of_its_own_run(change, tmp_path, mon
             monkeypatch.setattr(sharing, "_kind", lambda path: "fuse.s3fs")
         before = path.read_bytes()
         left = sharing._perform_and_write(
-            sharing.SharedJob(GYRE._model, d, share, identity), [chunks.Task(chunk_at(d, 64, 0))]
+            sharing.SharedJob(GYRE._model, plan, share, identity), [chunks.Task(plan.layout.chunk_at(64, 0))]
         )
     assert (left is None) == (path.read_bytes() != before) == (change == "none")
 

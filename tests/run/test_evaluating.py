@@ -11,7 +11,7 @@ from lagderiv._run.evaluating import Run
 
 FIELDS = ["position", "ftle", "ftle_gradient"]
 POINTS = np.random.default_rng(0).uniform(0.1, 0.9, (5, 7, 2))
-INSIDES = {"_description", "_file", "_model", "_system", "_arrays"}
+INSIDES = {"_plan", "_request", "_file", "_model", "_system", "_arrays"}
 
 
 def sampled_gyre():

@@ -14,6 +14,7 @@ from support import assert_identical, flow, quiet, random_points
 import lagderiv as ld
 from lagderiv._run.dispatch import chunks
 from lagderiv._run.integration import ensemble as integration
+from lagderiv._run.routes import lanes
 
 POINTS = random_points(150, 6, 6, 6)
 pytestmark = quiet
@@ -50,7 +51,7 @@ def test_threads_chunks_and_legs(method, monkeypatch):
 @pytest.mark.parametrize(("width", "vectors"), [(1, 1), (2, 4), (8, 1)])
 def test_lane_widths_of_other_cpus(width, vectors, monkeypatch):
     expected, options = run(), integration.kernel_options
-    monkeypatch.setattr(chunks, "kernel_options", lambda *a: replace(options(*a), width=width, vectors=vectors))
+    monkeypatch.setattr(lanes, "kernel_options", lambda *a: replace(options(*a), width=width, vectors=vectors))
     assert_identical(run(), expected)
 
 

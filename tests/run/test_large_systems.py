@@ -80,7 +80,7 @@ def test_both_kernels_give_the_same_values_and_signs():
     one, other = (
         ld.compute(lorenz96(7), start(7, 3), [1, 4], fields=fields, method=m, tol=1e-9) for m in ("auto", "qr")
     )
-    assert one._description.by_orbit and not other._description.by_orbit
+    assert "one at a time" in one.summary() and "one at a time" not in other.summary()
     for name in one.fields:
         assert_allclose(getattr(one, name), getattr(other, name), atol=1e-5, err_msg=name)
 

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import quiet
 
 import lagderiv as ld
-from lagderiv._run.dispatch import chunks, execution
+from lagderiv._run.routes import composed as composed_route
+from lagderiv._run.routes import planning
 from lagderiv._run.series import lattice, leg_maps
 from lagderiv._storage import writing
 
@@ -54,7 +55,7 @@ def composed():
 
 @pytest.fixture
 def always(monkeypatch):
-    monkeypatch.setattr(execution, "composing_pays", lambda *_: True)
+    monkeypatch.setattr(planning, "composing_pays", lambda *_: True)
 
 
 def assert_as_promised(found, exact, T):
@@ -131,7 +132,7 @@ def test_nor_do_sparse_points_or_frames_that_are_far_apart():
 
 
 def test_the_bits_depend_on_no_chunk_thread_interruption_or_other_window(composed, monkeypatch, tmp_path):
-    monkeypatch.setattr(chunks, "COMPOSED_CHUNK", 1984)
+    monkeypatch.setattr(composed_route, "COMPOSED_CHUNK", 1984)
     write, written = writing.FileStore.write, []
 
     def interrupted(store, chunk, values):

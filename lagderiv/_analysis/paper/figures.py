@@ -81,8 +81,8 @@ def reproduce(folder: Path) -> Iterator[str]:
 
 def _unguarded_direct(qr: Result) -> Floats:
     """The direct method's constraints, with the round-off left in that `compute` would replace by NaN."""
-    model, d = Run(qr).model, Run(qr).description
-    options = replace(kernel_options(model, d, _CONSTRAINTS), method="direct", mask_round_off=False)
+    model, plan = Run(qr).model, Run(qr).plan
+    options = replace(kernel_options(model, plan, _CONSTRAINTS), method="direct", mask_round_off=False)
     ensemble = Ensemble(model, options, 0.0, STEP, points=np.array([START]))
     values = np.empty((len(TIMES), 2, 1))
     for time, row in zip(TIMES, values):

@@ -18,19 +18,19 @@ SAME = 1e-8  # relative, of velocities a period apart
 
 def periods_of(run: Run) -> Floats:
     """For each coordinate, the flow's period if the grid covers it, and otherwise 0."""
-    d, grid = run.description, run.result.grid
-    periods = np.zeros(d.dim)
+    request, grid = run.request, run.result.grid
+    periods = np.zeros(request.dim)
     axes = [np.ravel(axis) for axis in grid.axes.values()] if grid else []
-    if d.discrete or d.stop or any(np.isnan(axis).any() for axis in axes):
+    if request.subject.discrete or request.stop or any(np.isnan(axis).any() for axis in axes):
         return periods
     for i, axis in enumerate(axes):
         if len(axis) < 3:
             continue
         shortest = np.ptp(axis) / LONGEST
         longest = np.ptp(axis) + SHORT_BY * np.abs(np.diff(axis)).max()
-        if d.space.spherical:
+        if request.space.spherical:
             period = 360.0 * (i == 0)
-        elif d.sampled:
+        elif request.subject.sampled:
             period = 0.0 if getattr(run.model, "surface", None) else run.model.ranges[i][2]
         else:
             period = _of_equations(run, axes, i, shortest, longest)
@@ -40,7 +40,7 @@ def periods_of(run: Run) -> Floats:
 
 def _of_equations(run: Run, axes: list[Floats], i: int, shortest: float, longest: float) -> float:
     """They do not state their periods, so the velocity is compared with itself at a distance."""
-    rng, case = np.random.default_rng(0), run.description.cases[0]
+    rng, case = np.random.default_rng(0), run.request.cases[0]
     times = case.t0 + (case.times[-1] - case.t0) * rng.random(3)
     places = np.column_stack([rng.uniform(axis.min(), axis.max(), PLACES) for axis in axes])
     along = np.eye(len(axes))[i]

@@ -12,6 +12,7 @@ from lagderiv._lattice import is_lattice, unwrapped
 from lagderiv._readers.conventions.lon_lat import unit_vectors
 from lagderiv._result import Result
 from lagderiv._run.evaluating import Evaluator, Run, Values
+from lagderiv._storage.request import AUTO
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.stepping.methods import METHODS
 
@@ -60,7 +61,7 @@ class Probe:
 
         if not isinstance(result, Result):
             raise InputError(f"Give a Result, from lagderiv.compute or lagderiv.open, not {type(result).__name__}.")
-        series = Run(result).description.series_dims
+        series = Run(result).layout.series_dims
         ends = {dim: -1 for dim, values in series.items() if dim in ("time", "duration") or len(values) == 1}
         if others := [dim for dim in series if dim not in ends]:
             raise InputError(
@@ -69,20 +70,20 @@ class Probe:
             )
         self.result = result.isel(**ends)
         self.run = Run(self.result)
-        d = self.description = self.run.description
-        if d.transient:
+        request = self.request = self.run.request
+        if request.transient:
             raise InputError(
                 "After a transient, directions and derivatives belong to the places that the points have moved to, "
                 "so they give no curves among the starting points. Compute without transient."
             )
         self._evaluators: dict[Any, Evaluator] = {}
-        self.coordinates, self.spherical = d.space.coordinates, d.space.spherical
+        self.coordinates, self.spherical = request.space.coordinates, request.space.spherical
         self._projection = None if self.spherical else getattr(self.run.model, "surface", None)
-        self.kind = "repelling" if d.end_times > d.t0 else "attracting"
-        self.window = d.cases[0].t0, d.cases[0].times[0]
+        self.kind = "repelling" if request.end_times > request.t0 else "attracting"
+        self.window = request.cases[0].t0, request.cases[0].times[0]
         self._bar = tqdm(unit=" trajectories", unit_scale=True, delay=2, leave=False, disable=None)  # on a terminal
         self.changes: dict[str, Any] = {"exact": True, "eulerian": False}
-        if not (d.instant or METHODS[d.method].keeps_qr_state or "method" in d.automatic):
+        if request.method != AUTO and not METHODS[request.method].keeps_qr_state:
             self.changes["method"] = "windowed"
 
     def __call__(self, points: Floats, fields: Sequence[str], **changes: Any) -> Values:
@@ -103,9 +104,9 @@ class Probe:
 
         A second opinion costs several passes just where ridges are, and makes the field jump where it sets in.
         """
-        d = self.description
-        if d.own_steps and d.sampled and d.tol and d.tol > SKETCH_TOL:
-            return self(points, fields, checked=False, tol=max(d.tol / SKETCH_TIGHTENING, SKETCH_TOL))
+        plan = self.run.plan
+        if plan.own_steps and self.request.subject.sampled and plan.tol and plan.tol > SKETCH_TOL:
+            return self(points, fields, checked=False, tol=max(plan.tol / SKETCH_TIGHTENING, SKETCH_TOL))
         return self(points, fields, checked=False)
 
     @cached_property
@@ -143,8 +144,8 @@ class Probe:
 
     def nodes(self, dim: int = 2) -> Floats:
         """Of the result's grid, which must be whole and in order."""
-        d, result = self.description, self.result
-        if d.dim != dim or len(d.point_shape) != dim or min(d.point_shape) < 3 or (result.grid or self.lattice) is None:
+        result, shape = self.result, self.request.point_shape
+        if self.request.dim != dim or len(shape) != dim or min(shape) < 3 or (result.grid or self.lattice) is None:
             raise InputError(
                 f"This needs the result of a {dim}D system on a Grid with at least 3 points along each axis."
                 + " The nodes of a mesh are no Grid: lay a Grid over the mesh." * (self.run.triangles is not None)
@@ -158,14 +159,15 @@ class Probe:
 
     def on_grid(self, fields: Sequence[str], dim: int = 2) -> tuple[Floats, Result]:
         """The nodes (rows, columns, ..., dim), and the fields on them: the result's own if it has them."""
-        d, result, nodes = self.description, self.result, self.nodes(dim)
-        usable = set(fields) <= set(d.fields) and all(getattr(d, key) == value for key, value in self.changes.items())
+        request, result, nodes = self.request, self.result, self.nodes(dim)
+        unchanged = all(getattr(request, key) == value for key, value in self.changes.items())
+        usable = unchanged and set(fields) <= set(request.fields)
         return nodes, result if usable else self.run.again(result.grid or result.points, fields, **self.changes)
 
     @cached_property
     def lattice(self) -> Floats | None:
         """The result's points, if they are no Grid but form a curved one."""
-        if self.result.grid is not None or len(self.description.point_shape) != 2:
+        if self.result.grid is not None or len(self.request.point_shape) != 2:
             return None
         points = np.array(self.result.points)
         if not is_lattice(points, self.spherical):

@@ -23,11 +23,11 @@ class Setting:
 
     @classmethod
     def of(cls, result: Result, periods: NDArray[np.float64]) -> "Setting":
-        d = Run(result).description
+        request = Run(result).request
         axes = list(result.grid.axes.values()) if result.grid and periods.any() else []
         laps = tuple((float(axis.min()), float(period)) for axis, period in zip(axes, periods))
         ends = tuple(float(axis.max()) for axis in axes)
-        return cls(d.space, d.clock, projection_of(Run(result).contents), laps, ends)
+        return cls(request.space, request.clock, projection_of(Run(result).contents), laps, ends)
 
     def wrapped(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
         """Moved by whole periods onto the grid."""

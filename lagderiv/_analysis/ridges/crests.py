@@ -78,7 +78,7 @@ class CrestFinder:
         self._cells = np.linalg.norm(probe.chords(self.nodes[:-1, :-1], self.nodes[1:, 1:]), axis=-1) / np.sqrt(2)
         self.cell = float(np.median(self._cells))
         self._trusted = self._clear_nodes(self._grid)
-        self._tolerance = DATA_ROOT_TOLERANCE if probe.description.sampled else ROOT_TOLERANCE
+        self._tolerance = DATA_ROOT_TOLERANCE if probe.request.subject.sampled else ROOT_TOLERANCE
 
         owners = np.empty(0, int)
         pairs = np.empty((0, 2))

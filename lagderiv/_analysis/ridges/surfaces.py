@@ -180,7 +180,7 @@ class _Field:
         return np.asarray(np.minimum(points - self.nodes.min(axis=0), self.nodes.max(axis=0) - points))
 
     def _found_by(self, searches: Searches) -> _EdgeRoots:
-        tolerance = DATA_ROOT_TOLERANCE if self.probe.description.sampled else ROOT_TOLERANCE
+        tolerance = DATA_ROOT_TOLERANCE if self.probe.request.subject.sampled else ROOT_TOLERANCE
         count = len(searches.owner)
         roots = _EdgeRoots(np.full((count, 3), np.nan), np.full(count, np.nan), np.zeros((count, 3)))
         while len(searches.owner):

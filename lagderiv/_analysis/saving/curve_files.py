@@ -70,8 +70,8 @@ def save_table(curves: list[Curve], path: Path) -> None:
 def load_curves(path: str | os.PathLike[str]) -> dict[str, list[Curve]]:
     """The sets of curves in a result file, by name."""
     source, sets = ResultFile(Path(path).expanduser()), {}
-    d = source.description
-    coordinates, setting = d.space.coordinates, Setting(d.space, d.clock, source.path)
+    request = source.plan.request
+    coordinates, setting = request.space.coordinates, Setting(request.space, request.clock, source.path)
     with source.opened() as file:
         for name, group in file.get("curves", {}).items():
             ends = np.cumsum(group["count"][:])[:-1]
@@ -96,8 +96,8 @@ def _add_to_result(curves: list[Curve], path: Path, name: str) -> None:
 
     source = ResultFile(path)
     source.close()
-    coordinates = source.description.space.coordinates
-    if not source.done.all() or source.description.compression != source.compressed:
+    coordinates = source.plan.request.space.coordinates
+    if not source.done.all() or source.plan.request.compression != source.compressed:
         raise InputError(f"{path.name} is not finished. Resume the run first.")
     if any(curve.coordinates != coordinates for curve in curves):
         raise InputError(f"These curves are not in {', '.join(coordinates)}, as {path.name} is. Save them to CSV.")

@@ -63,8 +63,8 @@ def tangent_curves(
     modes: dict[Any, int] = {"shrink": n - 1, "stretch": 0} | {i: i % n for i in range(-n, n)}
     if not isinstance(direction, str | int | np.integer) or direction not in modes:
         raise unknown_name("direction", direction, ["shrink", "stretch", *map(str, range(n))])
-    mode = n - 1 - modes[direction] if probe.description.eulerian else modes[direction]
-    source = as_points((probe.result.grid or probe.result.points) if seeds is None else seeds, probe.description.space)
+    mode = n - 1 - modes[direction] if probe.request.eulerian else modes[direction]
+    source = as_points((probe.result.grid or probe.result.points) if seeds is None else seeds, probe.request.space)
     if source.count > MOST_SEEDS:
         raise InputError(f"That is {source.count:,} curves; the limit is {MOST_SEEDS:,}. Give fewer seeds.")
     kind = {0: "stretch", n - 1: "shrink"}.get(modes[direction], "tangent")

@@ -33,7 +33,7 @@ def oecs(snapshot: Result, *, count: int = 10, length: float | None = None) -> l
     strain stops falling, or has fallen to 30% of that at the core. Its `ftle` is the size of that rate, and its
     `strength` is the rate at the core. A rotation of the observer changes none of this.
     """
-    if not isinstance(snapshot, Result) or not Run(snapshot).description.instant:
+    if not isinstance(snapshot, Result) or not Run(snapshot).request.instant:
         raise InputError("oecs needs a snapshot. Make one with lagderiv.snapshot(flow, grid, t).")
     if not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"count must be a whole number from 1 up, not {count!r}.")

@@ -52,7 +52,7 @@ def census(
 ) -> Vortices:
     """It warns of the candidates whose merit is that of a typical vortex here, since those would be missed."""
     found, rejected = Vortices(curves), sorted(rejected, key=lambda each: -each[0])
-    found._coordinates = probe.description.space.coordinates
+    found._coordinates = probe.request.space.coordinates
     found.rejected = [each for _, each in rejected]
     typical = np.median(merits) if merits else 0.0
     if notable := [str(each) for merit, each in rejected if merit >= typical]:
@@ -70,7 +70,7 @@ def surveyed(result: Result, fields: Sequence[str]) -> Probe:
     """
     probe = Probe(result)
     nodes, model, grid = probe.nodes(), probe.run.model, probe.result.grid
-    if not probe.description.sampled or grid is None or model.dynamics.graded:
+    if not probe.request.subject.sampled or grid is None or model.dynamics.graded:
         return probe
     low, high = nodes.min(axis=(0, 1)), nodes.max(axis=(0, 1))
     cells = np.array(model.cell_sizes)
@@ -100,7 +100,9 @@ def least_radius(probe: Probe, nodes: Floats, given: Any) -> float:
     area = np.abs((first.conj() * second).imag).sum()
     cell = np.sqrt(area / first.size / ((1 + len(nodes) // 100) * (1 + nodes.shape[1] // 100)))
     physical = (
-        IN_DATA_CELLS * probe.run.model.length_scale if probe.description.sampled else SHARE_OF_THE_GRID * np.sqrt(area)
+        IN_DATA_CELLS * probe.run.model.length_scale
+        if probe.request.subject.sampled
+        else SHARE_OF_THE_GRID * np.sqrt(area)
     )
     return float(max(IN_CELLS * cell, physical))
 
@@ -146,7 +148,7 @@ def as_curve(probe: Probe, kind: str, corners: Floats, values: Any, stretch: flo
 
 def _rotation(probe: Probe, corners: Floats, sides: Sides) -> float:
     """The sign of the circulation, to which the vortex's own drift adds nothing. The corners run anticlockwise."""
-    if probe.description.discrete:
+    if probe.request.subject.discrete:
         return np.nan
     u, v = probe.run.flow_at(corners, probe.window[0])[1].velocity.T
     along = ((u - 1j * v) * sides.tangents).real

@@ -112,7 +112,7 @@ def _loops(
         centres = centres[is_wanted(sheet.nodes[tuple(centres.T)])]
         searches += _searches(sheet, probe.geometry, tensor, centres.tolist(), allowed, stride)
     loops = _together(probe, searches)
-    if loops and not probe.description.discrete:  # flow round an island or a body is no vortex
+    if loops and not probe.request.subject.discrete:  # flow round an island or a body is no vortex
         middles = np.array([probe.geometry.centroid(loop.points) for loop in loops])
         loops = list(compress(loops, probe.run.flow_at(middles, probe.window[0])[0] != Status.ON_LAND))
     return [loops[k] for k in outermost([loop.points for loop in loops], probe)]
@@ -229,8 +229,8 @@ def _evenly(path: Complexes) -> Complexes:
 
 def _together(probe: Probe, searches: list[Search]) -> list[Loop]:
     """Run the searches in step, with one call of the flow for all."""
-    d, loops = probe.description, []
-    changes = {"tol": min(d.tol, TOL)} if d.own_steps and d.tol else {}
+    plan, loops = probe.run.plan, []
+    changes = {"tol": min(plan.tol, TOL)} if plan.own_steps and plan.tol else {}
     answers: dict[Search, Any] = dict.fromkeys(searches)
     while True:
         asked = {}

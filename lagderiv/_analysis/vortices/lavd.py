@@ -90,7 +90,7 @@ class _Fans:
     def __init__(self, probe: Probe, sheet: Sheet, values: Floats, deficiency: float, smallest: float) -> None:
         lon, lat = np.moveaxis(sheet.nodes, -1, 0)
         places = EARTH_RADIUS * unit_vectors(lon, lat) if probe.spherical else np.dstack([lon, lat, 0 * lon])
-        values = _averaged(values) if probe.description.sampled else values
+        values = _averaged(values) if probe.request.subject.sampled else values
         self._table = np.ascontiguousarray(np.dstack([values, places]))
         self._core = sheet.core
         self._sheet = sheet

@@ -30,6 +30,7 @@ from ..._readers.conventions.lon_lat import unit_vectors
 from ..._readers.grids.geostrophy import Heights
 from ..._readers.samples import Samples
 from ..._systems.model import Space
+from ..._systems.standards import ON_DATA, ON_HEIGHTS
 from ..timeline import Timeline
 from .fitting import Fitter
 from .frames import FrameWindow
@@ -60,8 +61,6 @@ def _height_degree(samples: Samples, order: int) -> int:
 
 
 class GriddedModel:
-    in_doubles: "GriddedModel | None" = None
-
     def __init__(self, samples: Samples, order: int, missing: str | None, coast: str = "beach") -> None:
         self.samples = samples
         self.order = int(order)
@@ -80,13 +79,14 @@ class GriddedModel:
         self._times = self._timeline.times
         self.first_time = float(self._times[0])
         geostrophic = isinstance(samples, Heights)
+        self.standard = ON_HEIGHTS if geostrophic else ON_DATA
         mesh = self._mesh = KnotGrid(samples, _height_degree(samples, self.order) if geostrophic else self.order)
         self.surface = None if geography is None else SphereMap(axes, geography)
 
         names, units = tuple(a.name for a in axes), tuple(a.units for a in axes)
         if geography is not None and not geography.projected:
             names, units = ("lon", "lat"), ("degrees_east", "degrees_north")
-        self.space = Space(names, units, samples.length_unit, samples.spherical)
+        self.space = Space(names, units, samples.length_unit, samples.spherical, samples.z_is_depth)
         per_unit = EARTH_RADIUS / RADIAN if mesh.lon_lat else 1.0
         self.cell_sizes = tuple(float(np.median(np.diff(axis.values))) for axis in axes)
         self.ranges = tuple((float(s.edges[0]), float(s.edges[-1]), float(s.period)) for s in mesh.splines)
@@ -138,7 +138,7 @@ class GriddedModel:
     def carefully(self) -> None:
         return None
 
-    @property
+    @cached_property
     def in_singles(self) -> "GriddedModel | None":
         """For seas and large volumes. A path along a wall, or at rest on a shore that slides, needs every digit."""
         field = self.dynamics
@@ -147,7 +147,7 @@ class GriddedModel:
         if field.singles or not (field.geostrophic or has_open_currents or is_large_volume):
             return None
         twin = object.__new__(GriddedModel)  # which shares the frames; a copy would be built afresh, as for a pickle
-        vars(twin).update(vars(self), dynamics=replace(field, singles=True), in_doubles=self)
+        vars(twin).update(vars(self), dynamics=replace(field, singles=True))
         return twin
 
     def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:

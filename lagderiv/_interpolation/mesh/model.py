@@ -24,6 +24,7 @@ from ..._readers.conventions.lon_lat import unit_vectors
 from ..._readers.meshes.samples import MeshSamples
 from ..._readers.meshes.triangles import BATCH, Floats, Indices, overlap_at
 from ..._systems.model import Space
+from ..._systems.standards import ON_MESHES
 from ..timeline import Timeline
 from .atlas import Atlas
 from .locator import Locator
@@ -36,7 +37,8 @@ KEPT_BYTES = 2**28  # of frames; those of one leg are kept whatever their size
 
 
 class MeshModel:
-    in_singles = in_doubles = None
+    standard = ON_MESHES
+    in_singles = None
     ranges = ((-math.inf, math.inf, 0.0),) * 2
 
     def __init__(self, samples: MeshSamples, order: int = 3, missing: str | None = None, coast: str = "beach") -> None:

@@ -7,8 +7,6 @@ from lagderiv._readers.conventions.layout import Coordinate
 from lagderiv._readers.options import ReadOptions, role_named
 from lagderiv._readers.stored.stores import StoredArray
 
-Z_INCREASES = "z increases"  # how the note begins; exports look for it in results of every format
-
 _PRESSURE = r"\b([hkdmM]?Pa|(hecto|kilo)?pascals?|(m|d|milli|deci)?bars?|mb|atm)(?![a-z])"
 _FOLLOWS_TERRAIN = re.compile(r"sigma|hybrid|ocean_s_coordinate|sleve|ln_pressure|model_level")
 _UP = r"\bup(wards?|welling)?\b"
@@ -96,7 +94,7 @@ class Vertical:
         if not self.z_reason and not self.w_reason:
             return []
         z, w = _in_words(self.z_way, self.z_reason), _in_words(self.w_way, self.w_reason)
-        note = f"{Z_INCREASES} {z} and {self.w_name} is positive {w}"
+        note = f"z increases {z} and {self.w_name} is positive {w}"
         if self.sign < 0:
             note += f", so {self.w_name} was reversed"
         return [note]

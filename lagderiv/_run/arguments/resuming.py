@@ -3,56 +3,54 @@
 from typing import Any
 
 from lagderiv._errors import InputError
-from lagderiv._storage.description import DIFFERENCED_HEIGHT, Description
+from lagderiv._storage.plan import Plan
 from lagderiv._storage.reading import ResultFile
+from lagderiv._storage.request import Request
 
-_FORMAT_1_DEFAULTS = {"method": "qr", "scheme": "rk45", "tol": 1e-6}
 
-
-def check_can_go_on(d: Description) -> None:
-    if d.differenced_height:
+def check_can_go_on(plan: Plan) -> None:
+    if plan.obsolete:
         raise InputError(
-            f"This run cannot be resumed or extended. {DIFFERENCED_HEIGHT} New values would not match the old. "
+            f"This run cannot be resumed or extended. {plan.obsolete} New values would not match the old. "
             "Run it again, with overwrite (--overwrite) or to another file."
         )
 
 
-def check_same_run(file: ResultFile, asked: Description) -> None:
-    held = file.description
+def check_same_run(file: ResultFile, asked: Plan) -> None:
+    held, request = file.plan.request, asked.request
     if not file.done.all():
-        check_can_go_on(held)
-    old, new = _settings(held), _settings(asked)
-    if asked.own_steps and held.tol is not None and not held.own_steps:  # format 1 chose a fixed step for tol
-        old["dt"], old["tol"] = None, held.tol
-    for key in asked.automatic if file.format == 1 else ():
-        if old.get(key) == _FORMAT_1_DEFAULTS[key]:
-            new[key] = old[key]
-    if asked.by_orbit and not held.by_orbit and "method" in asked.automatic:  # as an earlier release began it
-        new["method"] = old.get("method")
-    differences = [
-        f"{key} is {_short(old.get(key))} in the file but {_short(new.get(key))} here"
-        for key in {**old, **new}
-        if old.get(key) != new.get(key)
-    ]
-    if held.grid is None and (held.points_fingerprint, held.point_shape) != (
-        asked.points_fingerprint,
-        asked.point_shape,
-    ):
+        check_can_go_on(file.plan)
+    differences = _differences(file.plan, asked)
+    same_points = (held.points_fingerprint, held.point_shape) == (request.points_fingerprint, request.point_shape)
+    if held.grid is None and not same_points:
         differences.append("the starting points differ")
-    if not held.is_of_data(asked.data_fingerprint):
+    if not file.plan.is_of_data(request.subject.fingerprint):
         differences.append("the velocity data differs")
     if differences:
-        later = " To go on to later times, use extend." if old.get("t") != new.get("t") and held.keep_state else ""
+        later = " To go on to later times, use extend." if held.t != request.t and held.keep_state else ""
         raise InputError(
             f"Cannot resume {file.path.name}: {'; '.join(differences)}. "
             f"Give the same settings (lagderiv info shows them), or overwrite it.{later}"
         )
 
 
-def _settings(d: Description) -> dict[str, Any]:
+def _differences(held: Plan, asked: Plan) -> list[str]:
+    """A setting agrees if it comes to the same, or if it was left to us both times, whatever we then chose."""
+    old, new = _settings(held.decided()), _settings(asked.decided())
+    if asked.own_steps and held.tol is not None:  # format 1 chose a fixed step for tol
+        old["dt"], old["tol"] = None, held.tol
+    named = _settings(held.request).keys() | _settings(asked.request).keys()
+    return [
+        f"{key} is {_short(old.get(key))} in the file but {_short(new.get(key))} here"
+        for key in old | new
+        if key in named and old.get(key) != new.get(key)
+    ]
+
+
+def _settings(request: Request) -> dict[str, Any]:
     """Flat, so that a difference is named exactly. Data may move: its fingerprint speaks for it."""
-    flat: dict[str, Any] = {"order of the sweep": list(d.sweep) if len(d.sweep) > 1 else None}
-    for key, value in d.job().items():
+    flat: dict[str, Any] = {"order of the sweep": list(request.sweep) if len(request.sweep) > 1 else None}
+    for key, value in request.job().items():
         if isinstance(value, dict):
             flat |= {f"{key} {name}": entry for name, entry in value.items()}
         elif key != "data":

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -12,26 +13,21 @@ import numpy as np
 from lagderiv._errors import InputError, unknown_name
 from lagderiv._flow_and_map import System
 from lagderiv._resources import usable_cores
-from lagderiv._storage.description import Description
-from lagderiv._storage.fields import FIELDS, field_names, requested_names
+from lagderiv._storage.fields import FIELDS, Need, field_names, requested_names
 from lagderiv._storage.reading import is_result
+from lagderiv._storage.request import AUTO, Request, Subject
 from lagderiv._storage.times import instants, one_or_many, span, spans
-from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 from lagderiv._systems.parsing import number
 from lagderiv._systems.stopping import conditions
-from lagderiv._systems.terms import LANE_DIMENSIONS
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 from lagderiv_kernels.stepping import calling
 from lagderiv_kernels.stepping.methods import METHODS
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 from lagderiv_kernels.stepping.threads import numba_limit
 
-from . import choices
-from .choices import AUTO
-from .large import checked_modes, fields_that_can_be_had, with_kernel_chosen
+from .features import Feature, conflict_in, features_of, refusal
 from .points import Points
-from .standards import standard_for
 
 MOST_STEPS = 10**10  # for one trajectory: more is a mistake in dt or t
 MOST_CASES = 10**6
@@ -48,7 +44,7 @@ def check_system(system: Any) -> System:
     return system
 
 
-def describe(
+def requested(
     system: System,
     points: Points,
     *,
@@ -67,114 +63,89 @@ def describe(
     separation: Any,
     modes: Any,
     **switches: Any,
-) -> Description:
-    """With own steps `dt` is 0, until a typical one has been found."""
-    model = system._model
-    discrete, clock = model.dynamics.discrete, model.clock
-    for kind, name, known in (("method", method, [AUTO, *METHODS]), ("scheme", scheme, [AUTO, *SCHEMES])):
-        if not isinstance(name, str) or name not in known:
-            raise unknown_name(kind, name, known)
-    flags: dict[str, Any] = {name: check_switch(name, value) for name, value in switches.items()}
-    keeps_qr_state = method == AUTO or METHODS[method].keeps_qr_state
-    if not (flags["exact"] or keeps_qr_state):
-        raise InputError(
-            f"exact=False is the QR method's asymptotic formulas; use method qr or windowed, not {method}."
-        )
+) -> Request:
+    model, subject = system._model, Subject.of(system._model)
     if (t is None) == (duration is None):
         raise InputError("Give either the end time t, or a duration counted from t0, but not both.")
-    sampled = "data" in model.job()
-    tolerance = standard_for(sampled=sampled).tol if tol is None else number(tol, "tol")
+    settling = _transient(subject, transient)
+    first_t0 = model.first_time + settling if subject.sampled else model.first_time
+    flags: dict[str, Any] = {name: check_switch(name, value) for name, value in switches.items()}
+    request = Request(
+        subject=subject,
+        grid_job=None if points.grid is None else points.grid._job(),
+        point_shape=points.shape,
+        fields=(),
+        method=_name("method", method, METHODS),
+        scheme=_name("scheme", scheme, SCHEMES),
+        tol=_tol(tol),
+        dt=_dt(subject, dt),
+        t0=first_t0 if t0 is None else instants(subject.clock, t0, "t0"),
+        t=None if t is None else instants(subject.clock, t, "t"),
+        duration=None if duration is None else spans(subject.clock, duration, "duration"),
+        transient=settling,
+        sweep=_sweep(system, sweep),
+        stop=_stops(model, stop),
+        modes=_modes(modes, system.dim),
+        fsle_ratio=_fsle_ratio(fsle_ratio),
+        **flags,
+    )
+    if math.prod(map(len, request.sweep.values())) * np.size(request.t0) > MOST_CASES:
+        raise InputError(f"The sweep and start times make more than {MOST_CASES:,} cases. Split the run.")
+    features = features_of(model, request)
+    if conflict := conflict_in(features):
+        raise refusal(conflict, request)
+    request = replace(request, fields=_fields(request, features, fields, with_pairs=separation is not None))
+    request = replace(request, separation=_separation(model, separation, Need.PAIRS in request.needs))
+    check_times(system, request)
+    return request
+
+
+def _name(kind: str, name: Any, known: Mapping[str, Any]) -> str:
+    if not isinstance(name, str) or name not in (AUTO, *known):
+        raise unknown_name(kind, name, (AUTO, *known))
+    return name
+
+
+def _tol(tol: Any) -> float | None:
+    if tol is None:
+        return None
+    tolerance = number(tol, "tol")
     if not SMALLEST_TOL <= tolerance < 1:
         raise InputError(
             f"tol must lie between {SMALLEST_TOL:g} and 1, not {tolerance:g}. Leave it out for the default."
         )
-    step = 0.0 if dt is None else span(clock, dt, "dt")
-    if dt is not None and step <= 0:
+    return tolerance
+
+
+def _dt(subject: Subject, dt: Any) -> float | None:
+    if dt is None:
+        return None
+    step = span(subject.clock, dt, "dt")
+    if step <= 0:
         raise InputError(f"dt must be positive, not {step:g}. For backward time give t < t0; or leave dt out.")
-    if discrete and (step not in (0, 1) or not keeps_qr_state or flags["eulerian"]):
-        raise InputError(
-            "A map goes forward one iteration at a time, by the QR method. Leave out dt, method and eulerian."
-        )
-
-    stops = _stops(model, stop)
-    usual = [
-        "default",
-        *["elapsed"] * bool(stops and system.dim <= LANE_DIMENSIONS),
-        *["pair_fsle"] * (separation is not None),
-    ]
-    leading = checked_modes(modes, system.dim)
-    names = _fields(model, usual if fields is None else fields, leading)
-    settling = 0.0 if transient is None else span(clock, transient, "transient")
-    if settling < 0 or (discrete and settling % 1):
-        raise InputError(
-            f"transient must be a {'whole number' if discrete else 'duration'} from 0 up, not {transient}."
-        )
-    if stops and discrete and isinstance(model, FormulaModel) and model.dynamics.terms.entries:
-        raise InputError(
-            "A map that looks up a table cannot be stopped. Leave stop out, or write the table as a formula."
-        )
-    t0 = model.first_time + settling * sampled if t0 is None else instants(clock, t0, "t0")
-    own_steps = dt is None and not discrete
-    automatic = tuple(
-        key for key, left in (("method", method == AUTO), ("scheme", scheme == AUTO), ("tol", tol is None)) if left
-    )
-    if method == AUTO:
-        method = choices.method_for(
-            names, own_steps=own_steps, discrete=discrete, exact=flags["exact"], eulerian=flags["eulerian"]
-        )
-    if scheme == AUTO:
-        scheme = choices.scheme_for(method, tolerance if own_steps else None, sampled=sampled)
-    d = Description(
-        system=model.job(),
-        space=model.space,
-        clock=clock,
-        discrete=discrete,
-        grid_job=None if points.grid is None else points.grid._job(),
-        point_shape=points.shape,
-        sweep=_sweep(system, sweep),
-        t0=t0,
-        transient=settling,
-        fsle_ratio=number(fsle_ratio, "fsle_ratio"),
-        separation=_separation(model, separation, "pair_fsle" in names),
-        t=None if t is None else instants(clock, t, "t"),
-        duration=None if duration is None else spans(clock, duration, "duration"),
-        dt=1.0 if discrete else step,
-        tol=tolerance if own_steps else None,
-        own_steps=own_steps,
-        automatic=automatic,
-        method=method,
-        scheme=scheme,
-        fields=names,
-        data_fingerprint=model.fingerprint,
-        stop=stops,
-        modes=leading,
-        notes=tuple(model.notes),
-        **flags,
-    )
-    if np.prod([float(len(values)) for values in d.sweep.values()]) * np.size(d.t0) > MOST_CASES:
-        raise InputError(f"The sweep and start times make more than {MOST_CASES:,} cases. Split the run.")
-    _check_fields_suit(d)
-    check_times(system, d)
-    return with_kernel_chosen(model, d)
+    return None if subject.discrete and step == 1 else step
 
 
-def _check_fields_suit(d: Description) -> None:
-    if not 1 < d.fsle_ratio <= LARGEST_RATIO:
-        raise InputError(f"fsle_ratio must lie between 1 and {LARGEST_RATIO:g}, not {d.fsle_ratio:g}. 30 is usual.")
-    for name in {"lavd", "arc_length"}.intersection(d.fields) if d.discrete else ():
-        raise InputError(f"{name} is an integral along a path, which a map does not have. Leave it out.")
-    if "lavd" in d.fields and d.dim not in (2, 3):
-        raise InputError(f"lavd needs the vorticity of a flow in 2 or 3 dimensions, not {d.dim}. Leave it out.")
-    if "cell_ftle" in d.fields:
-        if d.point_count == 1 or (d.grid is None and len(d.point_shape) < 2):
-            raise InputError(
-                "cell_ftle needs neighbours. Give a Grid, or an array (rows, columns, n); or ask for ftle."
-            )
-        if d.stop or d.transient or d.eulerian:
-            raise InputError(
-                "cell_ftle compares neighbours over one window, so it does not go with stop, transient or eulerian. "
-                "Ask for ftle."
-            )
+def _transient(subject: Subject, transient: Any) -> float:
+    settling = 0.0 if transient is None else span(subject.clock, transient, "transient")
+    if settling < 0 or (subject.discrete and settling % 1):
+        kind = "whole number" if subject.discrete else "duration"
+        raise InputError(f"transient must be a {kind} from 0 up, not {transient}.")
+    return settling
+
+
+def _modes(modes: Any, n: int) -> int | None:
+    """None for all."""
+    if modes is not None and (isinstance(modes, bool) or not isinstance(modes, int | np.integer) or not 0 < modes <= n):
+        raise InputError(f"modes must be a whole number from 1 to {n}, not {modes!r}. Leave it out for all of them.")
+    return None if modes in (None, n) else int(modes)
+
+
+def _fsle_ratio(fsle_ratio: Any) -> float:
+    ratio = number(fsle_ratio, "fsle_ratio")
+    if not 1 < ratio <= LARGEST_RATIO:
+        raise InputError(f"fsle_ratio must lie between 1 and {LARGEST_RATIO:g}, not {ratio:g}. 30 is usual.")
+    return ratio
 
 
 def check_not_an_input(out: Path, points: Any, system: System) -> None:
@@ -197,26 +168,29 @@ def check_switch(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def check_times(system: System, d: Description) -> None:
-    for start, times in d.windows:
+def check_times(system: System, request: Request) -> None:
+    for start, times in request.windows:
         gaps = [b - a for a, b in pairwise(times if times[0] == start else [start, *times])]
         if not gaps:
-            raise InputError(f"t equals t0 ({d.clock.text(start)}), so no time passes. Add a time after it, or before.")
+            raise InputError(
+                f"t equals t0 ({request.clock.text(start)}), so no time passes. Add a time after it, or before."
+            )
         if not (all(gap > 0 for gap in gaps) or all(gap < 0 for gap in gaps)):
             raise InputError(
-                f"The end times must move away from t0 = {d.clock.text(start)} in one direction. Sort them."
+                f"The end times must move away from t0 = {request.clock.text(start)} in one direction. Sort them."
             )
-        if d.discrete and (gaps[0] < 0 or any(time % 1 for time in (start, *times))):
+        if request.subject.discrete and (gaps[0] < 0 or any(time % 1 for time in (start, *times))):
             raise InputError(
                 "For a map, t counts iterations: give whole numbers above t0. To go back, write its inverse."
             )
-        if d.eulerian and gaps[0] > 0:
+        if request.eulerian and gaps[0] > 0:
             raise InputError("With eulerian, t0 is the fixed final time and t the start times receding: give t < t0.")
-        if not d.own_steps and abs(times[-1] - start) / d.dt > MOST_STEPS:
+        step = 1.0 if request.subject.discrete else request.dt
+        if step and abs(times[-1] - start) / step > MOST_STEPS:
             raise InputError(
-                f"dt = {d.dt:g} means over {MOST_STEPS:.0e} steps a point. Give a larger dt or a nearer t."
+                f"dt = {step:g} means over {MOST_STEPS:.0e} steps a point. Give a larger dt or a nearer t."
             )
-        system._model.check_window(*sorted((start - math.copysign(d.transient, gaps[0]), times[-1])))
+        system._model.check_window(*sorted((start - math.copysign(request.transient, gaps[0]), times[-1])))
 
 
 def check_threads(threads: Any) -> int:
@@ -250,18 +224,13 @@ def _separation(model: Model, separation: Any, wanted: bool) -> tuple[float, ...
     ends = [number(value, "Each separation") for value in given] if np.iterable(given) else []
     if len(ends) != 2 or not 0 < ends[0] < ends[1]:
         first = float(f"{model.length_scale / (4 if model.cell_sizes else 100):.1g}")
+        unit = f", in {model.space.length_unit}" if model.space.length_unit else ""
         raise InputError(
-            "pair_fsle needs a first distance within a pair, and a larger last one"
-            f"{f', in {model.space.length_unit}' * bool(model.space.length_unit)}. "
+            f"pair_fsle needs a first distance within a pair, and a larger last one{unit}. "
             f"Give, for example, separation=({first:g}, {20 * first:g}) (--separation {first:g},{20 * first:g})."
         )
     if model.space.spherical and ends[1] > math.pi * EARTH_RADIUS:
         raise InputError(f"No two places on Earth are {ends[1]:g} km apart. Give the separation in km.")
-    if isinstance(model, FormulaModel) and model.dynamics.discrete and model.dynamics.terms.wraps:
-        raise InputError(
-            "This map wraps its coordinates with mod or floor, which would part a pair in a single iteration. "
-            "Write it without them, or ask for fsle."
-        )
     return tuple(ends)
 
 
@@ -274,19 +243,27 @@ def _stops(model: Model, stop: Any) -> tuple[str, ...]:
     return stops
 
 
-def _fields(model: Model, requested: Any, modes: int | None) -> tuple[str, ...]:
-    """Across a kink there is no second derivative, so "default" and "all" then stand for the others."""
-    requested = requested_names(requested)
-    names = field_names(requested)
-    for name in (name for name in names if FIELDS[name].instant):
-        raise InputError(f"{name} belongs to one instant. Get it from snapshot(flow, points, t), or lagderiv snapshot.")
-    names = fields_that_can_be_had(names, requested, model.dynamics.dim, modes)
-    if not model.dynamics.kinks:
-        return names
-    if refused := [name for name in names if FIELDS[name].derivatives and name in requested]:
-        raise InputError(
-            f"{', '.join(refused)} needs second derivatives, and the velocity has a kink in space (abs, sign, min, "
-            "max, mod, floor or a comparison of a coordinate). Leave that out, or write a smooth form: "
-            "a + (b - a)*(1 + tanh(x/w))/2 for a switch from a to b at x = 0, sqrt(x**2 + w**2) for abs(x)."
-        )
-    return tuple(name for name in names if not FIELDS[name].derivatives)
+def _fields(request: Request, features: set[Feature], fields: Any, *, with_pairs: bool) -> tuple[str, ...]:
+    """Those that were named must be had. "default" and "all" stand only for those that can be."""
+    named = requested_names(fields)
+    if fields is None and with_pairs:
+        named.append("pair_fsle")
+    names = set(field_names(named))
+    if fields is None and request.stop:
+        names.add("elapsed")
+    if request.modes and "default" in named:  # the starting directions of a few modes are seldom to be had
+        names.add("final_directions")
+        if "directions" not in named:
+            names.remove("directions")
+    kept = []
+    for name in field_names(names):
+        if FIELDS[name].instant:
+            raise InputError(
+                f"{name} belongs to one instant. Get it from snapshot(flow, points, t), or lagderiv snapshot."
+            )
+        conflict = conflict_in(features, FIELDS[name].needs)
+        if conflict is None:
+            kept.append(name)
+        elif name in named:
+            raise refusal(conflict, request, name)
+    return tuple(kept)

@@ -1,7 +1,7 @@
 """Some points' way from where the user put them to the output times, which can be made again in other ways."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,22 +9,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._storage.cases import Cases
-from lagderiv._storage.description import Description
+from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.block import POSITION, STATUS, STOPPED
 
-from ..arguments.choices import SINGLES_CHECK, TIGHTEST, step_limit
-from ..arguments.standards import standard_for
+from ..arguments.choices import TIGHTEST, step_limit
 from ..integration.batches import starts_for
 from ..integration.ensemble import BUDGET, Ensemble, MeanVorticity, Progress, kernel_options
 from ..integration.passes import Floats, Pass, make_pass
-from ..series.composing import ComposedEnsemble
-from ..series.leg_maps import LegMaps
-
-TRANSIENT_TIGHTENING = 100  # on equations: the whole run magnifies its errors, and this spares most second opinions
+from ..integration.precision import in_precision
 
 Indices = NDArray[np.intp]
+
+
+class RouteMemory(dict[str, Any]):
+    """What a route keeps from one chunk to the next. No result depends on it, so each process begins its own."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return RouteMemory, ()
 
 
 class Start(NamedTuple):
@@ -41,14 +44,19 @@ class Journey:
     """Its points are `points`, for each of the `cases` in turn; or of all those, the ones in `among`."""
 
     model: Model
-    d: Description
+    plan: Plan
     cases: Cases
     points: Floats
     threads: int
     mean_vorticity: MeanVorticity | None = None
     known: int = 0  # how many of the times were computed earlier
-    maps: LegMaps | None = None  # if the run is composed
+    memory: RouteMemory = field(default_factory=RouteMemory)
     among: Indices | None = None
+
+    @property
+    def step_limit(self) -> float:
+        """Of the first pass."""
+        return step_limit(self.model, self.plan)
 
     def only(self, chosen: Indices, **changes: Any) -> "Journey":
         return replace(self, among=chosen if self.among is None else self.among[chosen], **changes)
@@ -57,23 +65,16 @@ class Journey:
         self, state: Floats | None = None, places: dict[str, Floats] | None = None, on_leg: Progress | None = None
     ) -> tuple[Pass, Floats | None]:
         """From the start, or on from a `state` at the last known time. It also gives the state at the end, if kept."""
-        d, case, start = self.d, self.cases[0], self._start
-        if d.composed:
-            options = kernel_options(self.model, d)
-            maps = self.maps or LegMaps()
-            times = case.times
-            ensemble: Ensemble = ComposedEnsemble(
-                self.model, options, [case.t0, *times], step_limit(d), start.positions, self.threads, maps
-            )
-        elif state is None:
-            ensemble, times = self._ensemble(step_limit(d), points=start.positions), case.times
+        plan, case, start = self.plan, self.cases[0], self._start
+        if state is None:
+            ensemble, times = self._first_ensemble(start.positions), case.times
         else:
-            ensemble = self._ensemble(step_limit(d), state=state, time=case.times[self.known - 1])
+            ensemble = self._ensemble(self.step_limit, state=state, time=case.times[self.known - 1])
             times = case.times[self.known :]
-            if d.transient:  # an earlier release may have ended a chaotic one elsewhere
+            if plan.request.transient:  # an earlier release may have ended a chaotic one elsewhere
                 start.positions[:] = state[:, ensemble.kernel.rows.origin : ensemble.kernel.rows.state]
-        done = make_pass(ensemble, d, times, keep=d.keep_state, places=places, on_leg=on_leg)
-        if d.keep_state and start.status is not None and ensemble.state is not None:
+        done = make_pass(ensemble, plan, times, keep=plan.request.keep_state, places=places, on_leg=on_leg)
+        if plan.request.keep_state and start.status is not None and ensemble.state is not None:
             np.copyto(ensemble.state[:, STATUS], start.status, where=start.status != 0)
         return self._with_transient(done, start).at(np.s_[-(len(case.times) - self.known) :]), ensemble.state
 
@@ -83,45 +84,49 @@ class Journey:
         if len(redone := np.flatnonzero(self._can_follow_transient(start))):
             for part, new in zip(start, self._after_transient(self._placed[chosen[redone]], finer)):
                 part[redone] = new
-        budget = BUDGET * (step_limit(self.d) / finer) ** (1 / 4)
+        budget = BUDGET * (self.step_limit / finer) ** (1 / 4)
         ensemble = self._ensemble(finer, points=start.positions, budget=budget, until_chaos=until_chaos)
-        done = make_pass(ensemble, self.d, self.cases[0].times[: self.known + last + 1])
+        done = make_pass(ensemble, self.plan, self.cases[0].times[: self.known + last + 1])
         return self._with_transient(done, start).at(np.s_[self.known :])
 
     @cached_property
     def _placed(self) -> Floats:
-        placed = starts_for(self.model, self.d, self.cases, self.points)
+        placed = starts_for(self.model, self.plan, self.cases, self.points)
         return placed if self.among is None else placed[self.among]
 
     @cached_property
     def _start(self) -> Start:
-        return self._after_transient(self._placed, step_limit(self.d)) if self.d.transient else Start(self._placed)
+        if not self.plan.request.transient:
+            return Start(self._placed)
+        return self._after_transient(self._placed, self.step_limit)
+
+    def _first_ensemble(self, starts: Floats) -> Ensemble:
+        return self._ensemble(self.step_limit, points=starts)
 
     def _ensemble(self, step: float, **how: Any) -> Ensemble:
-        d = self.d
         shared = {
             "threads": self.threads,
             "mean_vorticity": self.mean_vorticity,
-            "fsle_ratio": d.fsle_ratio,
-            "separation": d.separation,
+            "fsle_ratio": self.plan.request.fsle_ratio,
+            "separation": self.plan.request.separation,
         }
-        model = self.model if step >= SINGLES_CHECK else self.model.in_doubles or self.model
-        return Ensemble(model, kernel_options(model, d), self.cases[0].t0, step, **shared | how)
+        model = in_precision(self.model, self.plan, step)
+        return Ensemble(model, kernel_options(model, self.plan), self.cases[0].t0, step, **shared | how)
 
     def _after_transient(self, placed: Floats, step: float) -> Start:
-        d, case = self.d, self.cases[0]
-        method = "direct" if d.own_steps else "windowed"
-        plain = replace(d, fields=("position",), method=method, exact=True, eulerian=False)
-        own_step = max(TIGHTEST, step / TRANSIENT_TIGHTENING) if d.own_steps and not d.sampled else step
-        first = case.t0 - math.copysign(d.transient, case.times[-1] - case.t0)
-        options = kernel_options(self.model, plain)
-        ensemble = Ensemble(self.model, options, first, own_step, points=placed, threads=self.threads)
+        plan, case = self.plan, self.cases[0]
+        plain = plan.asking(fields=("position",), exact=True, eulerian=False)
+        plain = replace(plain, method="direct" if plan.own_steps else "windowed")
+        own_step = max(TIGHTEST, step / self.model.standard.transient_tightening) if plan.own_steps else step
+        first = case.t0 - math.copysign(plan.request.transient, case.times[-1] - case.t0)
+        model = in_precision(self.model, plan, own_step)
+        ensemble = Ensemble(model, kernel_options(model, plain), first, own_step, points=placed, threads=self.threads)
         done = make_pass(ensemble, plain, [case.t0], keep=True).at(0)
         assert ensemble.state is not None
         status = np.where(ensemble.state[:, STATUS] == STOPPED, Status.STOPPED_AT_START, ensemble.state[:, STATUS])
-        ends = np.where(status[:, None] == 0, ensemble.state[:, POSITION : POSITION + d.dim], np.nan)
-        start = Start(np.hstack([ends, placed[:, d.dim :]]), status.astype(np.uint8))
-        if not d.own_steps:
+        ends = np.where(status[:, None] == 0, ensemble.state[:, POSITION : POSITION + plan.request.dim], np.nan)
+        start = Start(np.hstack([ends, placed[:, plan.request.dim :]]), status.astype(np.uint8))
+        if not plan.own_steps:
             return start
         e = done.evidence
         # A mode that has faded beyond the method's range is no source of error in the position.
@@ -132,7 +137,7 @@ class Journey:
         """After a longer one the start is only some point of the attractor, and second opinions keep that one."""
         if start.chaos is None:
             return np.zeros(len(start.positions), bool)
-        return np.asarray(start.chaos < math.log(standard_for(sampled=self.d.sampled).unresolvable))
+        return np.asarray(start.chaos < math.log(self.model.standard.unresolvable))
 
     def _with_transient(self, done: Pass, start: Start) -> Pass:
         """Its failures are the run's, and its errors and its stretching add to those of the run."""

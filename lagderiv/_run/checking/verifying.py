@@ -13,22 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._storage.fields import FIELDS
+from lagderiv._systems.standards import ON_EQUATIONS
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
-from ..arguments.choices import TIGHTEST, step_limit
-from ..arguments.standards import ON_DATA, standard_for
+from ..arguments.choices import TIGHTEST
 from ..integration.passes import Floats, Pass
 from .journeys import Journey
 
 # For own steps; `Standard` has the rest.
 FIRST_TIGHTENING = 15  # most doubts are groundless, so the first second opinion is a cheap one
-GRADIENT_CAUTION = 2  # derivatives on equations are that much more sensitive
-MESH_CAUTION = 40  # G has a kink at every side of a triangle, of which the steps' estimates see little
 SAME_ONSET = 1.5  # the factor within which two runs' chaos must set in; false chaos comes ten times later
 NEIGHBOUR = 4  # times the tightest tolerance: the run that the tightest one is finally compared with
 UNSETTLED = 3e-3  # a result that still differs from that by this much gets a status
-AGREEING_PATCHES = 0.3  # of the worst case allowed; both opinions may be as far off, so they must be closer
 
 # For a given dt, of which only gross errors are caught.
 GROSS = 0.15  # a change in log Lambda_1 at half the step
@@ -49,45 +46,25 @@ Flags = NDArray[np.bool_]
 
 def verify(done: Pass, journey: Journey) -> None:
     """Mends or flags the results of the journey's first pass, in place."""
-    d = journey.d
-    if d.composed:
-        _check_composed(done, journey)
-    elif d.own_steps and "pair_fsle" not in d.fields:
-        if d.method == "direct":  # which cannot tell whether a mode that faded from its range has come back
-            _start_afresh(done, done.evidence.doubt == np.inf, journey, d=replace(d, method="windowed"))
+    plan = journey.plan
+    if plan.own_steps and plan.route != "pairs":
+        if plan.method == "direct":  # which cannot tell whether a mode that faded from its range has come back
+            _start_afresh(done, done.evidence.doubt == np.inf, journey, plan=replace(plan, method="windowed"))
         with np.errstate(all="ignore"):
             _test_chaos(done, journey)
             _refine(done, journey)
-    elif not (d.discrete or "pair_fsle" in d.fields):
+    elif not (plan.request.subject.discrete or plan.route == "pairs"):
         with np.errstate(all="ignore"):
             _check(done, journey)
     if (blown := done.status == Status.BLOW_UP).any() and (careful := journey.model.carefully()):
         _start_afresh(done, blown, journey, model=careful)
 
 
-def _check_composed(done: Pass, journey: Journey) -> None:
-    """A doubtful point is integrated. Its patches count as a first opinion, so if they agree it needs no other."""
-    d = journey.d
-    assert d.tol is not None
-    allowed, error = ON_DATA.worst_case * d.tol, done.evidence.doubt
-    key = _where(error > allowed)
-    if not len(key[0]):
-        return
-    points, places = np.unique(key[1], return_inverse=True)
-    other, own = journey.only(points, d=replace(d, composed=False)), (key[0], places)
-    second, _ = other.first_pass()
-    settled = np.ones(second.status.shape, bool)
-    settled[own] = _agree(done.at(key), second.at(own), _flat(journey), AGREEING_PATCHES * allowed)
-    second.evidence.doubt[settled & np.isfinite(second.evidence.doubt)] = -np.inf
-    verify(second, other)
-    done.put(key, second.at(own))
-
-
 def _start_afresh(done: Pass, flags: Flags, journey: Journey, **changes: Any) -> None:
     """Computes and verifies these results by other means."""
     if not flags.any():
         return
-    key = _where(flags)
+    key = indices_of(flags)
     points, places = np.unique(key[1], return_inverse=True)
     other = journey.only(points, **changes)
     second, _ = other.first_pass()
@@ -98,7 +75,7 @@ def _start_afresh(done: Pass, flags: Flags, journey: Journey, **changes: Any) ->
 
 def _test_chaos(done: Pass, journey: Journey) -> None:
     """Chaos that may be false stands if steps too short to cause it find it as soon. They go no further."""
-    key, local = _where(done.evidence.onset < 0), step_limit(journey.d)
+    key, local = indices_of(done.evidence.onset < 0), journey.step_limit
     while len(key[0]) and (finer := _tighter(local, journey)) < local:
         local, onset = finer, _again(journey, key, finer, until_chaos=True).evidence.onset
         ratio = np.abs(onset / done.evidence.onset[key])
@@ -109,17 +86,16 @@ def _test_chaos(done: Pass, journey: Journey) -> None:
 
 def _refine(done: Pass, journey: Journey) -> None:
     """Tightens the steps of each doubtful result until two runs agree, or chaos rules that out."""
-    d = journey.d
-    standard = standard_for(sampled=journey.d.sampled)
-    flat = _flat(journey)
-    assert d.tol is not None
-    local, e = step_limit(d), done.evidence
-    allowed = min(standard.worst_case * d.tol, 0.1)
-    caution = standard.caution * (GRADIENT_CAUTION if d.derivatives and not d.sampled else 1)
-    caution *= MESH_CAUTION if journey.model.dynamics.graded else 1
+    plan = journey.plan
+    standard = journey.model.standard
+    flat = flat_gradient(journey)
+    assert plan.tol is not None
+    local, e = journey.step_limit, done.evidence
+    allowed = min(standard.worst_case * plan.tol, 0.1)
+    caution = standard.caution * (standard.gradient_caution if plan.request.derivatives else 1)
     # The errors of the steps add up as a random walk does.
     doubtful = e.doubt + 0.5 * np.log(e.steps) > math.log(allowed / (caution * local))
-    key = _where((doubtful | _is_asymmetric(done, flat)) & (_real_chaos(done) < math.log(standard.chaotic)))
+    key = indices_of((doubtful | _is_asymmetric(done, flat)) & (_real_chaos(done) < math.log(standard.chaotic)))
 
     factor: float = FIRST_TIGHTENING
     while len(key[0]) and (finer := _tighter(local, journey, factor)) < local:
@@ -127,10 +103,10 @@ def _refine(done: Pass, journey: Journey) -> None:
         old, new = done.at(key), _again(journey, key, local)
         done.put(key, new)
         hopeful = np.minimum(_real_chaos(old), _real_chaos(new)) < math.log(standard.unresolvable)
-        key = _among(key, hopeful & np.isfinite(new.evidence.log_stretch) & ~_agree(old, new, flat, allowed))
+        key = _among(key, hopeful & np.isfinite(new.evidence.log_stretch) & ~agree(old, new, flat, allowed))
 
     key = _among(key, _real_chaos(done.at(key)) < math.log(standard.resolvable))
-    if len(key[0]) and local < step_limit(d):
+    if len(key[0]) and local < journey.step_limit:
         # The last change was mostly the looser run's error, so a closer neighbour decides.
         other = _again(journey, key, NEIGHBOUR * local)
         change, gradient_change = _changes(other, done.at(key), flat)
@@ -140,14 +116,15 @@ def _refine(done: Pass, journey: Journey) -> None:
 
 def _check(done: Pass, journey: Journey) -> None:
     """The step stays as it was given, and so do the values that pass."""
-    d, e, flat = journey.d, done.evidence, _flat(journey)
-    threshold = DOUBTFUL_STEP_ERROR if "step_error" in d.fields else SCHEMES[d.scheme].doubtful
-    threshold *= ROUGHNESS if d.sampled else 1
-    chaotic = math.log(standard_for(sampled=False).chaotic)
-    key = _where(((e.doubt > threshold) | _is_asymmetric(done, flat)) & (e.chaos < chaotic))
+    plan, e, flat = journey.plan, done.evidence, flat_gradient(journey)
+    assert plan.scheme is not None
+    threshold = DOUBTFUL_STEP_ERROR if "step_error" in plan.request.fields else SCHEMES[plan.scheme].doubtful
+    threshold *= ROUGHNESS if journey.model.standard.rough else 1
+    chaotic = math.log(ON_EQUATIONS.chaotic)
+    key = indices_of(((e.doubt > threshold) | _is_asymmetric(done, flat)) & (e.chaos < chaotic))
     if not len(key[0]):
         return
-    old, new = done.at(key), _again(journey, key, d.dt / 2)
+    old, new = done.at(key), _again(journey, key, journey.step_limit / 2)
     change, gradient_change = _changes(old, new, flat)
     excused = np.minimum(old.evidence.chaos, new.evidence.chaos) > CHAOS_EXCUSES
     judged = ~excused | (old.evidence.doubt > GROSS_ESTIMATE * threshold)
@@ -157,8 +134,8 @@ def _check(done: Pass, journey: Journey) -> None:
 
 def _tighter(local: float, journey: Journey, factor: float | None = None) -> float:
     """The next tolerance of a step. One that would come close to the tightest is that."""
-    standard = standard_for(sampled=journey.d.sampled)
-    tightest = max(TIGHTEST, step_limit(journey.d) / standard.most_tightening)
+    standard = journey.model.standard
+    tightest = max(TIGHTEST, journey.step_limit / standard.most_tightening)
     factor = factor or standard.tightening
     return local / factor if local > 5 * factor * tightest else tightest
 
@@ -167,11 +144,11 @@ def _real_chaos(done: Pass) -> Floats:
     return np.where(done.evidence.onset < 0, 0.0, done.evidence.chaos)
 
 
-def _flat(journey: Journey) -> float:
+def flat_gradient(journey: Journey) -> float:
     return FLAT / journey.model.length_scale
 
 
-def _where(flags: Flags) -> Index:
+def indices_of(flags: Flags) -> Index:
     times, points = np.divmod(np.flatnonzero(flags), flags.shape[1])
     return times, points
 
@@ -208,7 +185,7 @@ def _apart(old: Pass, new: Pass) -> Floats:
     return np.asarray(_size(new.position - old.position) / np.maximum(1, _size(new.position)))
 
 
-def _agree(old: Pass, new: Pass, flat: float, allowed: float) -> Flags:
+def agree(old: Pass, new: Pass, flat: float, allowed: float) -> Flags:
     return np.asarray(np.maximum(_apart(old, new), np.maximum(*_changes(old, new, flat))) <= allowed)
 
 

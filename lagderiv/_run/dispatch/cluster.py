@@ -118,8 +118,10 @@ class Cluster:
                     future.release()
                 yield item, value
         finally:
-            for future in (*flying, *[job] * (job is not None)):
+            for future in flying:
                 future.release()  # the scheduler then drops what has not begun
+            if job is not None:
+                job.release()
 
     def _submit(self, *arguments: Any, **options: Any) -> Any:
         try:

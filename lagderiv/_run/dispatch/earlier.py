@@ -9,8 +9,8 @@ import numpy as np
 
 from lagderiv._result import Result, open_result
 from lagderiv._slabs import read_rows
-from lagderiv._storage.description import Description
-from lagderiv._storage.layout import Chunk, variables
+from lagderiv._storage.layout import Chunk
+from lagderiv._storage.request import Request
 
 from .chunks import Task, keep_settled
 
@@ -31,37 +31,37 @@ class EarlierFile(NamedTuple):
 
 class Earlier:
     def __init__(self, result: Result) -> None:
-        self._result, self._d = result, result._description
+        self._result, self._plan = result, result._plan
 
     @property
     def file(self) -> EarlierFile | None:
         """None for a run in memory, a part of one, or a file that has since been replaced."""
         file = self._result._file
-        if file is None or file.replaced or file.description != self._d:
+        if file is None or file.replaced or file.plan != self._plan:
             return None
         status = os.stat(file.path)
         return EarlierFile(file.path, (status.st_ino, status.st_size))
 
     def continued(self, task: Task) -> Task:
-        return task._replace(state=self._values("state", task.chunk)[:, 0], known=self._d.time_count)
+        return task._replace(state=self._values("state", task.chunk)[:, 0], known=self._plan.request.time_count)
 
-    def joined(self, d: Description, chunk: Chunk, new: Mapping[str, Any]) -> dict[str, Any]:
-        """The values at all the times of `d`, from those at the new ones."""
+    def joined(self, request: Request, chunk: Chunk, new: Mapping[str, Any]) -> dict[str, Any]:
+        """The values at all the times of the request, from those at the new ones."""
         values = {
             name: own if name == "state" else np.concatenate([self._values(name, chunk), own], axis=1)
             for name, own in new.items()
         }
-        keep_settled(d, values)
+        keep_settled(request, values)
         return values
 
     def _values(self, name: str, chunk: Chunk) -> Any:
-        d, array = self._d, self._result._arrays[name]
-        v = variables(d)[name]
-        axes = len(v.shape) - 1 if name == "state" else len(d.shape)
-        first, count = chunk.case * v.times * d.point_count, chunk.stop - chunk.start
-        if count == d.point_count:
+        layout, array = self._plan.layout, self._result._arrays[name]
+        v, points = layout.variables[name], layout.request.point_count
+        axes = len(v.shape) - 1 if name == "state" else len(layout.shape)
+        first, count = chunk.case * v.times * points, chunk.stop - chunk.start
+        if count == points:
             rows = read_rows(array, axes, first, first + chunk.cases * v.times * count)
         else:
-            firsts = (first + time * d.point_count for time in range(v.times))
+            firsts = (first + time * points for time in range(v.times))
             rows = np.array([read_rows(array, axes, at + chunk.start, at + chunk.stop) for at in firsts])
         return rows.reshape(chunk.cases, v.times, count, v.columns)

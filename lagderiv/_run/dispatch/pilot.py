@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._storage.description import Description
+from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
@@ -13,6 +13,7 @@ from ..arguments.choices import TIGHTEST, step_limit
 from ..arguments.points import Points
 from ..integration.batches import model_for, starts_for
 from ..integration.ensemble import Ensemble, kernel_options
+from ..integration.precision import in_precision
 from ..orbits.journey import OrbitJourney
 from .trials import Trial
 
@@ -22,51 +23,60 @@ CHECKPOINTS, CHECK_STEPS = [2**k for k in range(2, 15)], 128
 ROUND_OFF_TOL = 1000 * TIGHTEST  # a smaller tol may be out of reach
 
 
-def typical_step(model: Model, d: Description, points: Points) -> Description:
+def typical_step(model: Model, plan: Plan, points: Points) -> Plan:
     """The fixed step that would serve a typical point as well as its own steps do, with the scheme that dt implies."""
-    assert d.tol is not None
-    if d.by_orbit:
-        return _typical_of_an_orbit(model, d, points)
-    case, local, part = d.cases[-1], step_limit(d), d.parts[0]
-    model, sample = _sample(model, d, points, SAMPLE)
+    assert plan.tol is not None and plan.scheme is not None
+    if plan.route == "orbits":
+        return _typical_of_an_orbit(model, plan, points)
+    case, local = plan.request.cases[-1], step_limit(model, plan)
+    model, sample = _sample(model, plan, points, SAMPLE)
     ensemble = Ensemble(
         model,
-        kernel_options(model, d),
+        kernel_options(model, plan),
         case.t0,
         local,
         points=sample,
-        fsle_ratio=part.fsle_ratio,
-        separation=d.separation,
+        fsle_ratio=plan.request.fsle_ratio,
+        separation=plan.request.separation,
     )
     steps = np.sort(ensemble.first_steps(case.times[-1], FIRST_STEPS))
     dt = float(steps[len(steps) // 4]) if len(steps) else abs(case.times[-1] - case.t0) / FIRST_STEPS
-    if SCHEMES[d.scheme].order == 8:
+    if SCHEMES[plan.scheme].order == 8:
         dt *= local ** (1 / 5 - 1 / 8)
-    missed = Trial(model, d, case).own_error(sample, 10 * local, local) if d.tol < ROUND_OFF_TOL else 0.0
-    return replace(d, dt=float(f"{dt:.2g}"), step_check=missed if missed > d.tol else 0.0)
+    missed = Trial(model, plan, case).own_error(sample, 10 * local, local) if plan.tol < ROUND_OFF_TOL else 0.0
+    return replace(plan, typical_dt=float(f"{dt:.2g}"), step_check=missed if missed > plan.tol else 0.0)
 
 
-def _typical_of_an_orbit(model: Model, d: Description, points: Points) -> Description:
-    case = d.cases[-1]
-    dt = OrbitJourney(model, d, d.cases[-1:], points.sample(1), 1).typical_step(FIRST_STEPS // 8)
+def _typical_of_an_orbit(model: Model, plan: Plan, points: Points) -> Plan:
+    assert plan.scheme is not None
+    case = plan.request.cases[-1]
+    dt = OrbitJourney(model, plan, plan.request.cases[-1:], points.sample(1), 1).typical_step(FIRST_STEPS // 8)
     dt = dt if dt > 0 else abs(case.times[-1] - case.t0) / FIRST_STEPS
-    return replace(d, dt=float(f"{dt * step_limit(d) ** (1 / 5 - 1 / SCHEMES[d.scheme].embedded.power):.2g}"))
+    return replace(
+        plan,
+        typical_dt=float(f"{dt * step_limit(model, plan) ** (1 / 5 - 1 / SCHEMES[plan.scheme].embedded.power):.2g}"),
+    )
 
 
-def check_step(model: Model, d: Description, points: Points) -> Description:
+def check_step(model: Model, plan: Plan, points: Points) -> Plan:
     """A quick look at a given step; a full one at a step that format 1 chose for earlier times."""
-    if d.by_orbit:
-        return d
-    model, sample = _sample(model, d, points, CHECK_SAMPLE)
-    trial = Trial(model, d, d.cases[-1])
-    if d.tol is None:
-        return replace(d, step_check=trial.error(sample, d.dt, [CHECK_STEPS]))
-    error = trial.error(sample, d.dt, CHECKPOINTS)
-    return replace(d, step_check=error if error > 10 * d.tol else 0.0)
+    if plan.route == "orbits":
+        return plan
+    model, sample = _sample(model, plan, points, CHECK_SAMPLE)
+    trial = Trial(model, plan, plan.request.cases[-1])
+    if plan.tol is None:
+        return replace(plan, step_check=trial.error(sample, plan.usual_step, [CHECK_STEPS]))
+    error = trial.error(sample, plan.usual_step, CHECKPOINTS)
+    return replace(plan, step_check=error if error > 10 * plan.tol else 0.0)
 
 
-def _sample(model: Model, d: Description, points: Points, size: int) -> tuple[Model, NDArray[np.float64]]:
+def _sample(model: Model, plan: Plan, points: Points, size: int) -> tuple[Model, NDArray[np.float64]]:
     """Of the last case, and of others where they share its lanes."""
-    model, some = model_for(model, d, d.cases[-1]), points.sample(size)
-    cases = d.cases[:: -max(1, len(d.cases) * len(some) // size)] if d.bundled else d.cases[-1:]
-    return model, starts_for(model, d, cases, some)
+    model = in_precision(model_for(model, plan, plan.request.cases[-1]), plan, step_limit(model, plan))
+    some = points.sample(size)
+    cases = (
+        plan.request.cases[:: -max(1, len(plan.request.cases) * len(some) // size)]
+        if plan.bundled
+        else plan.request.cases[-1:]
+    )
+    return model, starts_for(model, plan, cases, some)

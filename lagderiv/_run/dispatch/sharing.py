@@ -19,10 +19,10 @@ from numpy.typing import NDArray
 
 from lagderiv._errors import InputError
 from lagderiv._storage import writing
-from lagderiv._storage.description import Description
+from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
 
-from ..series.leg_maps import LegMaps
+from ..checking.journeys import RouteMemory
 from .chunks import Task, perform
 from .cluster import Cluster
 from .earlier import Earlier, EarlierFile
@@ -63,7 +63,7 @@ def _kind(path: Path) -> str:
     return str(mounts[max(mounts, key=len)]) if mounts else ""
 
 
-def blank_file(share: Share, d: Description, chunk_points: int) -> Path | None:
+def blank_file(share: Share, plan: Plan, chunk_points: int) -> Path | None:
     """Each try has its own name: a worker given up for dead must not blank a file that is by then in use."""
     if not share.is_open():
         return None
@@ -72,7 +72,7 @@ def blank_file(share: Share, d: Description, chunk_points: int) -> Path | None:
         draft.touch()
         if draft.stat().st_uid == share.token.stat().st_uid:  # or else the user would not own the result
             shutil.copymode(share.token, draft)
-            writing.write_blank(draft, d, chunk_points)
+            writing.write_blank(draft, plan, chunk_points)
             if share.is_open():
                 return draft
     with suppress(OSError):
@@ -82,7 +82,7 @@ def blank_file(share: Share, d: Description, chunk_points: int) -> Path | None:
 
 class SharedJob(NamedTuple):
     model: Model
-    d: Description
+    plan: Plan
     share: Share
     identity: str  # of the file and its layout
     earlier: EarlierFile | None = None  # for an extension, whose tasks come without their states
@@ -106,7 +106,7 @@ def on_workers(
             left -= len(batch)
             yield batch
 
-    with closing(cluster.map(partial(_perform_and_write, job, maps=LegMaps()), batches())) as finished:
+    with closing(cluster.map(partial(_perform_and_write, job, memory=RouteMemory()), batches())) as finished:
         for batch, unwritten in finished:
             written.add(unwritten is None)
             place, values = unwritten or (len(batch) - 1, None)
@@ -116,15 +116,15 @@ def on_workers(
 
 
 def _perform_and_write(
-    job: SharedJob, batch: list[Task], maps: LegMaps | None = None
+    job: SharedJob, batch: list[Task], memory: RouteMemory | None = None
 ) -> tuple[int, Values | None] | None:
     """It ends at the first chunk that it cannot write, with that one's place and any new values."""
-    model, d, share, identity, _ = job
+    model, plan, share, identity, _ = job
 
     def in_file(action: Callable[[writing.FileStore], bool | None]) -> bool:
         with suppress(OSError, KeyError):
             if share.is_open():
-                with closing(writing.FileStore(share.path, d, shared=True)) as store:
+                with closing(writing.FileStore(share.path, plan.layout, shared=True)) as store:
                     return store.identity == identity and action(store) is not False
         return False
 
@@ -135,8 +135,8 @@ def _perform_and_write(
             return 0, None
         for place, task in enumerate(batch):
             if not in_file(partial(writing.FileStore.is_done, chunk=task.chunk)):  # by a worker that was then lost
-                new = perform(model, d, earlier.continued(task) if earlier else task, maps=maps)
-                values = earlier.joined(d, task.chunk, new) if earlier else new
+                new = perform(model, plan, earlier.continued(task) if earlier else task, memory=memory)
+                values = earlier.joined(plan.request, task.chunk, new) if earlier else new
                 if not in_file(partial(writing.FileStore.write_now, chunk=task.chunk, values=values)):
                     return place, new
     return None

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._storage.cases import Case
-from lagderiv._storage.description import Description
 from lagderiv._storage.fields import FIELDS
+from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
 from lagderiv_kernels.status import Status
 
@@ -21,6 +21,7 @@ PARTED = 1e-3  # once chaos has parted most pairs of runs this far, later times 
 EARLY_STEPS = 64  # a failure this soon is blamed on the step
 
 _FIRST_ORDER = ("position", "log_stretch", "directions")
+_SECOND_ORDER = ("stretch_derivatives", "direction_derivatives")
 _STEP_FAILURES = [Status.BLOW_UP, Status.STEP_TOO_LONG, Status.SVD_SINGULAR]
 
 
@@ -30,11 +31,11 @@ class _Snapshot(NamedTuple):
 
 
 class Trial:
-    def __init__(self, model: Model, d: Description, case: Case) -> None:
+    def __init__(self, model: Model, plan: Plan, case: Case) -> None:
         self.model, self.t0, self.span = model, case.t0, case.times[-1] - case.t0
-        names = [*_FIRST_ORDER, *["stretch_derivatives", "direction_derivatives"] * d.derivatives]
-        self._options = kernel_options(model, d, names)
-        self._shapes = [FIELDS[name].shape(d.dim) for name in names]
+        names = _FIRST_ORDER + _SECOND_ORDER if plan.request.derivatives else _FIRST_ORDER
+        self._options = kernel_options(model, plan, names)
+        self._shapes = [FIELDS[name].shape(plan.request.dim) for name in names]
 
     def error(self, points: NDArray[np.float64], dt: float, checkpoints: Sequence[int]) -> float:
         """The worst error of most points after each of these numbers of steps, relative to what chaos allows."""

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._storage.description import FSLE_RATIO, Description
-from lagderiv._storage.fields import FIELDS, kernel_output
+from lagderiv._storage.fields import FIELDS, Need, kernel_output
+from lagderiv._storage.plan import Plan
+from lagderiv._storage.request import FSLE_RATIO
 from lagderiv._systems.model import Model
 from lagderiv._systems.stopping import conditions
 from lagderiv_kernels.addresses import Table
@@ -22,8 +23,7 @@ from lagderiv_kernels.stepping.native import lane_width
 from lagderiv_kernels.stepping.tallies import vorticity_constants
 from lagderiv_kernels.stepping.terms import Terms
 
-from ..arguments.choices import COARSE
-from ..arguments.standards import standard_for
+from ..arguments.choices import COARSE, scheme_within
 
 LEG_NANOSECONDS = 5e8
 LONGEST_LEG = 4096  # steps of one call, which bounds its table
@@ -31,8 +31,6 @@ FEWEST_STEPS = 16  # of its own that a point takes, so as not to leap over a fea
 BUDGET = 1e6  # steps that a stiff point may take
 
 # The shares of a step to which events are located.
-STOP_PRECISION = 1e-7
-DATA_STOP_PRECISION = 1e-4
 KINK_PRECISION = 1e-7  # for a given dt
 KINK_SHARE = 0.01  # of the tolerance, for own steps: the step across a kink is wrong by its length times G's jump
 RATIO_PRECISION = 1e-4  # for the field fsle
@@ -52,23 +50,27 @@ class MeanVorticity(NamedTuple):
         return np.append([(a + b) / 2, 2 / (b - a)], self.polynomials[piece])
 
 
-def kernel_options(model: Model, d: Description, fields: Sequence[str] | None = None) -> Options:
+def kernel_options(model: Model, plan: Plan, fields: Sequence[str] | None = None) -> Options:
     """For the first part of a run. With other `fields`, a kernel that takes like steps and reports something else."""
-    d = d.parts[0]
-    tallies = [name for name in d.fields if FIELDS[name].tally and not (fields and name == "pair_fsle")]
+    part = plan.parts[0]
+    request = part.request
+    assert plan.method is not None and plan.scheme is not None
+    tallies = [name for name in request.fields if FIELDS[name].tally]
+    if fields and Need.PAIRS in request.needs:
+        tallies = []
     return Options(
         model.dynamics,
-        "qr" if d.discrete else d.method,
-        "rk4" if d.discrete else d.scheme,
-        tuple(kernel_output(name, d.eulerian) for name in fields or d.kernel_fields),
-        derivatives=d.derivatives,
-        estimate="step_error" in d.fields,
-        own_steps=d.own_steps,
-        rough=d.own_steps and d.sampled,
-        stop=conditions(model, d.stop),
+        "qr" if request.subject.discrete else plan.method,
+        "rk4" if request.subject.discrete else plan.scheme,
+        tuple(kernel_output(name, request.eulerian) for name in fields or part.kernel_fields),
+        derivatives=request.derivatives,
+        estimate="step_error" in request.fields,
+        own_steps=plan.own_steps,
+        rough=plan.own_steps and model.standard.rough,
+        stop=conditions(model, request.stop),
         tallies=tuple(tallies),
-        exact=d.exact,
-        eulerian=d.eulerian,
+        exact=request.exact,
+        eulerian=request.eulerian,
     )
 
 
@@ -76,8 +78,8 @@ def kernel_to_suit(options: Options, step_limit: float, count: int) -> Kernel:
     """Tight steps need every digit. A few points move faster in a block of one vector, with the same bits."""
     if options.own_steps and step_limit >= COARSE:
         options = replace(options, coarse=not options.dynamics.kinks)  # every routine must put a kink in one place
-    elif options.own_steps and options.scheme == "verner8":
-        options = replace(options, scheme="dop853")
+    if options.own_steps:
+        options = replace(options, scheme=scheme_within(options.scheme, step_limit))
     few = count <= lane_width() and not options.vectors and options.dynamics.vectors > 1
     return kernel_for(replace(options, vectors=1) if few else options)
 
@@ -269,11 +271,11 @@ class Ensemble:
             goal=goal,
             longest=longest,
             log_tolerance=math.log2(self.step_limit),
-            log_chaos=(log_chaos := math.log2(standard_for(sampled=bool(self.model.cell_sizes)).chaotic)),
+            log_chaos=(log_chaos := math.log2(self.model.standard.chaotic)),
             log_horizon=log_chaos if self._until_chaos else math.inf,
             budget=self._budget,
             precision=self._precision(),
-            ratio=self._fsle_ratio,
+            ratio=self._ratio(),
             separation=min(self._separation, default=0.0),
         )
         mean_vorticity = (
@@ -283,6 +285,13 @@ class Ensemble:
         )
         return Leg(terms, units, Table([self.model.constants(start, stop, self.positions), *values, mean_vorticity]))
 
+    def _ratio(self) -> float:
+        """The growth that the FSLE waits for."""
+        if "pair_fsle" not in self.options.tallies:
+            return self._fsle_ratio
+        first, last = self._separation
+        return last / first
+
     def _precision(self) -> float:
         """The share of a step to which an event is located: the finest that any of this run's events needs."""
         needed, own = [FAILURE_PRECISION], self.options.own_steps
@@ -291,5 +300,7 @@ class Ensemble:
         if self.model.dynamics.kinks:
             needed.append(KINK_SHARE * self.step_limit if own else KINK_PRECISION)
         if self.options.stop is not None:
-            needed += [DATA_STOP_PRECISION if self.model.cell_sizes else STOP_PRECISION, *[self.step_limit] * own]
+            needed.append(self.model.standard.stop_precision)
+            if own:
+                needed.append(self.step_limit)
         return min(needed)

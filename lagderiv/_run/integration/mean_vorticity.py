@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagderiv._storage.cases import Case
-from lagderiv._storage.description import Description
+from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
 from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.status import Status
@@ -25,10 +25,10 @@ MOST_HALVINGS = 14
 Floats = NDArray[np.float64]
 
 
-def mean_vorticity_of(model: Model, d: Description, case: Case, points: Points, threads: int) -> MeanVorticity:
+def mean_vorticity_of(model: Model, plan: Plan, case: Case, points: Points, threads: int) -> MeanVorticity:
     """Each output interval by itself, so that earlier results do not depend on later times."""
     model, sample = model.with_params(case.params), points.sample(MOST_POINTS)
-    starts = starts_for(model, d, d.cases, sample)  # once, since cases with LAVD share no lanes
+    starts = starts_for(model, plan, plan.request.cases, sample)  # once, since cases with LAVD share no lanes
     is_valid = np.isfinite(starts).all(axis=1)
     starts = starts[is_valid]
     areas = cell_areas(model, points, points.sample_indices(MOST_POINTS)[is_valid], sample[is_valid])
@@ -46,7 +46,7 @@ def mean_vorticity_of(model: Model, d: Description, case: Case, points: Points, 
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
         means, size = (np.einsum("tp,tpc->tc", shares, each) for each in (found, np.abs(found)))
         series = np.polynomial.chebyshev.chebfit(nodes, means, terms - 1)
-        if not d.sampled and halvings and np.abs(series[-2:]).max() > ERROR * size.max():
+        if not plan.request.subject.sampled and halvings and np.abs(series[-2:]).max() > ERROR * size.max():
             return [piece for ends in pairwise([a, (a + b) / 2, b]) for piece in pieces(*ends, constants, halvings - 1)]
         powers = np.zeros((means.shape[1], VORTICITY_TERMS))
         powers[:, :terms] = np.linalg.solve(np.vander(nodes, increasing=True), means).T

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._storage.description import Description
 from lagderiv._storage.fields import FIELDS
+from lagderiv._storage.plan import Plan
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.kernel import Leg, Report
 from lagderiv_kernels.stepping.reporting import Evidence
@@ -50,7 +50,7 @@ class Pass(NamedTuple):
 
 def make_pass(
     ensemble: Ensemble,
-    d: Description,
+    plan: Plan,
     times: Sequence[float],
     *,
     keep: bool = False,
@@ -61,10 +61,13 @@ def make_pass(
     """`legs` are the ensemble's own to the one time, which saves their making."""
     shape = len(times), ensemble.count
     values = {
-        n: places[n] if places else np.empty((*shape, math.prod(FIELDS[n].shape(d.dim)))) for n in d.kernel_fields
+        n: places[n] if places else np.empty((*shape, math.prod(FIELDS[n].shape(plan.request.dim))))
+        for n in plan.kernel_fields
     }
-    done = Pass(np.empty(shape, np.uint8), values, np.empty((*shape, ensemble.kernel.evidence_columns)), d.dim)
-    largest = float(np.finfo(np.float32).max) if d.float32 else math.inf
+    done = Pass(
+        np.empty(shape, np.uint8), values, np.empty((*shape, ensemble.kernel.evidence_columns)), plan.request.dim
+    )
+    largest = float(np.finfo(np.float32).max) if plan.request.float32 else math.inf
     for i, time in enumerate(times):
         outputs = [*(field[i] for field in values.values()), done.diagnostics[i]]
         if time == ensemble.t0:

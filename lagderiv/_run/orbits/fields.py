@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._storage.description import Description
 from lagderiv._storage.fields import FIELDS
+from lagderiv._storage.plan import Plan
 from lagderiv_kernels.formulas.stretching import EQUAL_GAP
 from lagderiv_kernels.spectrum.kernel import decomposed
 from lagderiv_kernels.spectrum.state import Orbits
@@ -17,11 +17,11 @@ from lagderiv_kernels.stepping.reporting import Evidence
 from ..integration.passes import Floats, Pass
 
 
-def reported(orbits: Orbits, d: Description, elapsed: float) -> Pass:
+def reported(orbits: Orbits, plan: Plan, elapsed: float) -> Pass:
     """Its arrays lack the axis of time. The fields' formulas get arrays with the orbits on their last axis."""
-    account, k = orbits.account, d.tangents
-    log_stretch, U, turn = decomposed(orbits, with_vectors="final_directions" in d.fields)
-    evidence = _evidence(orbits, log_stretch[:, 0], d)
+    account, k = orbits.account, plan.tangents
+    log_stretch, U, turn = decomposed(orbits, with_vectors="final_directions" in plan.request.fields)
+    evidence = _evidence(orbits, log_stretch[:, 0], plan)
     collapsed = np.arange(k) >= np.maximum(account["sound"], 1)[:, None]
     log_stretch[collapsed | (account["sound"] == 0)[:, None]] = np.nan
     close = np.pad(np.abs(np.diff(log_stretch)) < EQUAL_GAP, [(0, 0), (1, 1)])
@@ -29,25 +29,27 @@ def reported(orbits: Orbits, d: Description, elapsed: float) -> Pass:
     blank = np.where(undefined | np.isnan(log_stretch), np.nan, 1.0)[..., None]
 
     s = SimpleNamespace(position=orbits.x.T, log_stretch=log_stretch.T, leading_log_stretch=log_stretch[:, 0])
-    s.per_time, s.is_whole = 1 / elapsed if elapsed else np.nan, k == d.dim
+    s.per_time, s.is_whole = 1 / elapsed if elapsed else np.nan, k == plan.request.dim
     s.megno = 2 * (account["area"] - account["mean_area"]) * s.per_time
     with np.errstate(all="ignore"):
-        if {"directions", "final_directions"} & set(d.fields):
+        if {"directions", "final_directions"} & set(plan.request.fields):
             V = turn @ orbits.start
-            signs = _signs(V if k == d.dim else U)
+            signs = _signs(V if k == plan.request.dim else U)
             s.V, s.U = (V * signs * blank).T, (U * signs * blank).T
-        if "covariant_vectors" in d.fields:
+        if "covariant_vectors" in plan.request.fields:
             vectors = _covariant(turn) @ orbits.start
             s.covariant_vectors = (
                 vectors * _largest_sign(vectors) * blank / np.linalg.norm(vectors, axis=2)[..., None]
             ).T
         values = {
-            name: np.array(FIELDS[name].formula(s), float).reshape(-1, len(account)).T for name in d.kernel_fields
+            name: np.array(FIELDS[name].formula(s), float).reshape(-1, len(account)).T for name in plan.kernel_fields
         }
 
     alive, missing = np.isin(account["status"], (0, STOPPED)), np.zeros(len(account), bool)
     for field in values.values():
-        field[~(alive[:, None] & (np.abs(field) < (np.finfo(np.float32).max if d.float32 else np.inf)))] = np.nan
+        field[~(alive[:, None] & (np.abs(field) < (np.finfo(np.float32).max if plan.request.float32 else np.inf)))] = (
+            np.nan
+        )
         missing |= np.isnan(field).any(axis=1)
     causes = {
         Status.AT_START: np.full(len(account), not elapsed),
@@ -58,16 +60,16 @@ def reported(orbits: Orbits, d: Description, elapsed: float) -> Pass:
     cause = np.select(list(causes.values()), list(map(int, causes)), int(Status.OVERFLOW))
     status = np.where(alive, cause * missing, account["status"]).astype(np.uint8)
     diagnostics = np.where(alive[:, None] & bool(elapsed), np.column_stack([*evidence, orbits.x]), np.nan)
-    return Pass(status, values, diagnostics, d.dim)
+    return Pass(status, values, diagnostics, plan.request.dim)
 
 
 _SUMS = ("kaplan_yorke", "ks_entropy")
 
 
-def _evidence(orbits: Orbits, leading: Floats, d: Description) -> Evidence:
+def _evidence(orbits: Orbits, leading: Floats, plan: Plan) -> Evidence:
     a, none = orbits.account, np.zeros(len(leading))
     chaos = np.where(leading > 0, leading, a["rise"]) + a["earlier_rise"]
-    if not d.own_steps:
+    if not plan.own_steps:
         return Evidence(leading, a["estimate"], none, chaos, none, none)
     fall, steps = np.clip(a["greatest"] - leading, 0, a["rise"]), np.maximum(a["steps"], 1)
     doubt = a["rise"] + fall + a["earlier_rise"] + 0.5 * np.log(steps)  # errors may add up in step, as in a shear

@@ -8,16 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._storage.description import Description
+from lagderiv._storage.plan import Plan
 from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
 from lagderiv_kernels.spectrum.kernel import OrbitKernel, decomposed, orbit_kernel
 from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status
 
-from ..arguments.choices import COARSE, TIGHTEST, step_limit
-from ..arguments.standards import ON_EQUATIONS
-from ..checking.journeys import TRANSIENT_TIGHTENING, Indices, Journey
+from ..arguments.choices import TIGHTEST, scheme_within, step_limit
+from ..checking.journeys import Indices, Journey
 from ..checking.verifying import GROSS_ESTIMATE
 from ..integration.ensemble import FEWEST_STEPS, Progress, step_count
 from ..integration.passes import Floats, Pass
@@ -26,11 +25,12 @@ from .fields import reported
 MEGNO_TIGHTENING = 100  # its quadrature is of lower order than the steps
 
 
-def kernel_of(model: Model, d: Description, local: float | None = None) -> OrbitKernel:
+def kernel_of(model: Model, plan: Plan, local: float | None = None) -> OrbitKernel:
     """`local` is the error allowed in a step, if it is not the run's own."""
     assert isinstance(model, FormulaModel)
-    needs_every_digit = d.own_steps and d.scheme == "verner8" and (local or step_limit(d)) < COARSE
-    return orbit_kernel(model.dynamics, "dop853" if needs_every_digit else d.scheme, d.own_steps)
+    assert plan.scheme is not None
+    scheme = scheme_within(plan.scheme, local or step_limit(model, plan)) if plan.own_steps else plan.scheme
+    return orbit_kernel(model.dynamics, scheme, plan.own_steps)
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,13 @@ class OrbitJourney(Journey):
     def first_pass(
         self, state: Floats | None = None, places: dict[str, Floats] | None = None, on_leg: Progress | None = None
     ) -> tuple[Pass, Floats | None]:
-        d, times = self.d, self.cases[0].times
+        plan, times = self.plan, self.cases[0].times
         everyone = np.arange(len(self._owners))
-        orbits = self._begun.take(everyone) if state is None else Orbits.from_rows(state, d.dim, d.tangents)
-        done = self._pass(orbits, everyone, times[0 if state is None else self.known :], step_limit(d), on_leg=on_leg)
-        return done.at(np.s_[-(len(times) - self.known) :]), orbits.as_rows() if d.keep_state else None
+        orbits = (
+            self._begun.take(everyone) if state is None else Orbits.from_rows(state, plan.request.dim, plan.tangents)
+        )
+        done = self._pass(orbits, everyone, times[0 if state is None else self.known :], self.step_limit, on_leg=on_leg)
+        return done.at(np.s_[-(len(times) - self.known) :]), orbits.as_rows() if plan.request.keep_state else None
 
     def again(self, chosen: Indices, last: int, finer: float, *, until_chaos: bool = False) -> Pass:
         orbits = self._begun.take(chosen)
@@ -55,12 +57,10 @@ class OrbitJourney(Journey):
     def typical_step(self, steps: int) -> float:
         """The mean of the first point's, over about so many; NaN if it fails at once."""
         first, case = np.arange(1), self.cases[0]
-        orbits = _fresh(self.points[:1], _frame(self.d.dim, 1))
+        orbits = _fresh(self.points[:1], _frame(self.plan.request.dim, 1))
         span = (case.times[-1] - case.t0) * 2.0**-30
         while orbits.account["steps"][0] < steps and abs(span) <= abs(case.times[-1] - case.t0):
-            self._advance(
-                orbits, first, case.t0, case.t0 + span, step_limit(self.d), goal=abs(case.times[-1] - case.t0)
-            )
+            self._advance(orbits, first, case.t0, case.t0 + span, self.step_limit, goal=abs(case.times[-1] - case.t0))
             span *= 8
         return float(orbits.account["proposal"][0]) if orbits.account["status"][0] == 0 else math.nan
 
@@ -71,25 +71,25 @@ class OrbitJourney(Journey):
 
     @cached_property
     def _begun(self) -> Orbits:
-        return self._at_t0(np.arange(len(self._owners)), step_limit(self.d))
+        return self._at_t0(np.arange(len(self._owners)), self.step_limit)
 
     def _at_t0(self, chosen: Indices, local: float) -> Orbits:
         """A transient also turns the tangent vectors, where it matters which they are."""
-        d = self.d
+        plan = self.plan
         case = self.cases[0]
         x = self.points[self._owners[chosen] % len(self.points)]
-        frame = _frame(d.dim, d.tangents)
-        if not d.transient:
+        frame = _frame(plan.request.dim, plan.tangents)
+        if not plan.request.transient:
             return _fresh(x, frame)
-        turns = d.tangents < d.dim or "covariant_vectors" in d.fields
-        before = _fresh(x, frame if turns else _frame(d.dim, 1))
-        first = case.t0 - math.copysign(d.transient, case.times[-1] - case.t0)
-        tighter = max(TIGHTEST, local / TRANSIENT_TIGHTENING) if d.own_steps else local
+        turns = plan.tangents < plan.request.dim or "covariant_vectors" in plan.request.fields
+        before = _fresh(x, frame if turns else _frame(plan.request.dim, 1))
+        first = case.t0 - math.copysign(plan.request.transient, case.times[-1] - case.t0)
+        tighter = max(TIGHTEST, local / self.model.standard.transient_tightening) if plan.own_steps else local
         self._advance(before, chosen, first, case.t0, tighter)
         orbits = _fresh(before.x, decomposed(before, with_vectors=True)[1] if turns else frame)
         rise = before.account["rise"] + 1e-9
         orbits.account["status"] = before.account["status"]
-        orbits.account["earlier_rise"] = np.where(rise < math.log(ON_EQUATIONS.unresolvable), rise, 0.0)
+        orbits.account["earlier_rise"] = np.where(rise < math.log(self.model.standard.unresolvable), rise, 0.0)
         return orbits
 
     def _pass(
@@ -97,10 +97,17 @@ class OrbitJourney(Journey):
     ) -> Pass:
         t0, frames = self.cases[0].t0, []
         for time in times:
-            self._advance(orbits, chosen, t0, time, local, on_leg=on_leg, megno="megno" in self.d.fields, **how)
-            frames.append(reported(orbits, self.d, abs(time - t0)))
+            self._advance(
+                orbits, chosen, t0, time, local, on_leg=on_leg, megno="megno" in self.plan.request.fields, **how
+            )
+            frames.append(reported(orbits, self.plan, abs(time - t0)))
         values = {name: np.array([frame.values[name] for frame in frames]) for name in frames[0].values}
-        return Pass(np.array([f.status for f in frames]), values, np.array([f.diagnostics for f in frames]), self.d.dim)
+        return Pass(
+            np.array([f.status for f in frames]),
+            values,
+            np.array([f.diagnostics for f in frames]),
+            self.plan.request.dim,
+        )
 
     def _advance(
         self,
@@ -115,13 +122,13 @@ class OrbitJourney(Journey):
         until_chaos: bool = False,
         goal: float | None = None,
     ) -> None:
-        d, account, direction = self.d, orbits.account, math.copysign(1, end - t0)
+        plan, account, direction = self.plan, orbits.account, math.copysign(1, end - t0)
         if not (going := account["status"] == 0).any() or end == t0:
             return
-        local = max(TIGHTEST, local / MEGNO_TIGHTENING) if megno and d.own_steps else local
-        kernel = kernel_of(self.model, d, local)
+        local = max(TIGHTEST, local / MEGNO_TIGHTENING) if megno and plan.own_steps else local
+        kernel = kernel_of(self.model, plan, local)
         goal = goal or abs(end - t0)
-        log_chaos = math.log(ON_EQUATIONS.chaotic)
+        log_chaos = math.log(self.model.standard.chaotic)
         cases, owners = np.unique(self._owners[chosen] // len(self.points), return_inverse=True)
         models = [self.model.with_params(self.cases[case].params) for case in cases.tolist()]
         covered, now = account["clock"].mean(), account["clock"][going].min()
@@ -144,8 +151,8 @@ class OrbitJourney(Journey):
                 direction=direction,
                 end=abs(stop - t0),
                 goal=goal,
-                longest=(goal / FEWEST_STEPS if d.own_steps else span / step_count(span, local)) * (1 + 1e-9),
-                tolerance=local if d.own_steps else 0.0,
+                longest=(goal / FEWEST_STEPS if plan.own_steps else span / step_count(span, local)) * (1 + 1e-9),
+                tolerance=local if plan.own_steps else 0.0,
                 decay_limit=(local / kernel.tableau.decay_error) ** (1 / (kernel.tableau.order + 1)),
                 gross=GROSS_ESTIMATE * kernel.tableau.doubtful,
                 log_chaos=log_chaos,

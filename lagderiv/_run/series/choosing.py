@@ -1,18 +1,15 @@
-"""Whether a series can share its legs, and gains by it. That depends on the run alone, never on where it is done."""
+"""Whether a series gains by sharing its legs. That depends on the run alone, never on where it is done."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from lagderiv_kernels.stepping.leg_kernel import TILE
 
-from ..._storage.description import Description
-from ..._storage.fields import FIELDS
+from ..._storage.plan import Plan
 from ..._systems.model import Model
 from ..arguments.choices import step_limit
 from ..arguments.points import Points
-from ..arguments.standards import ON_DATA
 from .composing import whole_legs
 from .lattice import Lattice
 from .leg_maps import LegMap
@@ -25,19 +22,10 @@ MOST_SPREAD = 8  # cells of the data, by which points are taken to spread beyond
 SAMPLE, MOST_ROUGH = 128, 0.3  # points, and the share of them that may find no good patch
 
 
-def can_compose(d: Description) -> bool:
-    """A patch gives no second derivatives worth having, and nothing of what happens inside a leg."""
-    fields_suit = not any(FIELDS[name].derivatives or FIELDS[name].tally or name == "step_error" for name in d.fields)
-    left_to_us = {"method", "scheme"} <= set(d.automatic) and (d.tol or 0) >= ON_DATA.tol
-    plain = d.exact and not (d.stop or d.transient or d.keep_state)
-    return d.sampled and d.dim == 2 and len(d.cases) > 1 and fields_suit and left_to_us and plain
-
-
-def composing_pays(model: Model, d: Description, points: Points) -> bool:
-    if d.point_count < FEWEST_POINTS or model.dynamics.graded:
+def composing_pays(model: Model, plan: Plan, points: Points) -> bool:
+    if plan.request.point_count < FEWEST_POINTS:
         return False
-    d = replace(d, composed=True)
-    windows = [whole_legs(model, t0, times[-1]) for t0, times in d.windows]
+    windows = [whole_legs(model, t0, times[-1]) for t0, times in plan.request.windows]
     uses, longest = sum(map(len, windows)), max(map(len, windows))
     # Only the latest window's maps are kept.
     made = sum(len(set(spans) - set(before)) for before, spans in zip([[], *windows], windows))
@@ -51,11 +39,13 @@ def composing_pays(model: Model, d: Description, points: Points) -> bool:
             return False
         spread = lattice.refinement * min(longest / 4, MOST_SPREAD)
         nodes = math.prod(np.minimum(np.ptp(places, axis=1) + 2 * spread, TILE * np.array(lattice.tiles)))
-        if NODE_COST * nodes * made > d.point_count * uses or nodes * longest > MOST_NODES:
+        if NODE_COST * nodes * made > plan.request.point_count * uses or nodes * longest > MOST_NODES:
             return False
 
         # Frames that are far apart stretch too much for a patch.
         span = next(spans[0] for spans in windows if spans)
-        status = lattice.jets(places, *span, step_limit(d), 1).status
+        status = lattice.jets(places, *span, step_limit(model, plan), 1).status
         trial = Swarm(status.copy(), places, np.eye(2)[..., None] * np.ones(len(status)))
-        return bool(len(LegMap(lattice, span, step_limit(d)).move(trial, 1)) < MOST_ROUGH * (status == 0).sum())
+        return bool(
+            len(LegMap(lattice, span, step_limit(model, plan)).move(trial, 1)) < MOST_ROUGH * (status == 0).sum()
+        )

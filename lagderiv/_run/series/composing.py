@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv_kernels.formulas.leg_patch import LegMap, Way
+from lagderiv_kernels.formulas.leg_patch import LegJet, Way
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.kernel import Report
 from lagderiv_kernels.stepping.reporting import Evidence
@@ -76,7 +76,7 @@ class ComposedEnsemble(Ensemble):
     def _integrate(self, swarm: Swarm, chosen: Indices, span: Span) -> None:
         way = swarm.way(chosen)
         jets = self._lattice.jets(np.array([way.x, way.y]), *span, self.step_limit, self.threads)
-        swarm.put(chosen, jets.status, way.through(LegMap(jets.end, jets.M, jets.bending, self.step_limit)))
+        swarm.put(chosen, jets.status, way.through(LegJet(jets.end, jets.M, jets.bending, self.step_limit)))
 
     def _swarm_from(self, state: Floats) -> Swarm:
         """On a curved grid M does not begin as the identity."""

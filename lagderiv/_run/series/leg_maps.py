@@ -95,15 +95,12 @@ class LegMap:
 
 
 class LegMaps:
-    """Those of the latest window. They belong to one run, and each process makes its own."""
+    """Those of the latest window. They belong to one run."""
 
     def __init__(self) -> None:
         self._maps: dict[Span, LegMap] = {}
         self._demand: Demand | None = None
         self._lock = threading.Lock()
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return LegMaps, ()
 
     def of(self, spans: Sequence[Span], lattice: Lattice, step_limit: float) -> dict[Span, LegMap]:
         with self._lock:
