@@ -2,6 +2,8 @@
 
 import difflib
 import importlib
+import sys
+import warnings
 from collections.abc import Iterable
 from types import ModuleType
 
@@ -24,6 +26,14 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     hint = f" Did you mean {close[0]!r}?" if close else ""
     listing = f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
     return InputError(f"Unknown {kind} {name!r}.{hint} {listing}")
+
+
+def warn_unused(what: str, reason: str) -> None:
+    """Nothing that was given is dropped in silence. The warning points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "lagderiv":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(f"{what} is not used: {reason}", stacklevel=level)
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -242,8 +242,8 @@ def _column_key(name: str) -> str:
     return _ALIASES.get(key, key)
 
 
-def read_points(path: str | os.PathLike[str], coordinates: Sequence[str]) -> np.ndarray:
-    """Starting points as an (m, n) array, with columns in the order of `coordinates`."""
+def read_points(path: str | os.PathLike[str], coordinates: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    """Starting points as an (m, n) array in the order of `coordinates`, and the headings of any other columns."""
     forms = {name: [_column_key(name), f"{_column_key(name)}0", f"{_column_key(name)}_0"] for name in coordinates}
     for name, keys in forms.items():
         if (other := _STAND_INS.get(keys[0])) and other not in map(_column_key, coordinates):
@@ -275,7 +275,8 @@ def read_points(path: str | os.PathLike[str], coordinates: Sequence[str]) -> np.
     line, last = table.rows[-1]
     if any(cell.lower().rstrip(":") in _TOTALS for cell in _split(last, table.delimiter)):
         raise InputError(f"{path}, line {line}: this is a row of totals, not a point. Remove it, or start it with #.")
-    return np.column_stack([table.column(i) for i in columns])
+    others = [heading for i, heading in enumerate(table.headings) if i not in columns]
+    return np.column_stack([table.column(i) for i in columns]), others
 
 
 def _is_index(table: TextTable) -> bool:

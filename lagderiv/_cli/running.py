@@ -87,7 +87,7 @@ def take_snapshot(arguments: argparse.Namespace) -> None:
     if "plot" in job:
         check_picture(Path(job["plot"]), overwrite)
     t = time_arguments(job, flags, model_of(system).clock).get("t")
-    result = snapshot(system, starting_points(job, system), t, out=job.get("out"), overwrite=overwrite)
+    result = snapshot(system, starting_points(job, system), t, out=job.get("out"), overwrite=overwrite and "out" in job)
     print(result.summary())
     print(f"Wrote {result.path}." if result.path else "No fields were saved: give --out FILE.h5.")
     if "plot" in job:
@@ -131,6 +131,8 @@ def go_on(arguments: argparse.Namespace) -> None:
 
 def _reported(work: Callable[..., Result], job: Mapping[str, Any]) -> Result:
     how = {key: job[key] for key in options.HOW if key in job and key != "scheduler"}
+    if "plot" in job and "out" not in job:  # only the picture is there to overwrite
+        how.pop("overwrite", None)
     started = time.perf_counter()
     with _client(job.get("scheduler")) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"(?s).*(have status|looks too long)", AccuracyWarning)  # in the summary

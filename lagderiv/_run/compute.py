@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyWarning, InputError
+from .._errors import AccuracyWarning, InputError, warn_unused
 from .._flow_and_map import System
 from .._result import Result, open_result
 from .._storage.safe_files import put_in_place, sole_writer
@@ -18,6 +18,7 @@ from .._storage.writing import copy_curves
 from .arguments import validation
 from .arguments.points import as_points
 from .arguments.resuming import check_can_go_on
+from .arguments.unused import warn_of_no_file, warn_of_unused_settings
 from .dispatch.cluster import Cluster, check_client
 from .dispatch.execution import Execution
 from .routes.planning import planned
@@ -145,6 +146,7 @@ def compute(
         compression=compression,
     )
     plan = planned(system._model, request)
+    warn_of_unused_settings(plan)
     execution = Execution(system, source, *_resources(threads, progress, client))
     resume = validation.check_switch("resume", resume)
     overwrite = validation.check_switch("overwrite", overwrite)
@@ -153,6 +155,7 @@ def compute(
         return _with_warnings(execution.to_file(plan, output_path(out), resume=resume, overwrite=overwrite))
     if resume or compression:
         raise InputError("resume and compression concern a file. Give its path as out.")
+    warn_of_no_file(overwrite=overwrite)
     return _with_warnings(execution.in_memory(plan))
 
 
@@ -201,6 +204,7 @@ def extend(
     if out is not None and output_path(out) != earlier.path:
         return _with_warnings(execution.to_file(plan, output_path(out), resume=resume, overwrite=overwrite))
     if earlier.path is None:
+        warn_of_no_file(resume=resume, overwrite=overwrite)
         return _with_warnings(execution.in_memory(plan))
     with sole_writer(earlier.path):
         if earlier._file is not None and earlier._file.replaced:
@@ -215,6 +219,8 @@ def extend(
 def _resources(threads: Any, progress: Any, client: Any) -> tuple[int, bool | None, Cluster | None]:
     if client is not None:
         check_client(client)
+    if client is not None and threads is not None:
+        warn_unused("threads", "the client's workers do the computing. Set their threads where you start them.")
     shown = None if progress is None else validation.check_switch("progress", progress)
     return validation.check_threads(threads), shown, None if client is None else Cluster(client, quiet=shown is False)
 

@@ -13,6 +13,7 @@ from .._storage.times import instants
 from .._systems.terms import LANE_DIMENSIONS
 from .arguments import validation
 from .arguments.points import as_points
+from .arguments.unused import warn_of_no_file
 from .compute import PathLike, output_path
 from .dispatch.execution import Execution
 from .routes.planning import planned
@@ -46,6 +47,7 @@ def snapshot(
     plan = planned(model, request)
     execution = Execution(flow, source, validation.check_threads(None), False, None)
     if out is None:
+        warn_of_no_file(overwrite=overwrite)
         return execution.in_memory(plan)
     validation.check_not_an_input(output_path(out), points, flow)
     return execution.to_file(

@@ -72,8 +72,8 @@ class Plan:
         return replace(self.request, dt=self.dt, tol=tol, method=self.method or AUTO, scheme=self.scheme or AUTO)
 
     def job(self) -> dict[str, Any]:
-        """The job that repeats the run. To name a method would turn it from a route that was chosen for its speed."""
-        return (self.decided() if self.route in ("lanes", "pairs") else self.request).job()
+        """The job that repeats the run. Only the main route takes any method that is named."""
+        return (self.decided() if self.route == "lanes" else self.request).job()
 
     def labels(self) -> dict[str, Any]:
         """As files and results show them."""

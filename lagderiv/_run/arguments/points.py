@@ -16,6 +16,8 @@ from lagderiv._grid import Grid
 from lagderiv._slabs import read_rows
 from lagderiv._systems.model import Space
 
+from .unused import warn_of_unused_columns
+
 PIECE = 2**17  # points read at a time
 _NPY_MAGIC = b"\x93NUMPY"
 
@@ -117,6 +119,10 @@ def as_points(source: Any, space: Space) -> Points:
         if not set(space.coordinates) <= set(names):
             wanted = ", ".join(space.coordinates)
             raise InputError(f"The table has columns {', '.join(names)}. Name them {wanted}, or give a plain array.")
+        others = [name for name in names if name not in space.coordinates]
+        if getattr(getattr(source, "index", None), "inferred_type", "").startswith(("date", "timedelta", "period")):
+            others.append(str(source.index.name or "dates in the index"))
+        warn_of_unused_columns(others, space.coordinates)
         source = source[list(space.coordinates)]
     if not (hasattr(source, "dtype") and hasattr(source, "shape") and isinstance(source.dtype, np.dtype)):
         try:
@@ -148,7 +154,9 @@ def _from_file(path: Path, space: Space) -> Points:
     if not h5py.is_hdf5(path):
         from lagderiv._text import read_points
 
-        return as_points(read_points(path, space.coordinates), space)
+        points, others = read_points(path, space.coordinates)
+        warn_of_unused_columns(others, space.coordinates)
+        return as_points(points, space)
 
     with path.open("rb") as raw, h5py.File(raw) as file:
         found: list[str] = []
