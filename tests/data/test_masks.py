@@ -34,7 +34,8 @@ def fate(flow, starts=STARTS, t=6):
 @pytest.mark.parametrize(
     "mask",
     [
-        "lumen", "body == 0", "(x - 0.5)^2 + (y - 1)^2 > 1", "lumen*(x < 9)", FLUID, FLUID * 0.3, FLUID[None],
+        "lumen", "body == 0", "(x - 0.5)^2 + (y - 1)^2 > 1", "lumen > 0 and x < 9", "lumen*(x < 9)",
+        FLUID, FLUID * 0.3, FLUID[None],
         xr.DataArray(FLUID.T, dims=("x", "y")), np.ma.masked_equal(FLUID * 1, 0), FLUID.tolist(),
         xr.DataArray(FLUID, {"y": y, "x": x}).sortby("y"),
     ],
@@ -118,7 +119,7 @@ def test_a_file_remembers_it(cli):
         ("lumin", "lumen"), (FLUID.T, "'y': 31, 'x': 41"), ("x > 9", "no fluid"), ("1 > 0", "same everywhere"),
         (True, "a condition"), ("__import__('os')", "Cannot read"), ("other", "do not fit"),
         ("z > 0", "name 'z'.*coordinates"),
-        ("x > 0 and y > 0", r"\(a\) & \(b\)"), (xr.DataArray(FLUID, {"y": y, "x": x + 0.1}), "Interpolate"),
+        (xr.DataArray(FLUID, {"y": y, "x": x + 0.1}), "Interpolate"),
     ],
 )  # fmt: skip
 def test_what_is_refused(mask, message):

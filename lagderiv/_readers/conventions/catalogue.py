@@ -31,15 +31,29 @@ class Catalogue:
         self.variables: dict[str, StoredArray] = {}
         # Of files with the same names in them, of which there may be thousands, the first stands for all.
         self._kinds: dict[frozenset[str], tuple[Store, dict[str, StoredArray]]] = {}
+        self._alike: dict[frozenset[str], list[Store]] = {}
         for store in stores:
             with store.opened() as (own, _):
                 self.variables = own | self.variables
                 self._kinds.setdefault(frozenset(own), (store, own))
+                self._alike.setdefault(frozenset(own), []).append(store)
             self.attrs = dict(store.attrs) | self.attrs
         self.dims = {dim: n for each in self.variables.values() for dim, n in zip(each.dims, each.shape)}
 
     def entries(self, name: str) -> list[CatalogueEntry]:
         return [CatalogueEntry(store, own[name]) for store, own in self._kinds.values() if name in own]
+
+    def all_entries(self, name: str) -> list[CatalogueEntry]:
+        """In every store that holds it, and not only in the first of each kind."""
+        entries = []
+        for names, (first, *others) in self._alike.items():
+            if name not in names:
+                continue
+            entries.append(CatalogueEntry(first, self._kinds[names][1][name]))
+            for store in others:
+                with store.opened() as (own, _):
+                    entries.append(CatalogueEntry(store, own[name]))
+        return entries
 
     def beside(self, name: str) -> dict[str, CatalogueEntry]:
         """What is in the first store that holds `name`."""

@@ -30,6 +30,7 @@ class Layout:
     space: list[Coordinate] = field(default_factory=list)  # in the flow's order
     time: Coordinate | None = None
     time_dim: str | None = None
+    stamped: Coordinate | None = None  # the time as the store has it, before means are moved to their middles
     index: dict[str, int] = field(default_factory=dict)
     selected: set[str] = field(default_factory=set)  # the keys of `select` that were used
     names: set[str] = field(default_factory=set)  # those that could have been
@@ -208,6 +209,7 @@ def lay_out(
     if layout.time is None and layout.frames == 1:
         layout.time = found.get(None)
     if layout.time:
+        layout.stamped = layout.time
         layout.time, about_means = centred(layout.time, velocity, variables, read)
         layout.notes += about_means
     layout.space.sort(key=lambda coordinate: PLACES[str(coordinate.role)])

@@ -15,10 +15,15 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 _DIM_NAMES = (r"x.*|west_east.*|n?i(_g)?|nx|.*lon.*", r"y.*|eta_.*|south_north.*|n?j(_g)?|ny|.*lat.*")
 
 
-def plane_dims(variable: StoredArray) -> tuple[str, str]:
-    """The dimensions along a grid's first and second axes: by their names, or else the last and the one before."""
+def named_plane_dims(variable: StoredArray) -> tuple[str, str] | None:
+    """The dimensions along a grid's first and second axes, if their names tell."""
     x, y = ([dim for dim in variable.dims if re.fullmatch(names, dim.lower())] for names in _DIM_NAMES)
-    return (x[0], y[0]) if len(x) == len(y) == 1 and x != y else (variable.dims[-1], variable.dims[-2])
+    return (x[0], y[0]) if len(x) == len(y) == 1 and x != y else None
+
+
+def plane_dims(variable: StoredArray) -> tuple[str, str]:
+    """By their names, or else the last and the one before."""
+    return named_plane_dims(variable) or (variable.dims[-1], variable.dims[-2])
 
 
 def sizes(variable: StoredArray, dims: tuple[str, str]) -> tuple[int, int]:

@@ -23,7 +23,7 @@ class Scaling:
         self.options, self.needs = options, needs
         self.angular = names[0] == "lon"
         self.names, self.notes = names, list[str]()
-        texts = [self._axis_text(coordinate, name) for coordinate, name in zip(space, names)]
+        texts = [self.axis_text(coordinate, name) for coordinate, name in zip(space, names)]
         if self.angular:
             texts = [text or "degree" for text in texts]
         units = [parse_unit(text) for text in texts]
@@ -59,7 +59,7 @@ class Scaling:
         self.needs.add(cause, "units", {key: example})
         self.known = self.known and key == "velocity"
 
-    def _axis_text(self, coordinate: Coordinate, name: str) -> str:
+    def axis_text(self, coordinate: Coordinate, name: str) -> str:
         for key, text in self.options.units.items():
             if key == coordinate.variable.name or role_named(key) in (name, coordinate.role):
                 return text

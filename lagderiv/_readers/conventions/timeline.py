@@ -134,6 +134,11 @@ def _stamps(values: np.ndarray, units: str | None, calendar: str, name: str) -> 
     return Stamps(dates, calendar)
 
 
+def stamps_of(time: Coordinate) -> Stamps:
+    """By its own attributes."""
+    return _stamps(time.values, time.variable.units or None, _calendar_of(time.variable)[0], time.variable.name)
+
+
 def are_rounded_alike(first: Coordinate, second: Coordinate, days: float) -> bool:
     """Whether two records of the same frames' dates differ by no more than that, as far as both can be read."""
     try:

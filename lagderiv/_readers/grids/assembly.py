@@ -24,10 +24,11 @@ from lagderiv._readers.conventions.vertical import Vertical
 from lagderiv._readers.grids.components import Components
 from lagderiv._readers.grids.geostrophy import Heights, as_speed
 from lagderiv._readers.grids.land import unused_masks, why_gaps, with_land
-from lagderiv._readers.grids.masking import with_mask
+from lagderiv._readers.grids.masking import GridPlacer, with_mask
 from lagderiv._readers.grids.placing import Placement, curvilinear, on_the_sphere, rectilinear
 from lagderiv._readers.grids.plane import Horizontal, find_plane
 from lagderiv._readers.grids.walls import with_walls
+from lagderiv._readers.masks.frames import VelocityFrames
 from lagderiv._readers.options import Needs, ReadOptions, role_named
 from lagderiv._readers.samples import STILL_SHARE, Samples
 from lagderiv._readers.stored.stores import ArrayStore, Slab, StoredArray
@@ -213,9 +214,9 @@ class _Assembly:
                 first.variable, grid.geography, self.model, samples.staggered, options, needs, notes
             )
             needs.check(self.label)
-        return self._with_what_is_missing(samples, grid)
+        return self._with_what_is_missing(samples, grid, VelocityFrames([frame[0] for frame in frames], clock, times))
 
-    def _with_what_is_missing(self, samples: Samples, grid: Placement) -> Samples:
+    def _with_what_is_missing(self, samples: Samples, grid: Placement, frames: VelocityFrames) -> Samples:
         samples, used = with_land(samples, grid, self.catalogue, self.model, self.layouts)
         graded = "the vectors have quality flags" if has_quality_flags(samples.slabs[0][0]) else None
         why = None if samples.land is not None else why_gaps(samples, self.catalogue, self.model) or graded
@@ -225,7 +226,8 @@ class _Assembly:
         if self.options.mask is None:
             samples.notes += unused_masks(self.catalogue, used, self.model)
         else:
-            samples = with_mask(samples, self.options.mask, grid, self.catalogue, self.layouts)
+            placer = GridPlacer(samples, grid.centres, self.catalogue, self.layouts, self.scaling, frames)
+            samples = with_mask(samples, self.options.mask, placer)
         samples.notes = list(dict.fromkeys(samples.notes))
         return Heights.of(samples) if self.options.height else with_walls(samples)
 

@@ -15,14 +15,17 @@ from lagderiv._readers.conventions.projections import find_mapping, project
 from lagderiv._readers.conventions.scaling import Scaling
 from lagderiv._readers.conventions.timeline import are_rounded_alike, order_frames
 from lagderiv._readers.conventions.units import parse_unit
+from lagderiv._readers.masks.frames import VelocityFrames
+from lagderiv._readers.masks.mask import Mask
 from lagderiv._readers.meshes.components import Component, find_components, is_time, site_dim
 from lagderiv._readers.meshes.directions import turn_east
 from lagderiv._readers.meshes.fluid import WET_VARIABLES, above_the_floor, fluid_cells
 from lagderiv._readers.meshes.layers import MEAN, Levels, choose_levels
+from lagderiv._readers.meshes.masking import MeshPlacer
 from lagderiv._readers.meshes.samples import MeshSamples, Wetness
 from lagderiv._readers.meshes.times import own_times
 from lagderiv._readers.meshes.topology import Topology, moving_mesh
-from lagderiv._readers.meshes.triangles import centres_of, triangulated
+from lagderiv._readers.meshes.triangles import Floats, centres_of, triangulated
 from lagderiv._readers.options import Needs, ReadOptions, role_named
 from lagderiv._readers.stored.stores import Reader, Slab, Store, StoredArray
 
@@ -35,76 +38,138 @@ def assemble_mesh(
     catalogue: Catalogue, mesh: Topology, options: ReadOptions, label: str, recipe: dict[str, Any] | None
 ) -> MeshSamples:
     _refuse_what_is_for_grids(options, mesh)
-    needs, spherical = Needs(), mesh.space[0].role == "lon"
-    components, more = find_components(catalogue, mesh, options, label, needs)
-    notes = [f"the mesh is laid out as {mesh.model}'s"] * (mesh.model not in ("", "UGRID")) + [*mesh.notes, *more]
-    layouts = [_layouts(catalogue, component, mesh, options, notes) for component in components]
-    first = layouts[0][0]
-    _check_fixed(mesh, [layout.store for layout in layouts[0]])
-    dim, at_nodes = site_dim(first.variable, mesh) or ("", True)
-    taken = (dim, first.time_dim, *components[0].within)
-    levels = choose_levels(
-        {d: n for d, n in zip(first.variable.dims, first.variable.shape) if d not in taken}, catalogue, options
-    )
-    for key, value in options.select.items():
-        if key not in levels.used and role_named(key) != "time" and value != MEAN:
-            raise unknown_name("name in select (--select)", key, [*levels.index, "time"])
-
-    scaling = Scaling(mesh.space, [str(each.role) for each in mesh.space], options, needs)
-    wet = next(((name, *rule) for name, rule in WET_VARIABLES.items() if _is_timed(catalogue, name, mesh)), None)
-    layouts += [_layouts(catalogue, Component(wet[0], {}), mesh, options, [])] if wet and first.time_dim else []
-    clock, times, frames = order_frames(layouts, scaling.natural_time(first.variable), options, needs)
-    slabs = [[_slab(layout, i, mesh, levels) for layout, i in frame] for frame in frames]
-    factors = [scaling.speed_factor(layouts[c][0].variable, c, clock, spherical) for c in range(2)]
-    needs.check(label)
-    notes += [*levels.notes, *first.notes, *first.store.notes, *scaling.notes]
-    notes += [f"the velocity is stored in {text}"] if (text := scaling.speed_text(first.variable, 0)) else []
-    if len(times) == 1 and first.time:
-        notes.append(f"the one frame, at {clock.text(times[0])}, is used as a steady flow")
-
-    nodes = mesh.nodes * np.array(scaling.axis_factors)
-    middles = centres_of(nodes, mesh.cells, spherical)
-    fluid = fluid_cells(catalogue, mesh, middles, options.mask, levels)
-    triangles = triangulated(nodes, mesh.cells, spherical, fluid, notes)
-    centres = middles if mesh.centres is None else mesh.centres * np.array(scaling.axis_factors)
-    samples = MeshSamples(
-        mesh=triangles,
-        centres=None if at_nodes else centres,
-        open_nodes=np.isin(triangles.stored_nodes, mesh.open_nodes),
-        unit="" if spherical else scaling.text,
-        times=times if len(times) > 1 else None,
-        clock=clock,
-        recipe=recipe,
-        slabs=[[replace(slab, scale=factor) for slab, factor in zip(frame, factors)] for frame in slabs],
-        thicknesses=levels.thicknesses,
-        heights=levels.heights,
-        fill_value=options.fill_value,
-        rim_is_unmarked=bool(mesh.model and not len(mesh.open_nodes) and len(triangles.rim)),
-    )
-    if wet and len(layouts) == 3:
-        _, on_nodes = site_dim(layouts[2][0].variable, mesh) or ("", True)
-        samples.wetness = Wetness([frame[2] for frame in slabs], on_nodes, *wet[1:])
-        notes.append(f"{wet[0]} tells which cells are dry")
-    if samples.rim_is_unmarked:
-        notes.append('no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it')
-    if levels.whole and levels.thicknesses is not None and not at_nodes:
-        columns = [above_the_floor(catalogue, mesh, levels.whole, k) for k in range(len(levels.thicknesses))]
-        samples.in_the_floor = None if np.all(columns) else ~np.column_stack(columns)
-    elif mesh.model == "FESOM" and levels.thicknesses is not None and options.fill_value is None:
-        samples.fill_value = 0.0  # as it writes below the sea floor
-    if (unit := parse_unit(samples.unit)) and (mapping := find_mapping(catalogue, first.variable)):
-        samples.geography = next(project(mapping, samples.lines[0], samples.lines[1], unit.size), None)
-        notes += [f"the map {mapping.name} is taken as flat, as models take it"] * (samples.geography is not None)
-    samples.turn, more = turn_east(samples, mesh.model, catalogue, options.directions)
-    samples.notes = list(dict.fromkeys(notes + more))
-    return samples
+    return _MeshAssembly(catalogue, mesh, options, label).samples(recipe)
 
 
 def _refuse_what_is_for_grids(options: ReadOptions, mesh: Topology) -> None:
     flat_angles = options.spherical is False and mesh.space[0].role == "lon"
-    given = {"height": options.height, "periodic": options.periodic, "spherical=False": flat_angles}
-    for name in (name for name, value in given.items() if value):
-        raise InputError(f"{name} is for structured grids, and this data is on a mesh. Leave it out.")
+    arguments = {"height": options.height, "periodic": options.periodic, "spherical=False": flat_angles}
+    if given := [name for name, value in arguments.items() if value]:
+        raise InputError(f"{given[0]} is for structured grids, and this data is on a mesh. Leave it out.")
+
+
+class _MeshAssembly:
+    """One pass through the conventions and the mesh. Every guess on the way goes to `notes`."""
+
+    def __init__(self, catalogue: Catalogue, mesh: Topology, options: ReadOptions, label: str) -> None:
+        self.catalogue = catalogue
+        self.mesh = mesh
+        self.options = options
+        self.label = label
+        self.needs = Needs()
+        self.spherical = mesh.space[0].role == "lon"
+        components, about_components = find_components(catalogue, mesh, options, label, self.needs)
+        self.notes = [] if mesh.model in ("", "UGRID") else [f"the mesh is laid out as {mesh.model}'s"]
+        self.notes += [*mesh.notes, *about_components]
+        self.layouts = [_layouts(catalogue, component, mesh, options, self.notes) for component in components]
+        self.first = self.layouts[0][0]
+        _check_fixed(mesh, [layout.store for layout in self.layouts[0]])
+        dim, self.at_nodes = site_dim(self.first.variable, mesh) or ("", True)
+        self.levels = self._levels(taken=(dim, self.first.time_dim, *components[0].within))
+        self.scaling = Scaling(mesh.space, [str(each.role) for each in mesh.space], options, self.needs)
+        timed = [name for name in WET_VARIABLES if _is_timed(catalogue, name, mesh)]
+        self.wet_name = timed[0] if timed and self.first.time_dim else None
+
+    def _levels(self, taken: Sequence[str | None]) -> Levels:
+        u = self.first.variable
+        sizes = {dim: size for dim, size in zip(u.dims, u.shape) if dim not in taken}
+        levels = choose_levels(sizes, self.catalogue, self.options)
+        for key, value in self.options.select.items():
+            if key not in levels.used and role_named(key) != "time" and value != MEAN:
+                raise unknown_name("name in select (--select)", key, [*levels.index, "time"])
+        return levels
+
+    def samples(self, recipe: dict[str, Any] | None) -> MeshSamples:
+        mesh, levels = self.mesh, self.levels
+        frames, slabs = self._frames()
+        factors = np.array(self.scaling.axis_factors)
+        nodes = mesh.nodes * factors
+        middles = centres_of(nodes, mesh.cells, self.spherical)
+        fluid, moving_mask = self._fluid(middles, frames)
+        triangles = triangulated(nodes, mesh.cells, self.spherical, fluid, self.notes)
+        centres = middles if mesh.centres is None else mesh.centres * factors
+        samples = MeshSamples(
+            mesh=triangles,
+            centres=None if self.at_nodes else centres,
+            open_nodes=np.isin(triangles.stored_nodes, mesh.open_nodes),
+            unit="" if self.spherical else self.scaling.text,
+            times=frames.times if len(frames.times) > 1 else None,
+            clock=frames.clock,
+            recipe=recipe,
+            slabs=[frame[:2] for frame in slabs],
+            thicknesses=levels.thicknesses,
+            heights=levels.heights,
+            wetness=self._wetness(slabs),
+            mask=moving_mask,
+            fill_value=self.options.fill_value,
+            rim_is_unmarked=bool(mesh.model and not len(mesh.open_nodes) and len(triangles.rim)),
+        )
+        if samples.rim_is_unmarked:
+            self.notes.append(
+                'no open boundary is marked, so all of it is shore; missing="gap" (--missing gap) opens all of it'
+            )
+        self._mark_the_floor(samples)
+        self._place_on_the_earth(samples)
+        samples.turn, about_directions = turn_east(samples, mesh.model, self.catalogue, self.options.directions)
+        samples.notes = list(dict.fromkeys(self.notes + about_directions))
+        return samples
+
+    def _frames(self) -> tuple[VelocityFrames, list[list[Slab]]]:
+        """The slabs of a frame are the two components, and then any variable that tells what is wet."""
+        first, scaling, layouts = self.first, self.scaling, list(self.layouts)
+        if self.wet_name:
+            layouts.append(_layouts(self.catalogue, Component(self.wet_name, {}), self.mesh, self.options, []))
+        clock, times, frames = order_frames(layouts, scaling.natural_time(first.variable), self.options, self.needs)
+        factors = [scaling.speed_factor(layouts[c][0].variable, c, clock, self.spherical) for c in range(2)]
+        self.needs.check(self.label)
+        self.notes += [*self.levels.notes, *first.notes, *first.store.notes, *scaling.notes]
+        if unit := scaling.speed_text(first.variable, 0):
+            self.notes.append(f"the velocity is stored in {unit}")
+        if len(times) == 1 and first.time:
+            self.notes.append(f"the one frame, at {clock.text(times[0])}, is used as a steady flow")
+        slabs = [
+            [_slab(layout, i, self.mesh, self.levels, scale) for (layout, i), scale in zip(frame, [*factors, 1.0])]
+            for frame in frames
+        ]
+        return VelocityFrames([frame[0] for frame in frames], clock, times), slabs
+
+    def _fluid(self, middles: Floats, frames: VelocityFrames) -> tuple[Any, Mask | None]:
+        """The cells that hold fluid at some time; and the mask, if it rules some of them out at other times."""
+        fluid = fluid_cells(self.catalogue, self.mesh, self.levels)
+        if self.options.mask is None:
+            return fluid, None
+        placer = MeshPlacer(self.mesh, middles, self.catalogue, self.levels, self.scaling, frames)
+        mask = placer.mask(self.options.mask)
+        always = ever = mask.solid(0)
+        for i in range(1, len(frames.times) if mask.moves else 1):
+            solid = mask.solid(i)
+            always, ever = always & solid, ever | solid
+        return fluid & ~always, None if np.array_equal(always, ever) else mask
+
+    def _wetness(self, slabs: Sequence[Sequence[Slab]]) -> Wetness | None:
+        if self.wet_name is None:
+            return None
+        self.notes.append(f"{self.wet_name} tells which cells are dry")
+        _, at_nodes = site_dim(slabs[0][2].variable, self.mesh) or ("", True)
+        return Wetness([frame[2] for frame in slabs], at_nodes, *WET_VARIABLES[self.wet_name])
+
+    def _mark_the_floor(self, samples: MeshSamples) -> None:
+        """A mean over the levels leaves out those that lie below it."""
+        dim, thicknesses = self.levels.whole, self.levels.thicknesses
+        if dim is None or thicknesses is None:
+            return
+        if not self.at_nodes:
+            columns = [above_the_floor(self.catalogue, self.mesh, dim, k) for k in range(len(thicknesses))]
+            samples.in_the_floor = None if np.all(columns) else ~np.column_stack(columns)
+        elif self.mesh.model == "FESOM" and self.options.fill_value is None:
+            samples.fill_value = 0.0  # as it writes there
+
+    def _place_on_the_earth(self, samples: MeshSamples) -> None:
+        unit = parse_unit(samples.unit)
+        if unit and (mapping := find_mapping(self.catalogue, self.first.variable)):
+            samples.geography = next(project(mapping, samples.lines[0], samples.lines[1], unit.size), None)
+            if samples.geography is not None:
+                self.notes.append(f"the map {mapping.name} is taken as flat, as models take it")
 
 
 def _check_fixed(mesh: Topology, stores: Sequence[Store]) -> None:
@@ -150,7 +215,13 @@ def _layouts(
             )
         time_dim = time.dim if time else next(filter(is_time, variable.dims), None)
         layout = Layout(
-            store, _with_defaults(variable, mesh), ModelLayout(), time=time, time_dim=time_dim, index=component.within
+            store,
+            _with_defaults(variable, mesh),
+            ModelLayout(),
+            time=time,
+            time_dim=time_dim,
+            stamped=time,
+            index=component.within,
         )
         kinds.setdefault(frozenset(variables), []).append(layout)
     groups = sorted(kinds.values(), key=len)
@@ -194,10 +265,10 @@ def _with_defaults(variable: StoredArray, mesh: Topology) -> StoredArray:
     return replace(variable, attrs=attrs)
 
 
-def _slab(layout: Layout, frame: int, mesh: Topology, levels: Levels) -> Slab:
+def _slab(layout: Layout, frame: int, mesh: Topology, levels: Levels, scale: float) -> Slab:
     variable = layout.variable
     index = {**levels.index, **layout.index, **({layout.time_dim: frame} if layout.time_dim else {})}
-    dims = [dim for dim in ((site_dim(variable, mesh) or ("",))[0], levels.whole) if dim in variable.dims]
-    return Slab(
-        layout.store, variable, {dim: i for dim, i in index.items() if dim in variable.dims}, tuple(map(str, dims))
-    )
+    own_index = {dim: i for dim, i in index.items() if dim in variable.dims}
+    along, _ = site_dim(variable, mesh) or ("", True)
+    dims = tuple(dim for dim in (along, levels.whole) if dim and dim in variable.dims)
+    return Slab(layout.store, variable, own_index, dims, scale)

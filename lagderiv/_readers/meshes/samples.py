@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lagderiv._clock import Clock
 from lagderiv._readers.conventions.lon_lat import LonLatNodes
 from lagderiv._readers.meshes.triangles import Floats, Triangles
-from lagderiv._readers.samples import described_times
+from lagderiv._readers.samples import Solid, described_times
 from lagderiv._readers.stored.stores import Slab
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
@@ -42,6 +42,7 @@ class MeshSamples:
     in_the_floor: Any = field(default=None, repr=False)  # [site, level], which that mean leaves out
     heights: Floats | None = field(default=None, repr=False)  # of the levels, if the highest with water is wanted
     wetness: Wetness | None = field(default=None, repr=False)
+    mask: Solid | None = field(default=None, repr=False)  # in the stored cells, if it moves
     turn: Any = field(default=None, repr=False)  # unit complex numbers that turn each site's components east and north
     fill_value: float | None = None
     rim_is_unmarked: bool = False  # whether the files leave unsaid which part of the rim is open sea
@@ -83,7 +84,18 @@ class MeshSamples:
         if wet := self.wetness:
             is_shallow = ~(wet.sign * self._values(wet.slabs[i]) > wet.threshold)
             dry |= self._of_triangles(is_shallow, wet.at_nodes, np.logical_and)
+        if self.mask:
+            solid = self.mask.solid(i)
+            dry |= solid[self.mesh.stored_cells]
+            velocity[self._only_in(solid)] = 0  # whatever the files hold there
         return velocity if self.turn is None else velocity[: len(self.turn)] * self.turn, dry
+
+    def _only_in(self, cells: NDArray[np.bool_]) -> Any:
+        """The stored sites that no other cell has."""
+        if self.centres is not None:
+            return cells
+        mesh = self.mesh
+        return np.delete(mesh.stored_nodes, mesh.corners[~cells[mesh.stored_cells]].ravel())
 
     def _of_triangles(self, flags: Any, at_nodes: bool, joined: Any) -> Any:
         if not at_nodes:
@@ -110,8 +122,11 @@ class MeshSamples:
             self.heights,
             self.turn,
         )
-        for array in (array for array in arrays if array is not None):
-            digest.update(np.ascontiguousarray(array).view(np.uint8).data)
+        for array in arrays:
+            if array is not None:
+                digest.update(np.ascontiguousarray(array).view(np.uint8).data)
+        if self.mask:
+            digest.update(self.mask.digest)
         for i, slabs in enumerate(self.slabs):
             if all(slab.store.stamp for slab in slabs):
                 digest.update(
