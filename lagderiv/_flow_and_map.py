@@ -35,7 +35,7 @@ class System:
     @property
     def coordinates(self) -> tuple[str, ...]:
         """The names of the coordinates, in the order of every vector."""
-        return self._model.space.coordinates
+        return self._model.geometry.space.coordinates
 
     @property
     def dim(self) -> int:
@@ -192,8 +192,8 @@ class Flow(System):
         spacing
             That of the regular grid on which a 3D mesh is sampled.
         """
-        from ._interpolation.grid.model import GriddedModel, check_options
-        from ._interpolation.mesh.model import MeshModel
+        from ._interpolation.grid.model import check_options, gridded_model
+        from ._interpolation.mesh.model import meshed_model
         from ._readers.opening import open_samples
         from ._readers.samples import Samples
 
@@ -215,14 +215,14 @@ class Flow(System):
             spacing=spacing,
         )
         if isinstance(samples, Samples):
-            return cls(GriddedModel(samples, order, missing, coast))
+            return cls(gridded_model(samples, order, missing, coast))
         if coast == "slide" and missing != "gap" and samples.rim_is_unmarked:
             warnings.warn(
                 "The files mark no open boundary, so water will slide along the whole edge of the mesh. If part of it "
                 "is open sea, the values of points that reach that part are false: end them before it with stop.",
                 stacklevel=2,
             )
-        return cls(MeshModel(samples, order, missing, coast))
+        return cls(meshed_model(samples, order, missing, coast))
 
     @classmethod
     def from_mesh(
@@ -255,12 +255,12 @@ class Flow(System):
             As for `from_data`. On the sphere the velocity is by default in m/s and times are in days.
         """
         from ._interpolation.grid.model import check_options
-        from ._interpolation.mesh.model import MeshModel
+        from ._interpolation.mesh.model import meshed_model
         from ._readers.opening import samples_from_mesh
 
         check_options(3, None, coast)
         samples = samples_from_mesh(nodes, cells, velocity, times=times, spherical=spherical, mask=mask, units=units)
-        return cls(MeshModel(samples, coast=coast))
+        return cls(meshed_model(samples, coast=coast))
 
     @classmethod
     def from_arrays(
@@ -281,12 +281,12 @@ class Flow(System):
         The arrays are not copied, so do not change them while the flow is in use.
         `coast` and `mask` are as for `from_data`.
         """
-        from ._interpolation.grid.model import GriddedModel, check_options
+        from ._interpolation.grid.model import check_options, gridded_model
         from ._readers.opening import samples_from_arrays
 
         check_options(order, missing, coast)
         samples = samples_from_arrays(components, axes, units=units, periodic=periodic, spherical=spherical, mask=mask)
-        return cls(GriddedModel(samples, order, missing, coast))
+        return cls(gridded_model(samples, order, missing, coast))
 
 
 def _texts(expressions: Any, what: str) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,9 +46,13 @@ class Grid:
         (rows, columns, 2), which `compute`, ridges and plots take likewise. Those of a mesh come as an array (m, 2),
         and a result that starts from it is drawn and exported on its triangles.
         """
-        from ._interpolation.grid.nodes import refined_nodes
-
-        nodes = refined_nodes(getattr(flow, "_model", None), refine)
+        if isinstance(refine, bool) or not isinstance(refine, Integral) or not 1 <= int(refine) <= 1000:
+            raise InputError(
+                f"The factor that refines the nodes must be a whole number from 1 to 1000, not {refine!r}."
+            )
+        nodes = flow._model.geometry.nodes(int(refine)) if hasattr(flow, "_model") else None
+        if nodes is None:
+            raise InputError("Only a flow from data has nodes of its own. Give a Grid (--grid) with bounds instead.")
         return Grid(**nodes) if isinstance(nodes, dict) else nodes
 
     @property

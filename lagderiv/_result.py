@@ -256,7 +256,9 @@ def open_result(path: str | os.PathLike[str], system: System | None = None) -> R
         model, held = system._model, request.subject.job
         job = model.job()
         same_job = request.subject.sampled or job == held
-        same_space = model.space._replace(z_is_depth=request.space.z_is_depth) == request.space  # format 1 lacks that
+        same_space = (
+            model.geometry.space._replace(z_is_depth=request.space.z_is_depth) == request.space
+        )  # format 1 lacks that
         if not same_job or not same_space or not plan.is_of_data(model.fingerprint):
             raise InputError(f"{file.path.name} was computed with another system. Pass that one, or leave system out.")
         if any(job.get(key) != held.get(key) for key in ("order", "missing", "coast")):

@@ -37,8 +37,8 @@ def info(arguments: argparse.Namespace) -> None:
     if len(results) == len(arguments.files):
         print("\n".join(map(_described, results)), end="")
         return
-    from .._interpolation.grid.model import GriddedModel
-    from .._interpolation.mesh.model import MeshModel
+    from .._interpolation.grid.model import gridded_model
+    from .._interpolation.mesh.model import meshed_model
     from .._readers.opening import open_samples
     from .._readers.samples import Samples
 
@@ -46,7 +46,7 @@ def info(arguments: argparse.Namespace) -> None:
     given |= {key: given[key][0] for key in ("times", "velocity") if len(given.get(key, ())) == 1}
     samples = open_samples(arguments.files if len(arguments.files) > 1 else arguments.files[0], **given)
     try:
-        notes = (GriddedModel(samples, 3, None) if isinstance(samples, Samples) else MeshModel(samples)).notes
+        notes = (gridded_model(samples, 3, None) if isinstance(samples, Samples) else meshed_model(samples)).notes
     except InputError as error:  # data that cannot be run is still described
         notes = [*samples.notes, str(error)]
     print(samples.describe(notes))

@@ -77,7 +77,7 @@ def canvas_for_curves(ax: Any, transform: Any, coordinates: tuple[str, ...]) -> 
 def surface_of(result: Result) -> Any:
     """Of data on a map projection; None if the data is flat, or no longer there."""
     try:
-        return getattr(Run(result).model, "surface", None) if Run(result).request.subject.sampled else None
+        return Run(result).model.geometry.surface if Run(result).request.subject.sampled else None
     except InputError:
         return None
 

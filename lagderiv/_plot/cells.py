@@ -49,7 +49,7 @@ def _from_positions(view: View) -> NDArray[np.float64]:
         points = points.reshape(-1, request.dim)
         if request.space.spherical:  # which needs no data
             return EARTH_RADIUS * unit_vectors(points[:, 0], points[:, 1])
-        return run.model.embedded(points) if request.subject.sampled else points
+        return run.model.geometry.embedded(points) if request.subject.sampled else points
 
     shape = ends.shape[:-1]
     shown = np.arange(math.prod(shape)).reshape(shape)[

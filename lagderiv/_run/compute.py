@@ -121,7 +121,7 @@ def compute(
         If points fail, or a given step looks too long.
     """
     system = validation.check_system(system)
-    source = as_points(points, system._model.space)
+    source = as_points(points, system._model.geometry.space)
     request = validation.requested(
         system,
         source,

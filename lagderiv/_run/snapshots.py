@@ -37,7 +37,7 @@ def snapshot(
         raise InputError("A map has no velocity to take a snapshot of. Give a Flow, or compute one iteration.")
     if flow.dim > LANE_DIMENSIONS:
         raise InputError(f"A snapshot can be taken in up to {LANE_DIMENSIONS} dimensions, not {flow.dim}.")
-    source = as_points(points, model.space)
+    source = as_points(points, model.geometry.space)
     times = model.first_time if t is None else instants(model.clock, t, "t")
     for time in np.ravel(times).tolist():
         model.check_window(time, time)

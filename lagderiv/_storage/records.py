@@ -6,7 +6,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from .._clock import Clock
-from .._systems.model import Space
+from .._systems.geometry import Space
 from .plan import Plan, RouteName
 from .request import AUTO, Request, Subject
 

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from .._clock import Clock
 from .._grid import Grid
-from .._systems.model import Model, Space
+from .._systems.geometry import Space
+from .._systems.model import Model
 from .cases import Cases, Window
 from .fields import FIELDS, Need
 
@@ -33,7 +34,9 @@ class Subject:
 
     @classmethod
     def of(cls, model: Model) -> "Subject":
-        return cls(model.job(), model.space, model.clock, model.dynamics.discrete, model.fingerprint, (*model.notes,))
+        return cls(
+            model.job(), model.geometry.space, model.clock, model.dynamics.discrete, model.fingerprint, (*model.notes,)
+        )
 
     @property
     def sampled(self) -> bool:

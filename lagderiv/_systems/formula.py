@@ -12,7 +12,7 @@ from lagderiv_kernels.addresses import Table
 from .._clock import Clock
 from .._errors import InputError
 from .equations import Equations
-from .model import Space
+from .geometry import Geometry, Space
 from .standards import ON_EQUATIONS
 from .switches import switch_times
 
@@ -24,20 +24,17 @@ class FormulaModel:
     builtin: str = ""
     clock = Clock()
     first_time = 0.0
-    length_scale = 1.0
-    cell_sizes: ClassVar[tuple[float, ...]] = ()
     notes: ClassVar[tuple[str, ...]] = ()
     fingerprint = ""
     standard = ON_EQUATIONS
     in_singles = None
-    ranges = ()
 
     def __post_init__(self) -> None:
         _ = self.dynamics.terms  # which checks them
 
     @property
-    def space(self) -> Space:
-        return Space(self.dynamics.coordinates, ("",) * self.dynamics.dim)
+    def geometry(self) -> Geometry:
+        return Geometry(Space(self.dynamics.coordinates, ("",) * self.dynamics.dim))
 
     def job(self) -> dict[str, Any]:
         equations = self.dynamics
@@ -49,12 +46,6 @@ class FormulaModel:
             "define": [f"{name} = {text}" for name, text in equations.definitions],
             "param": dict(self.params),
         }
-
-    def place(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        return points
-
-    def embedded(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
-        return points
 
     def with_params(self, values: Mapping[str, float]) -> "FormulaModel":
         return replace(self, params={**self.params, **values})

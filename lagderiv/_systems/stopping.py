@@ -74,9 +74,11 @@ def conditions(model: Model, stop: Sequence[str]) -> Conditions | None:
     definitions = getattr(model.dynamics, "definitions", ())
     circles = _circles(model) if texts else ()
     extents = _extents(model) if circles else ()
-    found = Conditions(EXIT in stop, texts, model.space.coordinates, tuple(model.params), definitions, circles, extents)
-    if found.at_exit and not model.cell_sizes:
-        name = model.space.coordinates[0]
+    found = Conditions(
+        EXIT in stop, texts, model.geometry.space.coordinates, tuple(model.params), definitions, circles, extents
+    )
+    if found.at_exit and not model.geometry.cell_sizes:
+        name = model.geometry.space.coordinates[0]
         raise InputError(f'Equations have no rim to exit by. Give the region as a condition: stop="abs({name}) > 2".')
     if _read(found).has_unplaced:
         warnings.warn(
@@ -89,8 +91,8 @@ def conditions(model: Model, stop: Sequence[str]) -> Conditions | None:
 
 def _ranges(model: Model) -> list[tuple[float, float, float]]:
     """Of users' coordinates. A curved grid's own ranges are those of its rows and columns."""
-    ranges = list(model.ranges)
-    surface = getattr(model, "surface", None)
+    ranges = list(model.geometry.ranges)
+    surface = model.geometry.surface
     if surface is not None and not surface.kind.projected:
         ranges[:2] = [(-math.inf, math.inf, 0.0)] * 2
     return ranges
@@ -98,8 +100,8 @@ def _ranges(model: Model) -> list[tuple[float, float, float]]:
 
 def _circles(model: Model) -> tuple[tuple[str, Circle], ...]:
     circles = []
-    for name, (first, last, period) in zip(model.space.coordinates, _ranges(model)):
-        if name == "lon" and (model.space.spherical or period == 360):
+    for name, (first, last, period) in zip(model.geometry.space.coordinates, _ranges(model)):
+        if name == "lon" and (model.geometry.space.spherical or period == 360):
             is_regional = last - first < 360 - 1e-6
             circles.append((name, Circle(360.0, True, (first + last) / 2 if is_regional else None)))
         elif period:

@@ -79,7 +79,7 @@ def test_on_a_map():
     flow = ld.Flow.from_data(data, height="ssh")
     nodes = ld.Grid.from_data(flow)
     after, before = (ld.compute(flow, nodes, t, dt=10, fields="position").position.reshape(-1, 2) for t in (10, -10))
-    moved = (flow._model.embedded(after) - flow._model.embedded(before)).reshape(p.shape) / 20
+    moved = (flow._model.geometry.embedded(after) - flow._model.geometry.embedded(before)).reshape(p.shape) / 20
     found = [(moved * axis).sum(-1) for axis in east_north(p)]
     np.testing.assert_allclose(found, currents(*degrees(p)) / 86400, atol=3e-8)
 

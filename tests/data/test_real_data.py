@@ -92,7 +92,7 @@ def test_every_folder_runs_with_what_its_first_message_names(folder):
     except ld.InputError as error:
         system = ld.Flow.from_data(str(DATA / folder / "*"), **named_in(error))
     samples = system._model.samples
-    crossing = system._model.length_scale / np.nanmax(samples.centred(0, absolute=True), initial=1e-9)
+    crossing = system._model.geometry.length_scale / np.nanmax(samples.centred(0, absolute=True), initial=1e-9)
     duration = min(crossing, np.inf if samples.times is None else samples.times[1] - samples.times[0])
     result = ld.compute(system, ld.Grid.from_data(system), duration=float(duration), fields="ftle")
     assert (result.status == 0).mean() > 0.05 and np.isfinite(result.ftle[result.status == 0]).all()

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from support import assert_identical, quiet
 
 import lagderiv as ld
-from lagderiv._interpolation.grid.model import GriddedModel
+from lagderiv._interpolation.grid.model import gridded_model
 from lagderiv._readers.samples import Axis, Geography, Nodes
 
 pytestmark = quiet
@@ -107,7 +107,7 @@ def curved(place, along_grid=True, shift=0.0, dtype=np.float64):
     ]
     geography = Geography(lon, lat, float(np.spacing(dtype(179))) / 2, R, False, "curvilinear")
     samples = replace(samples, spherical=True, geography=geography, along_grid=along_grid)
-    return ld.Flow(GriddedModel(replace(samples, nodes=tuple(nodes)) if shift else samples, 3, None))
+    return ld.Flow(gridded_model(replace(samples, nodes=tuple(nodes)) if shift else samples, 3, None))
 
 
 def inner(place):
@@ -204,7 +204,7 @@ def test_a_ridge_on_the_nodes_of_a_curved_grid():
 def test_a_shrink_line_on_an_equal_area_map_has_its_true_course_and_length(tmp_path):
     case = model_files.CASES["equal area"]()
     system = ld.Flow.from_data(case.write(tmp_path), **case.arguments)
-    surface = system._model.surface
+    surface = system._model.geometry.surface
     seed, radius = np.mean(surface.ends, axis=1) + 0.2 * np.ptp(surface.ends, axis=1), surface.geography.radius
     (curve,) = ld.tangent_curves(ld.compute(system, seed, 1, dt=0.05), length=radius / 20)
     indices = [
@@ -227,7 +227,7 @@ def test_a_projected_grid_with_a_third_axis():
     samples = ld.Flow.from_arrays((-0.3 * Y / scale, 0.3 * X / scale, 0.1 * Z), {"x": x, "y": x, "z": z})._model.samples
     lon, colatitude = np.degrees([np.arctan2(Y, X), 2 * np.arctan(np.hypot(X, Y) / (2 * R))])[..., 0]
     geography = Geography(lon, 90 - colatitude, 0.0, R, True, "polar stereographic")
-    system = ld.Flow(GriddedModel(replace(samples, geography=geography), 3, None))
+    system = ld.Flow(gridded_model(replace(samples, geography=geography), 3, None))
     r = ld.compute(system, [1500, 0, 2], T, dt=0.05, method="direct", fields=["position", "log_stretch"])
     assert_allclose(r.position, [1500 * np.cos(0.6), 1500 * np.sin(0.6), 2 * np.exp(0.2)], rtol=1e-6)
     assert_allclose(r.log_stretch, [0.2, 0, 0], atol=1e-6)

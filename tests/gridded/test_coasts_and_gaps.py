@@ -9,7 +9,7 @@ from support import DATA, needs_data, quiet
 
 import lagderiv as ld
 from lagderiv import Status
-from lagderiv._interpolation.grid.model import GriddedModel
+from lagderiv._interpolation.grid.model import gridded_model
 from lagderiv._readers.samples import Axis, Nodes
 
 pytestmark = quiet
@@ -100,7 +100,7 @@ def test_nothing_crosses_the_walls_of_a_c_grid():
         Nodes(tuple(Axis(axis.name, NODES + (i == c) / 2) for i, axis in enumerate(samples.axes)), own.orders)
         for c, own in enumerate(samples.nodes)
     )
-    system = ld.Flow(GriddedModel(replace(samples, nodes=nodes, land=land), 3, None))
+    system = ld.Flow(gridded_model(replace(samples, nodes=nodes, land=land), 3, None))
     assert (run(system, ld.Grid(x=5, y=(28.8, 34.8, 200)), 55).status == 0).mean() >= 0.95
     # The middle of a face of the island's western wall is at (24.5, 32).
     r = run(system, [[24.5 - 1e-9, 32], [24.6, 32]], 1e-3)

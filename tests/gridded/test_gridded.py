@@ -129,7 +129,7 @@ def test_only_a_window_of_frames_is_read_and_kept(monkeypatch):
     assert system._model.fingerprint and not system._model.notes
     monkeypatch.setattr(Samples, "frame", lambda samples, i, window: read.add(i) or frame(samples, i, window))
     assert_identical(ld.compute(system, [0.3, 0.4], 3, t0=1, dt=0.05), expected)
-    assert read == set(range(7, 26)) and len(system._model._window._frames) == 5
+    assert read == set(range(7, 26)) and len(system._model.velocity._window._frames) == 5
 
 
 def ocean():

@@ -9,7 +9,7 @@ from support import quiet
 
 import lagderiv as ld
 from lagderiv import Status
-from lagderiv._interpolation.grid import model
+from lagderiv._interpolation.grid import splines
 
 pytestmark = quiet
 
@@ -104,7 +104,7 @@ def test_a_lone_node_that_comes_and_goes_is_no_motion():
 
 @pytest.mark.filterwarnings("ignore:The land moves")
 def test_a_region_has_the_same_land_as_the_whole(monkeypatch):
-    monkeypatch.setattr(model, "SMALL_FRAME", 0)
+    monkeypatch.setattr(splines, "SMALL_FRAME", 0)
     wide, t = np.arange(400.0), np.arange(5.0)
     u = np.ones((len(t), 400, 300))
     u[

@@ -9,7 +9,7 @@ from scipy import ndimage
 from support import assert_identical, quiet
 
 import lagderiv as ld
-from lagderiv._interpolation.grid import model
+from lagderiv._interpolation.grid import model, splines
 from lagderiv._readers.samples import Axis, Nodes, Samples
 
 pytestmark = quiet
@@ -101,10 +101,10 @@ def test_regions_of_staggered_and_uneven_grids_match_the_whole(eddies, monkeypat
             for c, own in enumerate(samples.nodes)
         )
         samples = replace(samples, nodes=nodes, land=np.isnan(eddies[0, :, :400]).all(axis=0))
-    whole = ld.Flow(model.GriddedModel(samples, order, None))
-    monkeypatch.setattr(model, "SMALL_FRAME", 0)
+    whole = ld.Flow(model.gridded_model(samples, order, None))
+    monkeypatch.setattr(splines, "SMALL_FRAME", 0)
     for corner in ((395, 0), (-5, 140), (30, 271), (200, 100), (360, 60)):
-        got, expected = (run(f, box(*corner)) for f in (ld.Flow(model.GriddedModel(samples, order, None)), whole))
+        got, expected = (run(f, box(*corner)) for f in (ld.Flow(model.gridded_model(samples, order, None)), whole))
         assert (got.status == 0).any()
         assert_identical(got, expected)
 

@@ -28,7 +28,7 @@ def volume():
 def test_the_defaults_keep_their_promise(volume):
     result = ld.compute(volume, POINTS, 3, fields="exponents")
     assert_allclose(result.exponents, np.tile(EXACT, (50, 1)), atol=1e-5)
-    assert [frame.coefficients.dtype for frame in volume._model._window._frames.values()] == [np.float32]
+    assert [frame.coefficients.dtype for frame in volume._model.velocity._window._frames.values()] == [np.float32]
     assert_array_equal(ld.compute(volume, POINTS[7], 3, fields="exponents").exponents, result.exponents[7])
 
 
@@ -65,7 +65,7 @@ def log_stretch(sea, points=AT_SEA, **how):
 def test_a_sea_keeps_the_promise(how):
     sea = eddies(**how)
     found = log_stretch(sea)
-    assert any(singles for _, singles in sea._model._window._frames)
+    assert any(singles for _, singles in sea._model.velocity._window._frames)
     assert_allclose(found, log_stretch(sea, dt=0.01), atol=1e-3)
     assert_array_equal(log_stretch(eddies(**how), AT_SEA[7:8]), found[7:8])
 

@@ -119,7 +119,7 @@ def geographic(kind):
 def test_the_normal_is_the_true_one_on_the_sphere(kind):
     """Cells twice as tall as wide must not change the speed along the shore, which is 10 sin(30 degrees)."""
     flow, middle, pole = geographic(kind)
-    cell = flow._model.length_scale
+    cell = flow._model.geometry.length_scale
     start, end = (vectors(*place) for place in ends(flow, middle - [0, cell / 111], [cell / 2, 2.5 * cell]))
     assert abs(end @ pole) * 6371 < 1.5 * cell
     assert np.linalg.norm(end - start) * 6371 / (2 * cell) == pytest.approx(5, rel=0.3)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from support import assert_identical, flow, quiet
 
 import lagderiv as ld
-from lagderiv._interpolation.mesh import model
+from lagderiv._interpolation.mesh import elements
 
 pytestmark = quiet
 NODES, CELLS = square(12)
@@ -82,9 +82,9 @@ def test_the_command_line(path, cli):
 
 def test_only_a_few_frames_are_kept(path, monkeypatch):
     whole = ld.compute(data := ld.Flow.from_data(path), NODES, 2.75)
-    monkeypatch.setattr(model, "KEPT_BYTES", 0)
+    monkeypatch.setattr(elements, "KEPT_BYTES", 0)
     assert_identical(whole, ld.compute(data := ld.Flow.from_data(path), NODES, 2.75))
-    assert len(data._model._frames) == model.FRAMES
+    assert len(data._model.velocity._frames) == elements.FRAMES
 
 
 def test_a_cluster_gives_the_same_bits(path):

@@ -118,7 +118,7 @@ def test_trajectories_agree_with_linear_elements(reader):
     times = np.asarray(times, float)
     data = ld.Flow.from_data(str(DATA / source))
     z = np.random.default_rng(0).choice((mesh.x + 1j * mesh.y)[mesh.triangles].mean(axis=1), 300)
-    expected = carried(mesh, times - times[0], velocity, z, start, duration, data._model.space.spherical)
+    expected = carried(mesh, times - times[0], velocity, z, start, duration, data._model.geometry.space.spherical)
     t0 = data._model.first_time + start / unit
     result = ld.compute(data, np.column_stack([z.real, z.imag]), t0=t0, duration=duration / unit, fields="position")
     got, moved = result.position @ [1, 1j], np.abs(expected - z)

@@ -44,8 +44,8 @@ def test_it_outlives_a_blow_up_and_a_step_that_becomes_too_long():
 
 def test_a_point_with_nothing_left_to_give_reads_no_more_data(monkeypatch):
     sea, starts = saddle(np.arange(30.0)), []
-    leg = sea._model.constants
-    monkeypatch.setattr(sea._model, "constants", lambda start, *rest: starts.append(start) or leg(start, *rest))
+    table = sea._model.velocity.table
+    monkeypatch.setattr(sea._model.velocity, "table", lambda i, *rest: starts.append(i) or table(i, *rest))
     assert ld.compute(sea, [0, 0], 29, fields="fsle").fsle == pytest.approx(1, rel=1e-3)
     assert set(starts) == {0, 1, 2, 3, 28}  # the last gives the geometry for the report
 

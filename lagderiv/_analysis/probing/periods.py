@@ -31,7 +31,7 @@ def periods_of(run: Run) -> Floats:
         if request.space.spherical:
             period = 360.0 * (i == 0)
         elif request.subject.sampled:
-            period = 0.0 if getattr(run.model, "surface", None) else run.model.ranges[i][2]
+            period = 0.0 if run.model.geometry.surface else run.model.geometry.ranges[i][2]
         else:
             period = _of_equations(run, axes, i, shortest, longest)
         periods[i] = period if shortest <= period <= longest else 0.0

@@ -78,7 +78,7 @@ class Probe:
             )
         self._evaluators: dict[Any, Evaluator] = {}
         self.coordinates, self.spherical = request.space.coordinates, request.space.spherical
-        self._projection = None if self.spherical else getattr(self.run.model, "surface", None)
+        self._projection = None if self.spherical else self.run.model.geometry.surface
         self.kind = "repelling" if request.end_times > request.t0 else "attracting"
         self.window = request.cases[0].t0, request.cases[0].times[0]
         self._bar = tqdm(unit=" trajectories", unit_scale=True, delay=2, leave=False, disable=None)  # on a terminal

@@ -10,7 +10,7 @@ from lagderiv._clock import Clock
 from lagderiv._export.projection import GridMapping, projection_of
 from lagderiv._result import Result, open_result
 from lagderiv._run.evaluating import Run
-from lagderiv._systems.model import Space
+from lagderiv._systems.geometry import Space
 
 
 @dataclass(frozen=True)

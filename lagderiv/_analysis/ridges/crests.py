@@ -206,7 +206,7 @@ class CrestFinder:
         if not afloat.all():
             sides = (self.probe.chords(self.nodes[near], self.nodes[far]) for near, far in _EDGE_ENDS)
             spacing = [np.linalg.norm(side, axis=-1).mean() for side in sides]
-            margin = LAND_MARGIN * self.probe.run.model.length_scale
+            margin = LAND_MARGIN * self.probe.run.model.geometry.length_scale
             clear &= ndimage.distance_transform_edt(afloat, spacing) > margin
         return clear
 

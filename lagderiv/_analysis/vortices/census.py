@@ -73,9 +73,9 @@ def surveyed(result: Result, fields: Sequence[str]) -> Probe:
     if not probe.request.subject.sampled or grid is None or model.dynamics.graded:
         return probe
     low, high = nodes.min(axis=(0, 1)), nodes.max(axis=(0, 1))
-    cells = np.array(model.cell_sizes)
-    if getattr(model, "surface", None):  # its cells are not along the coordinates
-        cells = 2 ** (np.round(2 * np.log2(model.length_scale / probe.metric((low + high)[None] / 2)[0])) / 2)
+    cells = np.array(model.geometry.cell_sizes)
+    if model.geometry.surface:  # its cells are not along the coordinates
+        cells = 2 ** (np.round(2 * np.log2(model.geometry.length_scale / probe.metric((low + high)[None] / 2)[0])) / 2)
     steps = cells / TO_A_DATA_CELL
     while np.prod((high - low) / steps) < FEWEST_NODES:
         steps /= 2
@@ -100,7 +100,7 @@ def least_radius(probe: Probe, nodes: Floats, given: Any) -> float:
     area = np.abs((first.conj() * second).imag).sum()
     cell = np.sqrt(area / first.size / ((1 + len(nodes) // 100) * (1 + nodes.shape[1] // 100)))
     physical = (
-        IN_DATA_CELLS * probe.run.model.length_scale
+        IN_DATA_CELLS * probe.run.model.geometry.length_scale
         if probe.request.subject.sampled
         else SHARE_OF_THE_GRID * np.sqrt(area)
     )

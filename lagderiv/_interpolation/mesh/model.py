@@ -1,182 +1,25 @@
-"""Velocities on a mesh as a system: Bell's elements in space, local cubics in time, and a few frames in memory."""
+"""Putting together the model of velocities on a mesh."""
 
-import json
-import math
-import threading
-from collections import OrderedDict
-from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import Any
-
-import numpy as np
-
-from lagderiv_kernels.addresses import Address, Table
-from lagderiv_kernels.formulas import poles
-from lagderiv_kernels.formulas.bell import JET
-from lagderiv_kernels.formulas.gridded_table import flattened
-from lagderiv_kernels.formulas.meshed import FRINGE, SLIDING_FRINGE, MeshConstants, MeshField, MeshTable
-from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
-from lagderiv_kernels.meshes.locating import compiled_find
-from lagderiv_kernels.status import Status
+from functools import partial
 
 from ..._errors import InputError
-from ..._readers.conventions.lon_lat import unit_vectors
 from ..._readers.meshes.samples import MeshSamples
-from ..._readers.meshes.triangles import BATCH, Floats, Indices, overlap_at
-from ..._systems.model import Space
-from ..._systems.standards import ON_MESHES
+from ..model import SampledModel
 from ..timeline import Timeline
 from .atlas import Atlas
-from .locator import Locator
-from .nodes import refined, refined_count
-from .shore import shore_jets, status_beyond
-from .slopes import Slopes
-
-FRAMES = 4  # of the polynomial in time
-KEPT_BYTES = 2**28  # of frames; those of one leg are kept whatever their size
+from .elements import Elements
+from .geometry import MeshGeometry
 
 
-class MeshModel:
-    standard = ON_MESHES
-    in_singles = None
-    ranges = ((-math.inf, math.inf, 0.0),) * 2
-
-    def __init__(self, samples: MeshSamples, order: int = 3, missing: str | None = None, coast: str = "beach") -> None:
-        if order != 3 or missing == "fill":
-            raise InputError(
-                'order and missing="fill" are for structured grids, and this data is on a mesh. Leave them out.'
-            )
-        self.samples = samples
-        self.clock = samples.clock
-        self.coast = coast
-        self.missing = missing or "land"
-        self.params: Mapping[str, float] = {}
-        self.notes, self._timeline = samples.notes, Timeline(samples.times, samples.clock)
-        self.first_time, mesh = float(self._timeline.times[0]), samples.mesh
-        names, units = (
-            (("lon", "lat"), ("degrees_east", "degrees_north")) if mesh.spherical else (("x", "y"), (samples.unit,) * 2)
+def meshed_model(
+    samples: MeshSamples, order: int = 3, missing: str | None = None, coast: str = "beach"
+) -> SampledModel:
+    if order != 3 or missing == "fill":
+        raise InputError(
+            'order and missing="fill" are for structured grids, and this data is on a mesh. Leave them out.'
         )
-        self.space = Space(names, units, samples.length_unit, mesh.spherical)
-
-        atlas = self._atlas = Atlas(mesh)
-        self.dynamics = MeshField(min(FRAMES, len(self._timeline.times)), mesh.spherical, atlas.caps, coast == "slide")
-        self._is_open = samples.open_nodes[mesh.rim].all(axis=1) | (missing == "gap")
-        self._on_rim = np.isin(atlas.sources, mesh.rim).astype(np.uint8)
-        shapes, rows = atlas.shapes()
-        self._originals, corners = atlas.originals[rows], atlas.corners[rows]
-        areas = 0.5 / shapes[:, 6]
-        self.cell_sizes = (math.sqrt(2 * np.median(areas)),) * 2  # of a typical cell
-        self.length_scale = self.cell_sizes[0] * (EARTH_RADIUS / RADIAN if mesh.spherical else 1.0)
-        fringe = SLIDING_FRINGE if self.dynamics.slides else FRINGE
-        self._locator = Locator(
-            shapes, corners, self._on_rim[corners].max(axis=1), fringe, status_beyond(atlas, self._is_open)
-        )
-        self._refuse_overlaps(shapes[: len(atlas.corners)])
-        self._frames: OrderedDict[int, tuple[Floats, Any]] = OrderedDict()
-        self._room = max(FRAMES, KEPT_BYTES // (16 * JET * len(atlas.nodes) + len(shapes)))
-        self._legs: dict[tuple[int, float, bool], Table] = {}  # which hold frames, and so go when any frame does
-        self._lock = threading.Lock()
-
-    def _refuse_overlaps(self, shapes: Floats) -> None:
-        for start in range(0, len(shapes), BATCH):
-            some = shapes[start : start + BATCH]
-            own = self._originals[: len(shapes)][start : start + BATCH]
-            found, margins = self._locator.find(some[:, :2] + (some[:, 2:4] + some[:, 4:6]) / 3)
-            if len(covered := own[(self._originals[found] != own) & (margins > 0.05)]):
-                raise overlap_at(self.samples.mesh.nodes[self.samples.mesh.corners[covered[0], 0]])
-
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return MeshModel, (self.samples, 3, self.missing, self.coast)
-
-    @property
-    def fingerprint(self) -> str:
-        return self.samples.fingerprint
-
-    def job(self) -> dict[str, Any]:
-        recipe = json.loads(json.dumps(self.samples.recipe or {"source": ""}))
-        return {"data": recipe.pop("source"), **recipe, "missing": self.missing, "coast": self.coast}
-
-    def with_params(self, values: Mapping[str, float]) -> "MeshModel":
-        return self
-
-    def carefully(self) -> None:
-        return None
-
-    def place(self, points: Floats) -> Floats:
-        return poles.placed(points, self._atlas.caps)
-
-    def embedded(self, points: Floats) -> Floats:
-        return EARTH_RADIUS * unit_vectors(points[:, 0], points[:, 1]) if self.space.spherical else points
-
-    def own_nodes(self, factor: int) -> Floats:
-        return refined(self.samples.mesh, factor)[0]
-
-    def triangles_of(self, count: int, points: Callable[[], Floats]) -> Indices | None:
-        """If the points are what `own_nodes` gives."""
-        mesh = self.samples.mesh
-        near = math.isqrt(2 * count // len(mesh.corners))
-        for factor in (factor for factor in range(1, near + 2) if refined_count(mesh, factor) == count):
-            nodes, triangles = refined(mesh, factor)
-            return triangles if np.array_equal(nodes, points()) else None
-        return None
-
-    def check_window(self, start: float, end: float) -> None:
-        self._timeline.check(start, end)
-        if self.samples.recipe:
-            self._timeline.warn_of_gaps(start, end)
-
-    def breaks(self, start: float, end: float) -> list[float]:
-        return self._timeline.breaks(start, end)
-
-    def rereads(self, start: float, end: float) -> bool:
-        return len(self._timeline.times) > self._room < len(self.breaks(start, end)) + FRAMES
-
-    def constants(self, start: float, stop: float, positions: Callable[[], Floats]) -> Table:
-        interval = self._timeline.interval((start + stop) / 2)
-        starts_late = bool(start > self._timeline.times[interval : interval + 2].mean())
-        key = interval, math.copysign(1, stop - start), starts_late
-        leg = self._legs[key] = self._legs.get(key) or self._leg(*key)
-        return leg
-
-    def _leg(self, interval: int, direction: float, starts_late: bool) -> Table:
-        times = self._timeline.times
-        first = min(max(interval - 1, 0), len(times) - self.dynamics.frames)
-        frames = self._fitted(range(first, first + self.dynamics.frames))
-        ends, own = (interval, min(interval + 1, len(times) - 1)), times[list(frames)].tolist()
-        dry = np.concatenate([frames[i][1] for i in ends])
-        middle = float(times[list(ends)].mean())
-        table = MeshTable(
-            search=Address(compiled_find()),
-            header=Address(self._locator.header),
-            shore=Address(self._shore) if self.dynamics.slides else 0.0,
-            dry=Address(dry),
-            triangles=len(self._originals),
-            west=self._atlas.west,
-            direction=direction,
-            from_middle=1.0 if starts_late else -1.0,
-            frames=tuple(Address(jets) for jets, _ in frames.values()),
-            weights=tuple(1 / math.prod(time - other for other in own if other != time) for time in own),
-        )
-        return Table(flattened(MeshConstants(table, middle, tuple(own))))
-
-    def _fitted(self, indices: range) -> dict[int, tuple[Floats, Any]]:
-        """Each frame's jets at the nodes, and its status for each triangle. Those unused for longest make room."""
-        lost = np.uint8(Status.LEFT_DATA if self.missing == "gap" else Status.BEACHED)
-        with self._lock:
-            for i in (i for i in indices if i in self._frames):
-                self._frames.move_to_end(i)
-            for i in (i for i in indices if i not in self._frames):
-                while len(self._frames) >= self._room:
-                    self._frames.popitem(last=False)
-                    self._legs.clear()
-                velocity, dry = self.samples.frame(i)
-                self._frames[i] = self._slopes.jets(velocity), dry[self._originals] * lost
-            return {i: self._frames[i] for i in indices}
-
-    @cached_property
-    def _slopes(self) -> Slopes:
-        return Slopes(self.samples, self._atlas, self._on_rim)
-
-    @cached_property
-    def _shore(self) -> Floats:
-        return shore_jets(self._atlas, self.samples.mesh.rim[~self._is_open])
+    atlas, timeline = Atlas(samples.mesh), Timeline(samples.times, samples.clock)
+    shapes, rows = atlas.shapes()
+    geometry = MeshGeometry(samples, atlas.caps, areas=0.5 / shapes[:, 6])
+    elements = Elements(samples, atlas, shapes, rows, timeline, missing or "land", coast)
+    return SampledModel(samples, geometry, timeline, elements, partial(meshed_model, samples, order, missing, coast))

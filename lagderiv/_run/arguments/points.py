@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lagderiv._errors import InputError
 from lagderiv._grid import Grid
 from lagderiv._slabs import read_rows
-from lagderiv._systems.model import Space
+from lagderiv._systems.geometry import Space
 
 from .unused import warn_of_unused_columns
 

@@ -223,13 +223,13 @@ def _separation(model: Model, separation: Any, wanted: bool) -> tuple[float, ...
     given = separation.split(",") if isinstance(separation, str) else separation
     ends = [number(value, "Each separation") for value in given] if np.iterable(given) else []
     if len(ends) != 2 or not 0 < ends[0] < ends[1]:
-        first = float(f"{model.length_scale / (4 if model.cell_sizes else 100):.1g}")
-        unit = f", in {model.space.length_unit}" if model.space.length_unit else ""
+        first = float(f"{model.geometry.length_scale / (4 if model.geometry.cell_sizes else 100):.1g}")
+        unit = f", in {model.geometry.space.length_unit}" if model.geometry.space.length_unit else ""
         raise InputError(
             f"pair_fsle needs a first distance within a pair, and a larger last one{unit}. "
             f"Give, for example, separation=({first:g}, {20 * first:g}) (--separation {first:g},{20 * first:g})."
         )
-    if model.space.spherical and ends[1] > math.pi * EARTH_RADIUS:
+    if model.geometry.space.spherical and ends[1] > math.pi * EARTH_RADIUS:
         raise InputError(f"No two places on Earth are {ends[1]:g} km apart. Give the separation in km.")
     return tuple(ends)
 

@@ -145,7 +145,7 @@ def _real_chaos(done: Pass) -> Floats:
 
 
 def flat_gradient(journey: Journey) -> float:
-    return FLAT / journey.model.length_scale
+    return FLAT / journey.model.geometry.length_scale
 
 
 def indices_of(flags: Flags) -> Index:

@@ -141,10 +141,10 @@ def _cell_ftle(model: Model, plan: Plan, task: Task, threads: int, values: dict[
     beside = np.where(
         (beside < chunk.start) | (beside >= chunk.stop), len(own) + np.searchsorted(rim, beside), beside - chunk.start
     )
-    found, starts = np.empty(values["status"].shape), model.embedded(starts)
+    found, starts = np.empty(values["status"].shape), model.geometry.embedded(starts)
     for number, time in np.ndindex(found.shape[:2]):
         case = plan.request.cases[chunk.case + number]
-        log_stretch = cell_log_stretch(starts, model.embedded(ends[number, time]), own, beside)
+        log_stretch = cell_log_stretch(starts, model.geometry.embedded(ends[number, time]), own, beside)
         elapsed = abs(case.times[task.known + time] - case.t0)
         status = values["status"][number, time, :, 0]
         found[number, time, :, 0] = log_stretch / elapsed if elapsed else np.nan

@@ -47,8 +47,8 @@ class Execution:
 
     def __post_init__(self) -> None:
         model, points = self.system._model, self.points
-        if len(points.shape) == 1 and points.grid is None and hasattr(model, "triangles_of"):
-            points.triangles = model.triangles_of(points.count, lambda: points.read(0, points.count))
+        if len(points.shape) == 1 and points.grid is None:
+            points.triangles = model.geometry.triangles_of(points.count, lambda: points.read(0, points.count))
 
     def in_memory(self, plan: Plan) -> Result:
         check_memory(plan.layout)

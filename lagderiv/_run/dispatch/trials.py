@@ -88,6 +88,8 @@ class Trial:
         # Directions, and more so their derivatives, are ill-conditioned where two Lambda nearly meet.
         gap = np.fmin.reduce(np.abs(np.diff(log_stretch)), axis=1, initial=1.0)
         weights = [1 / np.maximum(1, largest(position)), 1.0, gap]
-        weights += [gap**k / np.fmax(largest(z), 1 / self.model.length_scale) for k, z in enumerate(derivatives, 1)]
+        weights += [
+            gap**k / np.fmax(largest(z), 1 / self.model.geometry.length_scale) for k, z in enumerate(derivatives, 1)
+        ]
         # By magnitude, since a direction's sign may differ.
         return [largest(np.abs(x) - np.abs(y)) * weight for x, y, weight in zip(a.values, b.values, weights)]

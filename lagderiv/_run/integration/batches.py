@@ -36,7 +36,11 @@ def model_for(model: Model, plan: Plan, case: Case) -> Model:
 def starts_for(model: Model, plan: Plan, cases: Cases, points: Floats) -> Floats:
     """All the points for one case after another, each followed by what it carries."""
     valid = np.isfinite(points).all(axis=1, keepdims=True) if not np.isfinite(points.sum()) else None
-    placed = model.place(points) if valid is None else np.where(valid, model.place(np.where(valid, points, 0)), np.nan)
+    placed = (
+        model.geometry.place(points)
+        if valid is None
+        else np.where(valid, model.geometry.place(np.where(valid, points, 0)), np.nan)
+    )
     if not plan.bundled:
         return placed
     assert isinstance(model, FormulaModel)

@@ -33,7 +33,9 @@ def cell_areas(model: Model, points: Points, indices: Indices, sample: Floats) -
 
 
 def _places(model: Model, points: Floats) -> Floats:
-    return unit_vectors(points[:, 0], points[:, 1]) if model.space.spherical else model.embedded(points)
+    return (
+        unit_vectors(points[:, 0], points[:, 1]) if model.geometry.space.spherical else model.geometry.embedded(points)
+    )
 
 
 def _spanned(sides: list[Floats]) -> Floats:
@@ -45,13 +47,13 @@ def _spanned(sides: list[Floats]) -> Floats:
 
 
 def _per_unit_cell(model: Model, points: Floats) -> Floats:
-    if model.space.spherical:
+    if model.geometry.space.spherical:
         return np.cos(np.radians(points[:, 1]))
-    places = model.embedded(points)
+    places = model.geometry.embedded(points)
     if places.shape == points.shape:  # only a projection lies in a space of more dimensions
         return np.ones(len(points))
-    steps = SHORT_STEP * model.length_scale * np.eye(points.shape[1])
-    return _spanned([model.embedded(points + step) - places for step in steps])
+    steps = SHORT_STEP * model.geometry.length_scale * np.eye(points.shape[1])
+    return _spanned([model.geometry.embedded(points + step) - places for step in steps])
 
 
 def _on_triangles(model: Model, nodes: Floats, triangles: NDArray[np.int32]) -> Floats:
@@ -61,11 +63,11 @@ def _on_triangles(model: Model, nodes: Floats, triangles: NDArray[np.int32]) -> 
 
 def _on_grid(model: Model, grid: Grid, points: Floats, indices: Indices) -> Floats:
     axes = list(grid.axes.values())
-    if model.space.spherical:
+    if model.geometry.space.spherical:
         widths = [_widths(axes[0].ravel(), 360.0), _bands(axes[1].ravel())]
         areas = np.ones(len(points))
     else:
-        periods = [period for _, _, period in model.ranges] or [0.0] * len(axes)
+        periods = [period for _, _, period in model.geometry.ranges] or [0.0] * len(axes)
         widths = [_widths(axis.ravel(), period) for axis, period in zip(axes, periods)]
         areas = _per_unit_cell(model, points)
     for along, index in zip(widths, np.unravel_index(indices, [axis.size for axis in axes])):
@@ -111,7 +113,7 @@ def _on_lattice(model: Model, points: Points, indices: Indices) -> Floats | None
     """None unless the points lie in rows and columns, straight or curved."""
     shape = tuple(size for size in points.shape if size > 1)
     is_list = points.grid is None and len(shape) < 2
-    if is_list or max(shape, default=0) < 3 or len(shape) > len(model.space.coordinates):
+    if is_list or max(shape, default=0) < 3 or len(shape) > len(model.geometry.space.coordinates):
         return None
 
     whole = points.read(0, points.count) if points.count <= MOST_READ else None

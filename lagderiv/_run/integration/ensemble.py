@@ -256,7 +256,7 @@ class Ensemble:
 
     def _leg(self, start: float, stop: float, end: float) -> Leg:
         dynamics, goal = self.model.dynamics, abs(end - self.t0)
-        units = np.array(self.model.cell_sizes or [1.0] * dynamics.dim)
+        units = np.array(self.model.geometry.cell_sizes or [1.0] * dynamics.dim)
         if not self.options.own_steps:
             longest = abs(stop - start) / step_count(stop - start, self.step_limit) * (1 + 1e-9)
         elif self.options.rough:

@@ -18,7 +18,7 @@ FEWEST_FOR_A_THREAD = 8192  # points
 def flow_at(model: Model, points: Floats, t: float, threads: int) -> tuple[NDArray[np.uint8], Instant]:
     """At users' points. Where the status is not 0, the velocity and its gradient are given as 0."""
     n, valid = points.shape[1], np.asarray(np.isfinite(points).all(axis=1))
-    placed = model.place(points if valid.all() else np.where(valid[:, None], points, 0.0))
+    placed = model.geometry.place(points if valid.all() else np.where(valid[:, None], points, 0.0))
     constants = model.constants(t, t, lambda: placed[valid])
     kernel = instant_kernel(model.dynamics, velocity_and_gradient)
     status, found = kernel(placed, t, constants, min(threads, 1 + len(points) // FEWEST_FOR_A_THREAD))

@@ -33,7 +33,7 @@ def composing_pays(model: Model, plan: Plan, points: Points) -> bool:
         return False
     lattice, sample = Lattice(model), points.sample(SAMPLE)
     with np.errstate(all="ignore"):
-        places = lattice.places(model.place(sample[np.isfinite(sample).all(axis=1)]))
+        places = lattice.places(model.geometry.place(sample[np.isfinite(sample).all(axis=1)]))
         places = places[:, np.isfinite(places).all(axis=0)]
         if not places.size:
             return False

@@ -37,11 +37,11 @@ class Lattice:
 
     def __init__(self, model: Model) -> None:
         self.model, self._spherical = model, model.dynamics.spherical
-        low, high, periods = np.array(model.ranges).T
+        low, high, periods = np.array(model.geometry.ranges).T
         # A spline of higher degree holds finer detail. Coarser lattices lose more to doubtful points than they save.
         assert isinstance(model.dynamics, SplineField)
         self.refinement = 3 if model.dynamics.order == 3 else 4
-        self.spacing = np.array(model.cell_sizes) / self.refinement
+        self.spacing = np.array(model.geometry.cell_sizes) / self.refinement
         if self._spherical:
             low[1], high[1] = np.clip([low[1], high[1]], -ENTRY_LATITUDE, ENTRY_LATITUDE)
             self.spacing = np.radians(self.spacing) / [1, math.cos(math.radians(low[1] + high[1]) / 2)]
