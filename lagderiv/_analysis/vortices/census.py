@@ -24,6 +24,7 @@ TO_A_DATA_CELL = 4  # nodes of the lattice along its side
 FEWEST_NODES, MOST_NODES = 20_000, 4_000_000  # of the lattice
 MOST_REFINING = 20  # its nodes over those of the result's grid
 CHEAP = 250_000  # nodes, however coarse that grid is
+ON_A_NODE = 1e-4  # of its step; far from the origin, round-off comes near that
 MOST_NAMED = 3  # candidates in the warning
 
 
@@ -36,7 +37,9 @@ class Rejection(NamedTuple):
     argument: str  # that would admit it, as in "deficiency=0.03"
 
     def __str__(self) -> str:
-        place = ", ".join(f"{x:.4g}" for x in self.centre)
+        # Enough digits to tell it from its neighbours, however far from the origin they are.
+        digits = 3 + np.log10(np.abs(self.centre).clip(self.radius) / self.radius).astype(int)
+        place = ", ".join(f"{x:.{max(4, count)}g}" for x, count in zip(self.centre, digits))
         return f"At ({place}), with a radius of {self.radius:.3g}: {self.reason}; {self.argument} would admit it."
 
 
@@ -81,12 +84,21 @@ def surveyed(result: Result, fields: Sequence[str]) -> Probe:
         steps /= 2
     if np.prod((high - low) / steps) > min(MOST_NODES, max(CHEAP, MOST_REFINING * nodes[..., 0].size)):
         return probe
-    axes = {}
-    for name, first, last, step, period in zip(probe.coordinates, low, high, steps, probe.periods):
-        inside = step * np.arange(np.ceil(first / step - 1e-9), last / step + 1e-9)
-        axes[name] = first + np.linspace(0, period, round(period / step), endpoint=False) if period else inside
-        axes[name] = axes[name].clip(first, None if period else last)
+    # Curvilinear data has no nodes along these coordinates, so any fixed origin will do.
+    is_curvilinear = probe.spherical and getattr(model, "surface", None)
+    origins = [0.0, 0.0] if is_curvilinear else [first for first, _, _ in model.ranges]
+    axes = {name: _axis(*each) for name, *each in zip(probe.coordinates, low, high, origins, steps, probe.periods)}
     return Probe(probe.run.again(Grid(**axes), fields, **probe.changes))
+
+
+def _axis(first: float, last: float, origin: float, step: float, period: float) -> Floats:
+    """At whole steps from the data's origin."""
+    if period:
+        step = period / round(period / step)
+    start = np.ceil((first - origin) / step - ON_A_NODE)
+    count = round(period / step) if period else np.floor((last - origin) / step + ON_A_NODE) + 1 - start
+    axis = origin + step * (start + np.arange(count))
+    return np.asarray(axis.clip(first, None if period else last))
 
 
 def least_radius(probe: Probe, nodes: Floats, given: Any) -> float:
@@ -125,14 +137,10 @@ def as_curve(probe: Probe, kind: str, corners: Floats, values: Any, stretch: flo
     geometry, rows = probe.geometry, np.arange(len(corners) + 1) % len(corners)
     sides, points = Sides(geometry, corners), corners[rows]
     curvature = 2 * np.abs(sides.turns) / (sides.lengths + np.roll(sides.lengths, 1))
-    if probe.spherical:
-        lon = np.unwrap(points[:, 0], period=360)
-        west = np.min(probe.result.points[..., 0])
-        if abs(lon[-1] - lon[0]) < 180:  # not round a pole
-            points[:, 0] = lon - 360 * np.floor((lon.mean() - west) / 360)
-            points[-1] = points[0]
-    else:
+    circles_a_pole = probe.spherical and abs(np.unwrap(points[:, 0], period=360)[-1] - points[0, 0]) > 180
+    if not circles_a_pole:
         points = probe.joined_up(points)
+        points[-1] = points[0]
     return probe.curve(
         kind,
         points,
