@@ -90,16 +90,14 @@ class _Line:
         self.length = float(np.nansum(self._lengths(self.given)))
         self.longest = self.length / SEGMENTS
         self.is_closed = len(self.given) > 3 and self._lengths(self.given[[0, -1]])[0] <= 1e-9 * self.length
-        if self.is_closed and np.allclose(self.given[0], self.given[-1]):
+        if self.is_closed:
             self.given[-1] = self.given[0]
 
     def _lengths(self, points: Floats) -> Floats:
         return np.asarray(np.linalg.norm(self._chords(points), axis=1))
 
     def _chords(self, points: Floats) -> Floats:
-        if self.probe.spherical:
-            return np.diff(self.probe.embedded(points), axis=0)
-        return np.diff(points, axis=0) * self.probe.metric((points[:-1] + points[1:]) / 2)
+        return np.diff(points if self.probe.is_flat else self.probe.embedded(points), axis=0)
 
     def starts(self, at: Floats) -> Floats:
         if self.kind == "elliptic" and self.is_closed:  # a strong shear would turn its chords into saw teeth
@@ -113,6 +111,12 @@ class _Line:
         marks = _Marks.joined([self.marks, new]) if hasattr(self, "marks") else new
         self.marks = marks[np.argsort(marks.at)]
 
+    def _stretched(self, marks: _Marks, towards: Floats) -> Floats:
+        """The lengths that the segments from these marks would reach, if they stretched all along as they do there."""
+        steps = towards - marks.start if self.probe.is_flat else self.probe.chords(marks.start, towards)
+        images = np.einsum("pi,pij->pj", steps, marks.directions) * np.exp(marks.log_stretch.clip(max=100))
+        return np.asarray(np.linalg.norm(images, axis=1))
+
     def missing(self) -> Floats:
         """Where to add points. A fold can hide between two close images, but then their tangents stretch."""
         m, longest = self.marks, self.longest
@@ -122,14 +126,7 @@ class _Line:
         chords = self._chords(m.position)
         before = self._lengths(m.start)
         after = np.linalg.norm(chords, axis=1)
-        steps = Sphere().chords(m.start[:-1], m.start[1:]) if self.probe.spherical else self._chords(m.start)
-        steps = np.column_stack([steps.real, steps.imag]) if self.probe.spherical else steps
-        tangents = [
-            np.linalg.norm(
-                np.einsum("pi,pij->pj", steps, end.directions) * np.exp(end.log_stretch.clip(max=100)), axis=1
-            )
-            for end in (m[:-1], m[1:])
-        ]
+        tangents = [self._stretched(m[:-1], m.start[1:]), self._stretched(m[1:], m.start[:-1])]
         parts = np.ceil(np.nan_to_num(np.fmax(after, np.fmax(*tangents) / 2)) / longest).clip(1, MOST_PARTS)
         folded = (chords[1:] * chords[:-1]).sum(axis=1) < np.cos(SHARPEST) * after[1:] * after[:-1]
         parts[(np.append(folded, False) | np.append(False, folded)) & (after > FINEST * longest) & (parts < 2)] = 2
@@ -147,9 +144,9 @@ class _Line:
         m, probe = self.marks, self.probe
         points, lengths = m.position.copy(), self._lengths(m.position)
         whole = bool(np.isfinite(points).all())
-        if probe.spherical:
-            lon = points[:, 0]
-            lon[np.isfinite(lon)] = np.unwrap(lon[np.isfinite(lon)], period=360)
+        if probe.spherical and (known := np.isfinite(points[:, 0])).any():  # in the turn in which it was given
+            lon = np.unwrap(points[known, 0], period=360)
+            points[known, 0] = lon - 360 * np.round((lon[0] - m.start[known, 0][0]) / 360)
         is_loop = whole and self.is_closed and points.shape[1] == 2
         if is_loop:
             points[-1] = points[0]

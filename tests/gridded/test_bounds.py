@@ -106,7 +106,7 @@ def test_no_position_or_time_reads_outside(make, starts, places, fences):
     for start in starts:
         model = make()._model
         model = model.in_singles or model
-        placed = model.place(np.array([start], float))
+        placed = model.geometry.place(np.array([start], float))
         points = np.array(list(product([*places, *(-p for p in places), *WILD], repeat=len(start))))
         constants = model.constants(0.0, 1.0, lambda placed=placed: placed)
         kernel = instant_kernel(model.dynamics, velocity_and_gradient)

@@ -41,6 +41,10 @@ class Plane:
     def moved(self, points: Floats, chords: Complexes) -> Floats:
         return points + as_pairs(chords)
 
+    def turn(self, start: Floats, end: Floats) -> Complexes | float:
+        """The factor that takes a vector at `start` to the axes at `end`, as it is carried there without turning."""
+        return 1.0
+
     def area(self, loop: Floats) -> float:
         return abs(shoelace(as_complex(loop - loop[0])))
 
@@ -77,6 +81,11 @@ class Sphere(Plane):
         lon = points[..., 0] + np.degrees(np.arctan2(way.real, x))
         return np.stack([lon, np.degrees(np.arctan2(z, np.hypot(x, way.real)))], axis=-1)
 
+    def turn(self, start: Floats, end: Floats) -> Complexes:
+        lon, lat = np.moveaxis(np.radians(end - start) / 2, -1, 0)
+        middle = np.radians(start[..., 1]) + lat
+        return np.asarray(np.exp(-2j * np.arctan2(np.sin(lon) * np.sin(middle), np.cos(lon) * np.cos(lat))))
+
     def area(self, loop: Floats) -> float:
         """On Lambert's equal-area map."""
         chords = self.chords(loop[0], loop)
@@ -100,7 +109,11 @@ class Projection(Plane):
         return as_complex((self._jacobian((start + end) / 2) @ (end - start)[..., None])[..., 0])
 
     def moved(self, points: Floats, chords: Complexes) -> Floats:
-        return np.asarray(points + np.linalg.solve(self._jacobian(points), as_pairs(chords)[..., None])[..., 0])
+        """With the scale halfway, as `chords` has it."""
+        ends = points
+        for _ in range(2):
+            ends = points + np.linalg.solve(self._jacobian((points + ends) / 2), as_pairs(chords)[..., None])[..., 0]
+        return np.asarray(ends)
 
     def area(self, loop: Floats) -> float:
         """Gauss's rule along each triangle of a fan."""

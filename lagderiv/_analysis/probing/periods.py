@@ -78,15 +78,18 @@ class Lap(NamedTuple):
 
 
 def laps_of(nodes: Floats, periods: Floats, spherical: bool) -> list[Lap | None]:
-    """For each axis of the nodes (rows, columns, ..., dim). A curved grid on the globe may go round along its first."""
+    """For each axis of the nodes (rows, columns, ..., dim). A curved grid on the globe may go round along either."""
     laps: list[Lap | None] = []
-    for axis, period in enumerate([360.0, 0.0] if spherical else periods):
-        lines = np.moveaxis(nodes[..., axis], axis, -1)
+    for axis in range(nodes.ndim - 1):
+        coordinate, period = (0, 360.0) if spherical else (axis, periods[axis])
+        lines = np.moveaxis(nodes[..., coordinate], axis, -1)
         line = lines[tuple(size // 2 for size in lines.shape[:-1])]
         covered = np.abs(line - line[0])
         step = np.median(np.diff(covered))
-        goes_round = period and covered[-1] >= period - SHORT_BY * np.abs(np.diff(covered)).max()
-        shift = np.eye(nodes.shape[-1])[axis] * np.copysign(period, line[-1] - line[0])
+        # On a curved grid one long step of longitude shows a pole, and no seam.
+        widest = np.abs(np.diff(covered)).max() if periods[coordinate] else step
+        goes_round = period and covered[-1] >= period - SHORT_BY * widest
+        shift = np.eye(nodes.shape[-1])[coordinate] * np.copysign(period, line[-1] - line[0])
         laps.append(Lap(int((covered < period - step / 2).sum()), shift) if goes_round else None)
     return laps
 
@@ -97,3 +100,8 @@ def continued(nodes: Floats, laps: list[Lap | None], extra: Callable[[int], int]
     shift = sum(np.multiply.outer(index // lap.nodes, lap.shift) for index, lap in zip(source, laps) if lap)
     source = tuple(index % lap.nodes if lap else index for index, lap in zip(source, laps))
     return nodes[source] + shift, source
+
+
+def reaches_pole(last: Floats, before: Floats) -> bool:
+    """From the latitudes of the last two rows of a grid that goes round: whether no more than a row is missing."""
+    return bool((90 - np.abs(last) <= (np.abs(last) - np.abs(before)) * (1 + 1e-6)).all())

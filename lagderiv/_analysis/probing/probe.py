@@ -17,7 +17,7 @@ from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, RADIAN
 from lagderiv_kernels.stepping.methods import METHODS
 
 from .curve import Curve
-from .geometry import Plane, Projection, Sphere
+from .geometry import Plane, Projection, Sphere, as_complex, as_pairs
 from .periods import periods_of
 from .setting import Setting
 
@@ -188,25 +188,28 @@ class Probe:
         return lengths
 
     def in_coordinates(self, points: Floats, tangent: Floats, bend: Floats) -> tuple[Floats, Floats]:
-        """The coordinates' first and second derivatives by length, from a curve's true tangent and bend."""
-        if self._projection is not None:
-            (J, H) = self._projection.to_plane(points)
-            tangent = tangent.copy()
-            bend = bend.copy()
-            inverse = np.linalg.inv(J)
-            along = tangent[:, :2] = np.einsum("pij,pj->pi", inverse, tangent[:, :2])
-            bend[:, :2] = np.einsum("pij,pj->pi", inverse, bend[:, :2] - np.einsum("piab,pa,pb->pi", H, along, along))
+        """A projection's coordinates' first and second derivatives by length, from a curve's true tangent and bend."""
+        if self._projection is None:
             return tangent, bend
-        if self.spherical:  # a great circle bends in longitude and latitude
-            east, north = tangent.T
-            turning = np.tan(points[:, 1] / RADIAN) / EARTH_RADIUS * east
-            bend = bend + turning[:, None] * np.column_stack([2 * north, -east])
-        return tangent / self.metric(points), bend / self.metric(points)
+        J, H = self._projection.to_plane(points)
+        tangent = tangent.copy()
+        bend = bend.copy()
+        inverse = np.linalg.inv(J)
+        along = tangent[:, :2] = np.einsum("pij,pj->pi", inverse, tangent[:, :2])
+        bend[:, :2] = np.einsum("pij,pj->pi", inverse, bend[:, :2] - np.einsum("piab,pa,pb->pi", H, along, along))
+        return tangent, bend
+
+    @property
+    def is_flat(self) -> bool:
+        return not self.spherical and self._projection is None
 
     def embedded(self, points: Floats) -> Floats:
         """Places whose straight distances are the true ones over short ranges."""
         if self.spherical:
-            return EARTH_RADIUS * unit_vectors(*points.T)
+            return EARTH_RADIUS * unit_vectors(points[..., 0], points[..., 1])
+        if self._projection is not None:
+            places = self._projection.places(points[..., :2].reshape(-1, 2)).reshape(*points.shape[:-1], 3)
+            return np.concatenate([places, points[..., 2:]], axis=-1)
         if not (wraps := self.periods > 0).any():
             return points
         radii = self.periods[wraps] / (2 * np.pi)  # each periodic axis is rolled into a circle
@@ -216,25 +219,39 @@ class Probe:
     def steps(self, start: Floats, end: Floats) -> Floats:
         """In the coordinates, the short way round."""
         steps = end - start
-        if self.spherical:
-            steps[..., 0] -= 360 * np.round(steps[..., 0] / 360)
-        for i in () if self.spherical else np.flatnonzero(self.periods):
-            steps[..., i] -= self.periods[i] * np.round(steps[..., i] / self.periods[i])
+        for i, period in enumerate([360.0] if self.spherical else self.periods):
+            if period:
+                steps[..., i] -= period * np.round(steps[..., i] / period)
         return steps
 
     def chords(self, start: Floats, end: Floats) -> Floats:
-        """Short displacements, in true lengths."""
-        return self.steps(start, end) * self.metric((start + end) / 2)
+        """Short displacements, in true lengths along the axes at `start`."""
+        chords = self.steps(start, end)
+        if not self.is_flat:
+            chords[..., :2] = as_pairs(self.geometry.chords(start[..., :2], end[..., :2]))
+        return chords
+
+    def moved(self, points: Floats, chords: Floats) -> Floats:
+        """By such displacements, in two dimensions."""
+        return points + chords if self.is_flat else self.geometry.moved(points, as_complex(chords))
+
+    def carried(self, vectors: Floats, start: Floats, end: Floats) -> Floats:
+        """From the axes at `start` to those at `end`. Near a pole, east and north turn within a single cell."""
+        return as_pairs(as_complex(vectors) * self.geometry.turn(start, end)) if self.spherical else vectors
 
     def joined_up(self, points: Floats) -> Floats:
         """A curve's points with no jump at a seam, moved by whole periods so that its middle is on the grid."""
         points = points.copy()
-        for i in np.flatnonzero(self.periods):
-            line, period = np.unwrap(points[:, i], period=self.periods[i]), self.periods[i]
-            points[:, i] = line - period * np.floor((line.mean() - self._starts[i]) / period + 1e-9)
+        for i, period in enumerate([360.0] if self.spherical else self.periods):
+            if period:
+                line = np.unwrap(points[:, i], period=period)
+                points[:, i] = line - period * np.floor((line.mean() - self._starts[i]) / period + 1e-9)
         return points
 
     @cached_property
     def _starts(self) -> list[float]:
-        assert self.result.grid is not None
-        return [float(np.min(axis)) for axis in self.result.grid.axes.values()]
+        """Where each coordinate's period begins: with a grid that goes round, and opposite a region of the globe."""
+        axes = list(self.result.grid.axes.values()) if self.result.grid else self.nodes().T
+        if self.spherical and not self.periods[0]:
+            return [float(np.min(axes[0]) + np.max(axes[0])) / 2 - 180]
+        return [float(np.min(axis)) for axis in axes]

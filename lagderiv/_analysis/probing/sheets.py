@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
+from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, east_of, lon_lat
 
 from .geometry import Complexes, Sphere, as_pairs, encloses
 from .periods import continued, laps_of
@@ -24,8 +24,12 @@ class Sheet(NamedTuple):
     source: tuple[Any, ...]  # each node's row and column in the result: whole numbers, except around a pole
     core: NDArray[np.bool_]  # the nodes from which searches begin: each place once, and well inside the sheet
     pole: Floats | None = None
+    vectors: Floats | None = None  # unit ones, of a curved grid on the globe, whose longitudes may wind round a pole
 
     def points(self, places: Complexes) -> Floats:
+        if self.vectors is not None:
+            lon, lat = lon_lat(*(interpolated(x, places) for x in np.moveaxis(self.vectors, -1, 0)))
+            return np.stack([east_of(interpolated(self.nodes[..., 0], places.round()) - 180, lon), lat], axis=-1)
         if self.pole is None:
             return np.stack([interpolated(x, places) for x in np.moveaxis(self.nodes, -1, 0)], axis=-1)
         middle = len(self.nodes) // 2
@@ -36,7 +40,7 @@ class Sheet(NamedTuple):
         """Of a scalar field on the result's grid."""
         if self.pole is None:
             return field[self.source]
-        around = np.concatenate([field, field[:1]])
+        around = np.pad(field, (0, 1), mode="wrap")
         return np.where(np.isnan(self.source[1]), np.nan, interpolated(around, self.source[0] + 1j * self.source[1]))
 
 
@@ -67,13 +71,18 @@ def sheets(probe: Probe, nodes: Floats) -> Iterator[Sheet]:
         wide = wide[:, ::-1]
         source = (source[0], source[1][:, ::-1])
         core = core[:, ::-1]
-    yield Sheet(wide, source, core)
-    if probe.spherical and (lap := laps_of(nodes, probe.periods, True)[0]) and (nodes[:, :, 1] == nodes[0, :, 1]).all():
-        yield from _caps(np.append(nodes[: lap.nodes, 0, 0], nodes[0, 0, 0] + lap.shift[0]), nodes[0, :, 1])
+    is_curved = probe.spherical and probe.result.grid is None
+    yield Sheet(wide, source, core, vectors=probe.embedded(wide) / EARTH_RADIUS if is_curved else None)
+    if not probe.spherical:
+        return
+    for axis, lap in enumerate(laps_of(nodes, probe.periods, True)):
+        lon, lat = np.moveaxis(nodes, axis, 0).transpose(2, 0, 1)
+        if lap and (lat == lat[0]).all():
+            yield from _caps(np.append(lon[: lap.nodes, 0], lon[0, 0] + lap.shift[0]), lat[0], axis)
 
 
-def _caps(lon: Floats, lat: Floats) -> Iterator[Sheet]:
-    """Azimuthal maps of the poles that the grid comes near, out to its edge."""
+def _caps(lon: Floats, lat: Floats, axis: int) -> Iterator[Sheet]:
+    """Azimuthal maps of the poles that the grid comes near, out to its edge. It goes round along `axis`."""
     cell = float(np.median(np.abs(np.diff(lat))))
     for side in (1, -1):
         away = 90 - side * lat
@@ -83,10 +92,9 @@ def _caps(lon: Floats, lat: Floats) -> Iterator[Sheet]:
         pole, steps = np.array([lon.mean(), 90.0 * side]), np.arange(-count, count + 1)
         nodes = Sphere().moved(pole, EARTH_RADIUS * np.radians(cell) * (steps[:, None] + 1j * steps))
         east, out = np.argsort(lon), np.argsort(away)
-        source = (
-            np.interp(nodes[..., 0], lon[east], east),
-            np.interp(90 - side * nodes[..., 1], away[out], out, right=np.nan),
-        )
+        outward = np.interp(90 - side * nodes[..., 1], away[out], out, right=np.nan)
+        around = np.where(np.isnan(outward), np.nan, np.interp(nodes[..., 0], lon[east], east))
+        source = (outward, around) if axis else (around, outward)
         yield Sheet(nodes, source, np.ones(nodes.shape[:2], bool), pole)
 
 
@@ -97,7 +105,8 @@ def outermost(loops: list[Floats], probe: Probe, merits: Sequence[float] | None 
     kept: list[int] = []
     for k in np.argsort(np.negative(merits or [probe.geometry.area(loop) for loop in loops]), kind="stable").tolist():
         near = np.abs(_offsets(middles[k], middles[kept], probe)) < reaches[k] + reaches[kept]
-        kept += [k] * (not any(overlap(loops[k], loops[j], probe) for j in compress(kept, near)))
+        if not any(overlap(loops[k], loops[j], probe) for j in compress(kept, near)):
+            kept.append(k)
     return kept
 
 

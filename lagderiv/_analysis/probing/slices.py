@@ -34,6 +34,9 @@ class Slice(Probe):
                 f"Choose a slice of a volume, as in at={{{last!r}: 0}} (--at {last}=0), or use ridge_surfaces."
             )
 
+        if self._plane != [0, 1]:  # an upright plane keeps the projection's own lengths
+            self._projection = None
+
     def _in_space(self, points: Floats) -> Floats:
         whole = np.empty((*points.shape[:-1], len(self._axes)))
         whole[...] = [axis[0] for axis in self._axes]

@@ -24,7 +24,7 @@ class Searches(Columns):
 
     owner: NDArray[np.int64]
     origin: Floats
-    line: Floats  # the coordinates' change in a unit of length
+    line: Floats  # a unit vector
     across: Floats  # the slope is taken in this direction
     cell: Floats
     reach: Floats  # how far from the origin a bracket is sought
@@ -56,9 +56,6 @@ class Searches(Columns):
         self.rising, self.falling = rising, falling
         self.last = np.where(rising[:, 2:] > falling[:, 2:], rising, falling)
         self.trial = _secant(rising, falling, _power(rising, falling))
-
-    def at(self, distance: Floats) -> Floats:
-        return self.origin + distance[:, None] * self.line
 
     def take(self, slope: Floats, height: Floats, tolerance: float) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Learn the values at the trials and choose the next. Returns which are at a root, and which go on."""

@@ -22,12 +22,12 @@ from .crest_search import Searches
 FIELDS = ("ftle", "directions", "ftle_gradient")
 FLAT = 1e-10  # a change of log Lambda across a cell that is only round-off
 
+EPSILON = np.finfo(float).eps
 # In cells.
 ROOT_TOLERANCE, DATA_ROOT_TOLERANCE = 1e-5, 1e-2  # before a last step by Newton's method
 NORMAL_SPAN = 1e-5  # of the differences that give a ridge's normal: so short that they seldom meet a change of steps
 CREST_WIDTHS = np.array([0.5, 0.03, 1e-3])  # across one of these the FTLE must rise and fall
 WALL = 0.5
-ON_EDGE = 1e-9
 LAND_MARGIN = 2  # cells of the data, within which its spline leans on values made up for the land
 
 _EDGE_ENDS: list[tuple[Any, Any]] = [(np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])]
@@ -50,6 +50,12 @@ class _Slopes(Columns):
     frame: Floats  # [point, mode, component]
     uphill: Floats  # the gradient's part along e_1
 
+    def carried(self, probe: Probe, start: Floats, end: Floats) -> "_Slopes":
+        """On the axes at other points nearby."""
+        frame = probe.carried(self.frame, start[..., None, :], end[..., None, :])
+        gradient, uphill = (probe.carried(each, start, end) for each in (self.gradient, self.uphill))
+        return _Slopes(self.height, gradient, frame, uphill)
+
 
 @dataclass
 class _Roots(Columns):
@@ -70,8 +76,7 @@ class CrestFinder:
     def __init__(self, probe: Probe, lowest: float) -> None:
         self.probe, self.lowest = probe, lowest
         nodes, grid = probe.on_grid(FIELDS)
-        self._laps = laps_of(nodes, probe.periods, probe.spherical)
-        self.nodes, source = continued(nodes, self._laps, lambda _: 1)
+        self.nodes, source = continued(nodes, laps_of(nodes, probe.periods, probe.spherical), lambda _: 1)
         self._grid = Values({name: np.asarray(getattr(grid, name))[source] for name in (*FIELDS, "status")})
         self._index = NodeIndex(probe, self.nodes)
         self._elapsed = abs(probe.window[1] - probe.window[0])
@@ -99,15 +104,14 @@ class CrestFinder:
         at.uphill[~self._trusted] = np.nan
         for near, far in _EDGE_ENDS:
             chords = self.probe.chords(self.nodes[near], self.nodes[far])
-            concavity = np.vecdot(at.gradient[near] - at.gradient[far], chords)
-            crossed = (np.vecdot(at.uphill[near], at.uphill[far]) < 0) & (concavity > FLAT)
-            a = at[near][crossed]
-            b = at[far][crossed]
+            a, b = at[near], at[far].carried(self.probe, self.nodes[far], self.nodes[near])
+            concavity = np.vecdot(a.gradient - b.gradient, chords)
+            crossed = (np.vecdot(a.uphill, b.uphill) < 0) & (concavity > FLAT)
+            a, b = a[crossed], b[crossed]
             start = self.nodes[near][crossed]
-            length = _size(chords[crossed])
-            line = self.probe.steps(start, self.nodes[far][crossed]) / length[:, None]
+            length, line = _size(chords[crossed]), unit(chords[crossed])
             across = unit(unit(a.uphill) - unit(b.uphill))
-            across *= np.abs(np.vecdot(across, unit(chords[crossed])))[:, None].clip(0.1)
+            across *= np.abs(np.vecdot(across, line))[:, None].clip(0.1)
             new = Searches.around(np.zeros(len(start), int), start, line, across, length, length, 0 * length)
             with np.errstate(all="ignore"):
                 new.bracket(
@@ -126,8 +130,8 @@ class CrestFinder:
 
     def seek(self, guesses: Crests, reach: Floats) -> None:
         """Begin to look for the nearest ridge uphill along each normal."""
-        g, line = guesses, guesses.normal / self.probe.metric(guesses.points)
-        new = Searches.around(g.owner, g.points, line, g.normal, g.cell, reach, g.sharpness)
+        g = guesses
+        new = Searches.around(g.owner, g.points, g.normal, g.normal, g.cell, reach, g.sharpness)
         self._searches = Searches.joined([self._searches, new])
 
     def advance(self) -> Crests:
@@ -136,16 +140,15 @@ class CrestFinder:
         roots = self._roots
         doubtful = self._doubtful
         widths = self._widths
-        beside = (
-            roots.points[:, None] + roots.span[:, None, None] * roots.frame / self.probe.metric(roots.points)[:, None]
-        )
-        across = (CREST_WIDTHS[widths] * doubtful.cell)[:, None] * doubtful.normal / self.probe.metric(doubtful.points)
-        parts = searches.at(searches.trial), beside.reshape(-1, 2), doubtful.points - across, doubtful.points + across
-        at = self._slopes(self.probe.sketch(np.concatenate(parts), FIELDS))
-        i, j, k = np.cumsum([len(part) for part in parts[:3]])
-
+        beside = (roots.span[:, None, None] * roots.frame).reshape(-1, 2)
+        across = (CREST_WIDTHS[widths] * doubtful.cell)[:, None] * doubtful.normal
+        moves = searches.trial[:, None] * searches.line, beside, -across, across
+        bases = np.concatenate([searches.origin, roots.points.repeat(2, axis=0), doubtful.points, doubtful.points])
+        points = self.probe.moved(bases, np.concatenate(moves))
+        at = self._slopes(self.probe.sketch(points, FIELDS)).carried(self.probe, points, bases)
+        i, j, k = np.cumsum([len(part) for part in moves[:3]])
         with np.errstate(all="ignore"):
-            self._roots = self._narrow(at[:i])
+            self._roots = self._narrow(points[:i], at[:i])
             crests, plain = self._with_normals(roots, at[i:j]) if j > i else (self._none, np.empty(0, bool))
         # The condition also holds in valleys, on slopes whose contours touch e_1, and where e_1 jumps.
         before = np.vecdot(at.gradient[j:k], doubtful.normal)
@@ -156,16 +159,19 @@ class CrestFinder:
         self._widths = np.append(widths[again] + 1, np.zeros((~plain).sum(), int))
         return Crests.joined([crests[plain], doubtful[confirmed]])
 
-    def _narrow(self, at: _Slopes) -> _Roots:
+    def _narrow(self, points: Floats, at: _Slopes) -> _Roots:
         s = self._searches
         found, going = s.take(np.vecdot(at.uphill, s.across), at.height, self._tolerance)
         found &= at.height >= self.lowest * self._elapsed
-        self._searches, s, at = s[going], s[found], at[found]
-        points = s.at(s.last[:, 0])
+        self._searches, s, points = s[going], s[found], points[found]
+        at, line = at[found].carried(self.probe, s.origin, points), self.probe.carried(s.line, s.origin, points)
         leeway = np.column_stack([s.rising[:, 0], s.falling[:, 0]]) - s.last[:, :1]
-        finest = 1e-13 * _size(points * self.probe.metric(points)) + 1e-13 * s.cell
-        span = np.maximum(np.fmin(NORMAL_SPAN * s.cell, 0.01 / np.sqrt(s.sharpness)), finest)  # within the crest
-        return _Roots(s.owner, points, s.line, leeway, span, at.height, at.gradient, at.frame, at.uphill)
+        # Far from the origin of space or time, round-off is coarse, and differences must be longer.
+        size = _size(points * self.probe.metric(points))
+        noise = EPSILON * np.maximum(size / s.cell, np.abs(self.probe.window).max() / self._elapsed)
+        wanted = np.maximum(NORMAL_SPAN, np.sqrt(noise)) * s.cell
+        span = np.maximum(np.fmin(wanted, 0.01 / np.sqrt(s.sharpness)), 1e-13 * (size + s.cell))  # within the crest
+        return _Roots(s.owner, points, line, leeway, span, at.height, at.gradient, at.frame, at.uphill)
 
     def _with_normals(self, roots: _Roots, beside: _Slopes) -> tuple[Crests, NDArray[np.bool_]]:
         """The sound ones, and for which of them the differences already show that the FTLE rises and falls."""
@@ -177,12 +183,14 @@ class CrestFinder:
             "pm,pmi->pi", (slope[:, None] - np.vecdot(beside.uphill.reshape(-1, 2, 2), e[:, None])) / span, frame
         )
         normal = unit(fall)
-        newton = np.nan_to_num(slope / np.vecdot(fall, roots.line * self.probe.metric(roots.points)))
-        points = roots.points + newton.clip(*roots.leeway.T)[:, None] * roots.line
+        newton = np.nan_to_num(slope / np.vecdot(fall, roots.line))
+        points = self.probe.moved(roots.points, newton.clip(*roots.leeway.T)[:, None] * roots.line)
 
         places, gradients = self._index.of(points)
         cell, inside = self._cell_at(places)
-        crests = Crests(points, normal, roots.height, cell, _size(fall), roots.owner)
+        crests = Crests(
+            points, self.probe.carried(normal, roots.points, points), roots.height, cell, _size(fall), roots.owner
+        )
         changes = np.vecdot(roots.gradient[:, None] - beside.gradient.reshape(-1, 2, 2), normal[:, None]) / span
         rise = np.vecdot(changes, np.vecdot(frame, normal[:, None])) * CREST_WIDTHS[1] * cell
         plain = (np.abs(np.vecdot(roots.gradient, normal)) < rise) & (rise * cell > 1e3 * FLAT / NORMAL_SPAN)
@@ -213,15 +221,15 @@ class CrestFinder:
     def _cell_at(self, places: Floats) -> tuple[Floats, NDArray[np.bool_]]:
         """The size of each place's cell, and whether it is among trusted nodes of the grid."""
         last = np.subtract(self.nodes.shape[:2], 1)
-        inside = np.asarray(((places >= -ON_EDGE) & (places <= last + ON_EDGE)).all(axis=1))
-        nearest = np.where(inside[:, None], places, 0).round().astype(int)
+        inside = self._index.holds(places)
+        nearest = np.where(inside[:, None], places, 0).round().astype(int).clip(0, last)
         return self._cells[tuple(np.minimum(nearest, last - 1).T)], inside & self._trusted[tuple(nearest.T)]
 
     def _on_wall(self, crests: Crests, places: Floats, gradients: Floats) -> NDArray[np.bool_]:
         """The edge of a grid is often a wall, where the field has a maximum of its own."""
-        lines = np.minimum(places, np.subtract(self.nodes.shape[:2], 1) - places)
+        first, last = self._index.edges
+        lines = np.minimum(places - first, last - places)
         near = lines < WALL * crests.cell[:, None] * np.linalg.norm(gradients, axis=-1)
-        near &= [lap is None for lap in self._laps]
         return np.asarray((near & (np.abs(np.vecdot(unit(gradients), crests.normal[:, None])) > 0.95)).any(axis=1))
 
 

@@ -97,7 +97,7 @@ class _Network:
         """
         own = self.crests[ends // 2]
         heading = self._heading(ends)
-        onward = _tangent(others.normal)
+        onward = self.probe.carried(_tangent(others.normal), others.points, own.points)
         forward = np.vecdot(onward, heading) > 0
         onward = onward * np.where(forward, 1, -1)[..., None]
         chord = self.probe.chords(own.points, others.points)
@@ -145,11 +145,14 @@ class _Network:
         own = self.crests[ends // 2]
         heading = self._heading(ends)
         behind = self.partner[ends ^ 1]
-        span = np.linalg.norm(self.probe.chords(self.crests.points[behind // 2], own.points), axis=1)
-        bend = np.where((behind >= 0)[:, None], heading - self._heading(behind), 0) / np.maximum(span, 1e-300)[:, None]
+        before = self.crests.points[behind // 2]
+        span = np.linalg.norm(self.probe.chords(before, own.points), axis=1)
+        turn = heading - self.probe.carried(self._heading(behind), before, own.points)
+        bend = np.where((behind >= 0)[:, None], turn, 0) / np.maximum(span, 1e-300)[:, None]
         ds = (self.step[ends] * own.cell)[:, None]
-        guesses = own.points + (ds * heading + ds**2 / 2 * bend) / self.probe.metric(own.points)
-        finder.seek(replace(own, points=guesses, owner=ends), LOOK_ASIDE * ds[:, 0])
+        guesses = self.probe.moved(own.points, ds * heading + ds**2 / 2 * bend)
+        normal = self.probe.carried(own.normal, own.points, guesses)
+        finder.seek(replace(own, points=guesses, normal=normal, owner=ends), LOOK_ASIDE * ds[:, 0])
 
     def grow(self, new: Crests) -> None:
         """Add the points that continue the ends that sought them, unless another has reached those meanwhile."""

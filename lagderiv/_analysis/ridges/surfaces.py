@@ -185,7 +185,7 @@ class _Field:
         roots = _EdgeRoots(np.full((count, 3), np.nan), np.full(count, np.nan), np.zeros((count, 3)))
         while len(searches.owner):
             self.probe.show(f"{len(searches.owner):,} crossings of the grid to refine")
-            trials = searches.at(searches.trial)
+            trials = searches.origin + searches.trial[:, None] * searches.line
             with np.errstate(all="ignore"):
                 height, e, slope = self._slopes(self.probe.sketch(trials, FIELDS))
                 found, going = searches.take(slope * np.vecdot(e, searches.across), height, tolerance)

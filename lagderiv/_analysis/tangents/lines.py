@@ -16,6 +16,7 @@ from lagderiv._systems.parsing import number
 
 from ..probing.curve import Curve
 from ..probing.probe import Columns, Floats, Probe
+from ..probing.region import Region
 from ..ridges.crests import CrestFinder
 
 FIELDS = ("ftle", "log_stretch", "directions", "direction_derivatives")
@@ -23,7 +24,6 @@ DIRECTION_ERROR = 1e-5  # radians in a step
 SHARPEST_TURN = 0.2  # radians in a step, so that a curve is drawn smoothly
 SHORTEST_STEP = 1e-5  # of the longest; a curve that needs less has met a point where its direction is undefined
 FADING_STEP = 1e-2  # of the longest: how closely a curve is followed to where the FTLE becomes too low
-ALL_ROUND = 355  # degrees of longitude, beyond which a grid has no eastern or western edge
 CROSSINGS = 200  # of ridges with the grid, the highest, that are refined for each curve that is wanted
 BATCH = 3  # seeds that are traced at once, for each curve that is wanted
 NEARBY = 1.5  # cells
@@ -33,7 +33,10 @@ MOST_STEPS = 100_000
 
 @dataclass
 class _Heads(Columns):
-    """Where curves have got to. Tangent and bend are first and second derivatives of the coordinates by length."""
+    """Where curves have got to. Tangent and bend are first and second derivatives by length.
+
+    They are those of the coordinates, except on the sphere, whose coordinates fail at a pole.
+    """
 
     points: Floats
     tangent: Floats
@@ -97,14 +100,14 @@ def hyperbolic_lcs(
         return []
     lowest = float(np.nanmedian(ftle)) if min_ftle is None else number(min_ftle, "min_ftle")
     reach = _lengths(probe, length, step)
-    apart = _diagonal(probe) / 50 if separation is None else positive(separation, "separation")
+    apart = Region(probe).diagonal / 50 if separation is None else positive(separation, "separation")
 
     seeds = _peaks(probe, lowest, CROSSINGS * count)
 
     def clear_of(curve: Curve, points: Floats) -> Any:
         fine = np.linspace(0, curve.length, int(min(4 * curve.length / apart, 1e6)) + 1)
-        dense = np.column_stack([np.interp(fine, curve.distance, x) for x in curve.points.T])
-        return KDTree(probe.embedded(dense)).query(probe.embedded(points))[0] > apart
+        dense = np.column_stack([np.interp(fine, curve.distance, x) for x in probe.embedded(curve.points).T])
+        return KDTree(dense).query(probe.embedded(points))[0] > apart
 
     found: list[Curve] = []
     while len(seeds) and len(found) < count:
@@ -135,57 +138,49 @@ def positive(value: Any, what: str) -> float:
     return checked
 
 
-def _bounds(probe: Probe) -> tuple[Floats, Floats]:
-    """A coordinate that the grid does not span is not bounded."""
-    low = np.full(len(probe.coordinates), -np.inf)
-    high = np.full(len(probe.coordinates), np.inf)
-    curved = () if probe.lattice is None else probe.lattice.T
-    for i, axis in enumerate(probe.result.grid.axes.values() if probe.result.grid else curved):
-        if (extent := np.ptp(axis)) > 0:
-            low[i], high[i] = axis.min() - 1e-9 * extent, axis.max() + 1e-9 * extent
-    return low, high
-
-
-def _diagonal(probe: Probe) -> float:
-    corners = np.nan_to_num(_bounds(probe), posinf=0, neginf=0)
-    return float(np.linalg.norm(np.diff(corners, axis=0) * probe.metric(corners.mean(axis=0))))
-
-
 def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:
-    if length is None and not _diagonal(probe):
+    diagonal = Region(probe).diagonal
+    if length is None and not diagonal:
         raise InputError(
             "The result has no grid to take a size from. Give length (--length): how far to trace each way."
         )
-    reach = _diagonal(probe) if length is None else positive(length, "length")
-    longest = min(reach, _diagonal(probe) or reach) / 100 if step is None else positive(step, "step")
+    reach = diagonal if length is None else positive(length, "length")
+    longest = min(reach, diagonal or reach) / 100 if step is None else positive(step, "step")
     if reach / longest > MOST_STEPS:
         raise InputError(f"That is over {MOST_STEPS:,} steps a curve. Give a longer step or a shorter length.")
     return reach, longest
 
 
-def _evaluate(probe: Probe, points: Floats, mode: int, heading: Floats | None, checked: bool = True) -> _Heads:
-    values, metric = probe(points, FIELDS, checked=checked), probe.metric(points)
+def _evaluate(probe: Probe, points: Floats, mode: int, checked: bool = True) -> _Heads:
+    values = probe(points, FIELDS, checked=checked)
     e = values.directions[:, :, mode].copy()
-    if heading is not None:
-        e *= np.where((e * heading * metric).sum(axis=1) < 0, -1, 1)[:, None]
     bend = np.einsum("pim,pm->pi", values.directions, values.direction_derivatives[:, mode, :, mode])
     curvature = np.linalg.norm(bend, axis=1)
     return _Heads(points, *probe.in_coordinates(points, e, bend), values.ftle, values.log_stretch, curvature)
 
 
+def _ahead(probe: Probe, old: _Heads, move: Floats, mode: int) -> tuple[_Heads, Floats, Floats]:
+    """The heads after a move, still facing onward; and their tangent and bend on the old ones' axes."""
+    new = _evaluate(probe, probe.moved(old.points, move) if probe.spherical else old.points + move, mode, False)
+    tangent, bend = (probe.carried(each, new.points, old.points) for each in (new.tangent, new.bend))
+    onward = np.where(np.vecdot(tangent, old.tangent) < 0, -1, 1)[:, None]
+    return replace(new, tangent=onward * new.tangent), onward * tangent, bend
+
+
+def _step(probe: Probe, old: _Heads, ds: Floats, mode: int) -> tuple[_Heads, Floats]:
+    """The new heads, and the error in their directions."""
+    _, _, midway = _ahead(probe, old, ds / 2 * old.tangent + ds**2 / 8 * old.bend, mode)
+    new, tangent, bend = _ahead(probe, old, ds * old.tangent + ds**2 / 6 * (old.bend + 2 * midway), mode)
+    expected = old.tangent + ds / 6 * (old.bend + 4 * midway + bend)
+    return new, np.linalg.norm(tangent - expected, axis=1) / np.linalg.norm(old.tangent, axis=1)
+
+
 def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, step: float, lowest: float) -> list[Curve]:
     """The steps need no second opinions, since each checks the directions that it used against each other."""
-    count, (low, high) = len(seeds), _bounds(probe)
-    if probe.spherical and ALL_ROUND < high[0] - low[0] < np.inf:
-        low[0], high[0] = -np.inf, np.inf
-    low[probe.periods > 0], high[probe.periods > 0] = -np.inf, np.inf
-    heads = _evaluate(probe, np.concatenate([seeds, seeds]), mode, None)
+    count, region = len(seeds), Region(probe)
+    heads = _evaluate(probe, np.concatenate([seeds, seeds]), mode)
     heads.tangent[count:] *= -1
-
-    def is_inside(points: Floats) -> Any:
-        return ((points >= low) & (points <= high)).all(axis=1)
-
-    free = ~is_inside(heads.points)  # a seed off the grid is not held by it
+    free = ~region.holds(heads.points)  # a seed off the grid is not held by it
     travelled, h = np.zeros(2 * count), np.full(2 * count, step)
     log = [(np.arange(count), np.zeros(count), heads[np.arange(count)])]
     active = np.flatnonzero(np.isfinite(heads.curvature))
@@ -195,13 +190,8 @@ def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, ste
         old = heads[active]
         limits = [h[active], length - travelled[active], SHARPEST_TURN / (old.curvature + 1e-300)]
         ds = np.min(limits, axis=0)[:, None]
-        middle = _evaluate(probe, old.points + ds / 2 * old.tangent + ds**2 / 8 * old.bend, mode, old.tangent, False)
-        new = _evaluate(
-            probe, old.points + ds * old.tangent + ds**2 / 6 * (old.bend + 2 * middle.bend), mode, old.tangent, False
-        )
-        expected = old.tangent + ds / 6 * (old.bend + 4 * middle.bend + new.bend)
-        error = np.linalg.norm((new.tangent - expected) * probe.metric(old.points), axis=1)
-        allowed = (free[active] | is_inside(new.points)) & (new.ftle >= lowest)
+        new, error = _step(probe, old, ds, mode)
+        allowed = (free[active] | region.holds(new.points)) & (new.ftle >= lowest)
         error[~allowed | np.isnan(error)] = np.inf
 
         taken = error <= DIRECTION_ERROR
@@ -226,7 +216,7 @@ def _checked(probe: Probe, curves: list[Curve], mode: int) -> list[Curve]:
     """With the values that `compute` gives at their points."""
     if not curves:
         return []
-    values = _evaluate(probe, np.concatenate([curve.points for curve in curves]), mode, None)
+    values = _evaluate(probe, np.concatenate([curve.points for curve in curves]), mode)
     ends = np.cumsum([len(curve.points) for curve in curves])
     parts = (values[end - len(curve.points) : end] for curve, end in zip(curves, ends))
     return [replace(c, ftle=v.ftle, log_stretch=v.log_stretch, curvature=v.curvature) for c, v in zip(curves, parts)]

@@ -14,9 +14,9 @@ from lagderiv._run.evaluating import Run
 
 from ..probing.curve import Curve
 from ..probing.geometry import Complexes
-from ..probing.periods import continued, laps_of
 from ..probing.probe import Floats, Probe
-from ..probing.sheets import interpolated
+from ..probing.region import Region
+from ..probing.sheets import Sheet, sheets
 from .lines import positive
 
 FADED = 0.3  # of the rate at its core, where a structure ends; the share is that of Serra and others
@@ -50,13 +50,8 @@ class _Strain:
 
     def __init__(self, probe: Probe) -> None:
         self.probe, self.geometry = probe, probe.geometry
-        nodes = probe.nodes()
-        self.laps = laps_of(nodes, probe.periods, probe.spherical)
-        self.nodes, source = continued(nodes, self.laps, lambda _: 2)
-        self.rates = np.asarray(probe.result.strain_rates)[source]
-        self.low, self.high = self.nodes.min(axis=(0, 1)), self.nodes.max(axis=(0, 1))
-        for axis in (axis for axis, lap in enumerate(self.laps) if lap):
-            self.low[axis], self.high[axis] = -np.inf, np.inf
+        self.sheets, self.region = list(sheets(probe, probe.nodes())), Region(probe)
+        self.rates = np.asarray(probe.result.strain_rates)
 
     def at(self, points: Floats, signs: Any) -> tuple[Floats, Complexes]:
         """The rate, NaN where there is none, and the direction along which a structure runs."""
@@ -67,33 +62,32 @@ class _Strain:
         return np.where(status, np.nan, rates), np.exp(0.5j * np.angle(-signs * deviation))
 
     def cores(self, sign: int, count: int) -> tuple[Floats, Floats, Floats]:
-        """The highest maxima of the rate, each with its sign and the size of its cell. Newton's method places them."""
-        rates = self.rates[..., 0] if sign > 0 else -self.rates[..., 1]
+        """The highest maxima of the rate, each with its sign and the size of its cell."""
+        found = [self._maxima(sheet, sign, 4 * count + 16) for sheet in self.sheets]
+        points, cells = (np.concatenate(parts) for parts in zip(*found))
+        rates, inside = self.at(points, sign)[0], self.region.holds(points)
+        kept: list[int] = []
+        for k in _highest_first(rates):
+            is_apart = (np.linalg.norm(self.probe.chords(points[k], points[kept]), axis=1) > cells[k]).all()
+            if len(kept) < count and inside[k] and is_apart:
+                kept.append(int(k))
+        return points[kept], np.full(len(kept), float(sign)), cells[kept]
+
+    def _maxima(self, sheet: Sheet, sign: int, most: int) -> tuple[Floats, Floats]:
+        """Those that a sheet shows, placed by Newton's method, and the sizes of their cells."""
+        rates = sheet.values(self.rates[..., 0] if sign > 0 else -self.rates[..., 1])
         inner, (rows, columns) = rates[1:-1, 1:-1], rates.shape
-        is_peak = inner > 0
+        is_peak = (inner > 0) & sheet.core[1:-1, 1:-1]
         for i, j in np.ndindex(3, 3):
             is_peak &= inner >= rates[i : rows - 2 + i, j : columns - 2 + j] * (1 - FLAT)
         i, j = np.nonzero(is_peak & (inner > (1 + FLAT) * np.minimum(rates[:-2, 1:-1], rates[1:-1, :-2])))
-        highest = np.argsort(-inner[i, j].round(12), kind="stable")[: 4 * count + 16]
-        places = (i + 1 + 1j * (j + 1))[highest]
-
-        def points_at(places: Complexes) -> Floats:
-            return np.stack([interpolated(self.nodes[..., k], places) for k in range(2)], axis=-1)
-
+        places = (i + 1 + 1j * (j + 1))[_highest_first(inner[i, j])[:most]]
         for span in 0.5 * 0.2 ** np.arange(NEWTON_STEPS):
-            around = self.at(points_at((places[:, None] + span * STENCIL).ravel()), sign)[0].reshape(-1, len(STENCIL))
-            move, is_maximum = _newton(*around.T)
+            around = self.at(sheet.points((places[:, None] + span * STENCIL).ravel()), sign)[0]
+            move, is_maximum = _newton(*around.reshape(-1, len(STENCIL)).T)
             places = (places + span * move / np.maximum(1, span * np.abs(move)))[is_maximum]
-        points = points_at(places)
-        cells = np.abs(self.geometry.chords(points, points_at(places + (1 + 1j)))) / np.sqrt(2)
-        kept: list[int] = []
-        for k in np.argsort(-self.at(points, sign)[0].round(10), kind="stable"):
-            if (
-                len(kept) < count
-                and (np.linalg.norm(self.probe.chords(points[k], points[kept]), axis=1) > cells[k]).all()
-            ):
-                kept.append(int(k))
-        return points[kept], np.full(len(kept), float(sign)), cells[kept]
+        points = sheet.points(places)
+        return points, np.abs(self.geometry.chords(points, sheet.points(places + (1 + 1j)))) / np.sqrt(2)
 
     def traced(self, cores: Floats, signs: Floats, cells: Floats, length: float) -> list[Curve]:
         """Both ways from each core at once, by the classical Runge-Kutta scheme."""
@@ -108,20 +102,24 @@ class _Strain:
         going = np.arange(len(points))
         ways = [[(p, r)] for p, r in zip(points, rates)]
 
-        def slope(places: Floats, before: Complexes) -> tuple[Floats, Complexes]:
-            found, along = self.at(places, signs[going])
-            return found, along * np.where((along * before.conj()).real < 0, -1, 1)
+        def slope(moves: Complexes, before: Complexes) -> Complexes:
+            """That far from the points, on their axes."""
+            places = self.geometry.moved(points, moves)
+            return _onward(self.at(places, signs[going])[1] * self.geometry.turn(places, points), before)
 
         for taken in range(1, 4 * max(self.rates.shape)):
             if not len(going):
                 break
             h, slopes = steps[going], [headings]
             for share in (0.5, 0.5, 1.0):
-                slopes.append(slope(self.geometry.moved(points, share * h * slopes[-1]), slopes[-1])[1])
-            points = self.geometry.moved(points, h * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]) / 6)
-            before, (rates, headings) = rates, slope(points, slopes[-1])
-            fine = (rates <= before * (1 + FLAT)) & (rates >= least[going]) & ((headings * slopes[0].conj()).real > 0.7)
-            fine &= ((points >= self.low) & (points <= self.high)).all(axis=1) & (taken * h <= length * (1 + FLAT))
+                slopes.append(slope(share * h * slopes[-1], slopes[-1]))
+            ends = self.geometry.moved(points, h * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]) / 6)
+            turn, before, points = self.geometry.turn(points, ends), rates, ends
+            rates, headings = self.at(points, signs[going])
+            headings = _onward(headings, turn * slopes[-1])
+            is_smooth = (headings * (turn * slopes[0]).conj()).real > 0.7
+            fine = (rates <= before * (1 + FLAT)) & (rates >= least[going]) & is_smooth
+            fine &= self.region.holds(points) & (taken * h <= length * (1 + FLAT))
             going = going[fine]
             points = points[fine]
             rates = rates[fine]
@@ -135,6 +133,15 @@ class _Strain:
         distance = np.append(0, np.cumsum(np.abs(self.geometry.chords(points[:-1], points[1:]))))
         kind, unknown = "repelling" if sign > 0 else "attracting", np.full(len(points), np.nan)
         return self.probe.curve(kind, self.probe.joined_up(points), distance, rates, np.zeros(points.shape), unknown)
+
+
+def _onward(headings: Complexes, before: Complexes) -> Complexes:
+    return headings * np.where((headings * before.conj()).real < 0, -1, 1)
+
+
+def _highest_first(rates: Floats) -> Any:
+    """Rates that differ only by round-off keep their order."""
+    return np.argsort(-(rates / np.nanmax(rates, initial=1e-300)).round(10), kind="stable")
 
 
 def _newton(

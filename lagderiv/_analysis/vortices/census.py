@@ -85,8 +85,8 @@ def surveyed(result: Result, fields: Sequence[str]) -> Probe:
     if np.prod((high - low) / steps) > min(MOST_NODES, max(CHEAP, MOST_REFINING * nodes[..., 0].size)):
         return probe
     # Curvilinear data has no nodes along these coordinates, so any fixed origin will do.
-    is_curvilinear = probe.spherical and getattr(model, "surface", None)
-    origins = [0.0, 0.0] if is_curvilinear else [first for first, _, _ in model.ranges]
+    is_curvilinear = probe.spherical and model.geometry.surface
+    origins = [0.0, 0.0] if is_curvilinear else [first for first, _, _ in model.geometry.ranges]
     axes = {name: _axis(*each) for name, *each in zip(probe.coordinates, low, high, origins, steps, probe.periods)}
     return Probe(probe.run.again(Grid(**axes), fields, **probe.changes))
 

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lagderiv._errors import InputError
-from lagderiv._readers.conventions.lon_lat import unit_vectors
 from lagderiv._result import Result
 from lagderiv._systems.parsing import number
-from lagderiv_kernels.formulas.sphere import EARTH_RADIUS
 
 from ..probing.curve import Curve
 from ..probing.geometry import Complexes
@@ -88,8 +86,7 @@ def _curves(probe: Probe, loops: list[Floats]) -> Iterator[Curve]:
 
 class _Fans:
     def __init__(self, probe: Probe, sheet: Sheet, values: Floats, deficiency: float, smallest: float) -> None:
-        lon, lat = np.moveaxis(sheet.nodes, -1, 0)
-        places = EARTH_RADIUS * unit_vectors(lon, lat) if probe.spherical else np.dstack([lon, lat, 0 * lon])
+        places = np.pad(sheet.nodes, [(0, 0), (0, 0), (0, 1)]) if probe.is_flat else probe.embedded(sheet.nodes)
         values = _averaged(values) if probe.request.subject.sampled else values
         self._table = np.ascontiguousarray(np.dstack([values, places]))
         self._core = sheet.core
