@@ -59,15 +59,17 @@ def switch_times(equations: Equations, params: tuple[tuple[str, float], ...], st
 def _signals(equations: Equations) -> tuple[Graph, dict[str, Number], list[tuple[Number, Number]]]:
     """Each switch, inner ones first, with the rate of change of its argument."""
     graph, names, values = equations.read()
-    signals = []
+    signals = {}
     for index in switches_in(graph, values):
         operation, operands, _ = graph.nodes[index]
         a, *rest = (number_at(graph, operand) for operand in operands)
         argument = a - rest[0] if operation in ("lt", "le") else a
         switch = graph.add("lt", a, 0.0) if operation in ("abs", "atan2") else number_at(graph, index)
+        if operation == "entry":  # equal entries would hide those between them
+            switch = a if graph.nodes[a.index].operation in ("interval", "floor") else graph.add("floor", a)
         with np.errstate(all="ignore"):
-            signals.append((switch, differentiate([argument], names["t"])[0]))
-    return graph, names, signals
+            signals[switch.index] = switch, differentiate([argument], names["t"])[0]
+    return graph, names, list(signals.values())
 
 
 def _spread(low: float, high: float, count: int) -> Times:

@@ -24,6 +24,7 @@ MOST_LARGE_OPERATIONS = 1_000_000  # in equations of more dimensions
 
 _COMPARISONS = ("lt", "le", "eq")
 _KINKS = ("lt", "le", "floor", "abs")
+_LOOKUPS = ("interval", "entry")  # constant on a leg, since steps land where they change
 
 
 class SplitTerms(NamedTuple):
@@ -62,7 +63,7 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     v = _simplified(graph, v, discrete)
     switches, (kinks, levels) = switches_in(graph, v), _kinks(graph, v)
     v = regularised(graph, v, n + 1)
-    plain, moving = v, dependents(graph, range(n + 1), frozen=("interval",))
+    plain, moving = v, dependents(graph, range(n + 1), frozen=_LOOKUPS)
     fragile = may_fail_falsely(graph, v, moving)
     v = without_overflow(graph, v, moving) if careful else v
     region = 0.0 if discrete else sum(_weight(k) * side for k, side in enumerate(kinks))
@@ -71,8 +72,8 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
 
     in_space = dependents(graph, range(n))
     in_sweep = dependents(graph, [inputs[name] for name in swept])
-    in_time = dependents(graph, [n], frozen=() if discrete else ("interval",))
-    if any(graph.nodes[i].operation in ("interval", "entry") for i in in_space.intersection(graph.ancestors(roots))):
+    in_time = dependents(graph, [n], frozen=() if discrete else _LOOKUPS)
+    if any(graph.nodes[i].operation in _LOOKUPS for i in in_space.intersection(graph.ancestors(roots))):
         raise InputError("interval and entry may depend on t and parameters, not on a coordinate. Use where for that.")
     terms = largest_terms(graph, roots, in_space | (in_sweep & dependents(graph, [n])))
     shared = [i for i in terms if i not in in_sweep]
@@ -87,7 +88,7 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     sharp["cuts"] = [node for node in dict.fromkeys(sharp["cuts"] + sharp["denominators"]) if node in spatial]
     surfaces = [graph.index(level) for level in levels]
     followed = [*sides, *surfaces, *chain(*sharp.values())]
-    for leaf in largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=("interval",))):
+    for leaf in largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=_LOOKUPS)):
         fixed = carried if leaf in in_sweep else constants
         fixed += [leaf] * (leaf not in fixed)
     slopes = (differentiate(levels, Value(graph, j)) for j in range(n + 1) if n <= LANE_DIMENSIONS)
@@ -139,7 +140,7 @@ def switches_in(graph: Graph, v: Sequence[Number]) -> list[int]:
     """Inner ones first. Time follows the coordinates in the graph."""
     in_time = dependents(graph, [len(v)]) - dependents(graph, range(len(v)))
     used = graph.ancestors([graph.index(entry) for entry in v])
-    return [i for i in used if i in in_time and graph.nodes[i].operation in (*_KINKS, "atan2", "interval")]
+    return [i for i in used if i in in_time and graph.nodes[i].operation in (*_KINKS, "atan2", *_LOOKUPS)]
 
 
 def _kinks(graph: Graph, v: Sequence[Number]) -> tuple[list[Number], list[Number]]:

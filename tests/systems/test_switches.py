@@ -56,3 +56,11 @@ def test_switches_follow_a_swept_parameter_and_a_series():
 def test_too_many_switches_are_refused():
     with pytest.raises(ld.InputError, match="switch in t over"):
         ld.compute(flow(x="x*floor(1e9*t)"), [1.0], 1)
+
+
+@pytest.mark.parametrize("dt", [None, 0.07])
+@pytest.mark.parametrize("index", ["floor(1000*t)", "1000*t"])
+def test_an_entry_by_any_index_in_time(index, dt):
+    rates = np.where(np.arange(3000) % 700 == 13, 100.0, 0.0)
+    system = ld.Flow.from_expressions({"x": f"x*entry({index}, {rates.tolist()})"})
+    assert ld.compute(system, [1], 3, dt=dt, fields="ftle").ftle == pytest.approx(rates.mean(), rel=1e-6)
