@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from itertools import product
 from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from lagderiv_kernels.lanes.calculus import differentiate
-from lagderiv_kernels.lanes.graph import Graph
 
 from ._errors import InputError, unknown_name
 from ._systems.equations import MOST_COORDINATES, Equations, check_names
@@ -20,7 +18,7 @@ from ._systems.from_sympy import is_sympy, name_of, text_of
 from ._systems.model import Model
 from ._systems.parsing import number
 from ._systems.printing import as_text
-from ._systems.tracing.calls import leading_arguments, positional_params, trace
+from ._systems.tracing.choosing import traced
 
 
 class System:
@@ -89,12 +87,15 @@ class System:
     ) -> Self:
         """From `function(t, x, *args, **params)`, written with NumPy as for `solve_ivp`. It may leave out `t`.
 
-        The order of `odeint`, f(x, t), works too. It is called now, with symbols, and never again.
+        The forms of other tools work too, such as f(x, t), f(u, p, t) and f(t, y, dy, p). The time is found by its
+        name, and any other argument with a default is a parameter. It is called now, with symbols, and never again.
         Unless you name them, the coordinates are x, y and z, or x1, x2, ... if there are more than three.
         Numbers in `args` and `params` become parameters.
         """
         names = _coordinate_names(dim, coordinates)
-        texts, definitions, values = _traced(function, names, args, params, len(names), cls._discrete)
+        texts, definitions, values = traced(
+            _function(function), names, _args(args), _numbers(params), results=len(names), discrete=cls._discrete
+        )
         return cls.from_expressions(dict(zip(names, texts)), values, definitions=definitions)
 
 
@@ -119,7 +120,7 @@ class Flow(System):
     ) -> Self:
         """The flow dx/dt = -dpsi/dy, dy/dt = dpsi/dx, from text in x, y and t, or `psi(t, x)` or `psi(x, y, t)`."""
         if callable(psi) and not is_sympy(psi):
-            (psi,), definitions, params = _traced(psi, ("x", "y"), (), params, 1, False)
+            (psi,), definitions, params = traced(psi, ("x", "y"), (), _numbers(params), results=1, discrete=False)
         values = _numbers(params)
         shared = tuple(_texts(definitions or {}, "definitions").items())
         text = _texts({"psi": psi}, "the stream function")["psi"]
@@ -322,34 +323,15 @@ def _coordinate_names(dim: Any, coordinates: Sequence[str] | None) -> tuple[str,
     return tuple("xyz"[: int(dim)]) if int(dim) <= 3 else tuple(f"x{i + 1}" for i in range(int(dim)))
 
 
-def _traced(
-    function: Any, names: Sequence[str], args: Sequence[Any], params: Any, results: int, discrete: bool
-) -> tuple[list[str], dict[str, str], dict[str, float]]:
-    """A function's expressions, their definitions and their parameters."""
-    if not callable(function):
-        raise InputError("from_function needs a Python function f(t, x). For text, use from_expressions.")
-    keywords = _numbers(params)
-    leading = leading_arguments(function, names, len(args), keywords, discrete)
+def _function(function: Any) -> Callable[..., Any]:
+    if callable(function):
+        return function
+    if isinstance(function, int):
+        raise InputError("from_function cannot trace the address of compiled code. Give the Numba function itself.")
+    raise InputError("from_function needs a Python function f(t, x). For text, use from_expressions.")
 
-    def attempt(
-        leading: Sequence[str | None], lifted: Sequence[str | None], generous: bool
-    ) -> tuple[list[str], dict[str, str], dict[str, float]]:
-        graph, positional = Graph(symbolic=True), list(zip(lifted, args))
-        values = {**_numbers({name: value for name, value in positional if name}), **keywords}
-        components = trace(
-            function, graph, names, positional, keywords, leading=leading, results=results, generous=generous
-        )
-        return *as_text(graph, [graph.index(c) for c in components], {*names, *values}), values
 
-    # An argument may be a count or a switch, which has to stay a number. Only indexing shows odeint's order.
-    lifted = positional_params(function, len(leading), args, [*names, "t", *keywords])
-    orders = [leading, *[[None, "t"]] * (leading == ["t", None] and len(names) > 1)]
-    orders += [["t", None]] * (set(leading) == {*names} and len(names) == 2)  # f(x, y), where x is the time
-    errors = []
-    ways: list[Sequence[str | None]] = [lifted, [None] * len(args)] if any(lifted) else [lifted]
-    for order, generous, numbers in product(orders, (False, True), ways):
-        try:
-            return attempt(order, numbers, generous)
-        except InputError as error:
-            errors.append(error)
-    raise errors[len(errors) // len(orders) - 1]
+def _args(args: Any) -> tuple[Any, ...]:
+    """One number, dict or other object may stand alone."""
+    is_sequence = isinstance(args, Sequence) or (isinstance(args, np.ndarray) and args.ndim)
+    return tuple(args) if is_sequence else (args,)

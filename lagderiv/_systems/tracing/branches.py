@@ -1,6 +1,7 @@
 """Python's `if` on symbols: the function is called once for each way through it, and the results are joined."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
@@ -23,12 +24,22 @@ class Trace:
     paths: int = 0
     unusual: bool = False  # whether more was needed than arithmetic on real numbers
 
+    @contextmanager
+    def as_current(self) -> Iterator[None]:
+        self.paths = 0
+        token = CURRENT.set(self)
+        try:
+            yield
+        finally:
+            CURRENT.reset(token)
+
 
 CURRENT: ContextVar[Trace] = ContextVar("trace")
 
 
-def inputs_of(value: Value) -> set[str]:
-    nodes = (value.graph.nodes[index] for index in value.graph.ancestors([value.index]))
+def inputs_of(*values: Value) -> set[str]:
+    graph = values[0].graph
+    nodes = (graph.nodes[index] for index in graph.ancestors(value.index for value in values))
     return {node.detail for node in nodes if node.operation == "input"}
 
 

@@ -1,127 +1,132 @@
-"""Calling the function: the order of its arguments, and what it returns."""
+"""Calling the function by one reading of its arguments, on symbols or on numbers, and taking what it gives."""
 
-import inspect
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
-from itertools import takewhile
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from lagderiv_kernels.lanes.calculus import evaluate
-from lagderiv_kernels.lanes.graph import Graph, Number, Value
+from lagderiv_kernels.lanes.graph import Number, Value
 
 from ..._errors import InputError
-from ..parsing import NO_DELAYS
-from .branches import CURRENT, Components, Trace, explore
-from .interpolation import splines_taking_symbols
+from .branches import inputs_of
 from .operations import Complex
-from .stand_ins import StandIns
+from .readings import Given, Reading, Role
 from .symbols import Symbol, wrapped
 
-_TIMES = ("t", "time", "tt", "_t", "t_")
+OTHER_POINTS = "other points"  # the name of the input that stands for the rest of a batch
 
 
-def _declared(function: Callable[..., Any]) -> list[str]:
-    try:
-        return [p.name for p in inspect.signature(function).parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]
-    except (TypeError, ValueError):
-        return []
+@dataclass(frozen=True)
+class Call:
+    reading: Reading
+    coordinates: Sequence[str]
+    results: int
+    args: Sequence[Any]
+    params: Mapping[str, float]
+    lifts_args: bool = True  # an argument may be a count or a switch, which has to stay a number
+    batch_axis: int | None = None  # of the points, if the function takes many at once
 
+    @property
+    def lifted(self) -> dict[int, str]:
+        """A name for each of the args that is a number, so that its value can change without compiling."""
+        roles, taken = self.reading.roles, {*self.coordinates, "t", "", *self.params}
+        own = {given.number: self.reading.slots[i].name for i, given in roles.items() if given.role is Role.ARG}
+        numbers = [k for k, arg in enumerate(self.args) if isinstance(arg, Real) and not isinstance(arg, bool)]
+        return {k: f"arg{k + 1}" if own.get(k, "") in taken else own[k] for k in numbers} if self.lifts_args else {}
 
-def leading_arguments(
-    function: Callable[..., Any], coordinates: Sequence[str], extra: int, params: Mapping[str, float], discrete: bool
-) -> list[str | None]:
-    """What the function takes first: "t", a coordinate's name, or None for the vector of coordinates."""
-    named = list(takewhile(lambda name: name in (*coordinates, "t"), _declared(function)))
-    if len(coordinates) > 1 and set(coordinates) <= set(named):
-        return [*named]
-    first, second, *_ = [*_declared(function), "", ""]
-    if second in _TIMES and first not in (*_TIMES, "_"):  # as for odeint
-        return [None, "t"]
-    try:
-        inspect.signature(function).bind(*[None] * (1 + extra), **params)
-    except (TypeError, ValueError):
-        return ["t", None]
-    if discrete:
-        return [None] if first != "t" else ["t", None]
-    try:
-        inspect.signature(function).bind(*[None] * (2 + extra), **params)
-    except TypeError:
-        return [None] if first not in _TIMES else ["t", None]
-    return ["t", None]
+    @property
+    def values(self) -> dict[str, Any]:
+        """Of all the parameters."""
+        return {**{name: self.args[k] for k, name in self.lifted.items()}, **self.params}
 
+    @property
+    def _batch(self) -> int:
+        """How many points. It differs from the other length, so that the shape of a result shows its axes."""
+        return 3 if 2 in (len(self.coordinates), self.results) else 2
 
-def positional_params(
-    function: Callable[..., Any], leading: int, args: Sequence[Any], taken: Sequence[str]
-) -> list[str | None]:
-    """A name for each extra argument that is a number, so that its value can change without compiling."""
-    own = _declared(function)[leading:]
-    names = [own[i] if i < len(own) and own[i] not in taken else f"arg{i + 1}" for i in range(len(args))]
-    return [name if isinstance(arg, Real) and not isinstance(arg, bool) else None for name, arg in zip(names, args)]
+    def __call__(self, function: Any, value: Callable[[str], Any], other: Callable[[Any], Any]) -> list[Any] | None:
+        """`value` gives each input by its name, and `other` each of the args that is no parameter."""
+        lifted, slots = self.lifted, self.reading.slots
+        args = [value(lifted[k]) if k in lifted else other(arg) for k, arg in enumerate(self.args)]
+        keywords = {name: value(name) for name in self.params if all(slot.name != name for slot in slots)}
+        blank = Symbol(0.0) if isinstance(value("t"), Symbol) else 0.0
+        output = wrapped(np.array([blank] * self.results))
 
+        def argument(name: str, given: Given) -> Any:
+            makers: dict[Role, Callable[[], Any]] = {
+                Role.TIME: lambda: value("t"),
+                Role.STATE: lambda: self._state(value),
+                Role.COORDINATE: lambda: value(self.coordinates[given.number]),
+                Role.OUTPUT: lambda: output,
+                Role.ARG: lambda: args[given.number],
+                Role.PARAM: lambda: value(name),
+                Role.ALL_ARGS: lambda: tuple(args),
+                Role.OTHER_PARAMS: lambda: {key: keywords.pop(key) for key in list(keywords)},
+                Role.NOTHING: lambda: None,
+            }
+            return makers[given.role]()
 
-def trace(
-    function: Callable[..., Any],
-    graph: Graph,
-    coordinates: Sequence[str],
-    positional: Sequence[tuple[str | None, Any]],
-    params: Mapping[str, float],
-    *,
-    leading: Sequence[str | None],
-    results: int,
-    generous: bool,
-) -> list[Number]:
-    """Call function(*leading, *positional, **params), and return its components in the graph."""
-
-    def call(f: Callable[..., Any], given: Callable[[str], Any], kind: type, other: Callable[[Any], Any]) -> Any:
-        x = wrapped(np.array([given(name) for name in coordinates], dtype=kind))
-        arguments = [given(name) if name else x for name in leading]
-        arguments += [given(name) if name else other(value) for name, value in positional]
+        arguments = {i: argument(slots[i].name, given) for i, given in self.reading.roles.items()}
+        positions = [i for i, slot in enumerate(slots) if slot.by_position]
+        unbroken = next((k for k, i in enumerate(positions) if i not in arguments), len(positions))
+        leading = [arguments.pop(i) for i in positions[:unbroken]]
         with np.errstate(all="ignore"):
-            return f(*arguments, **{name: given(name) for name in params})
+            returned = function(*leading, **{slots[i].name: each for i, each in arguments.items()}, **keywords)
+        if self.reading.slot_of(Role.OUTPUT):
+            return _filled(output, blank, returned)
+        if returned is None:
+            return None
+        return _flattened(returned) if self.batch_axis is None else self._first_point(returned)
 
-    def one_way() -> Components:
-        stand_ins = StandIns(generous=generous)
-        returned = call(
-            stand_ins.function(function), lambda n: Symbol(graph.add("input", detail=n)), object, stand_ins.of
-        )
-        return None if returned is None and state.met else _components(returned, results)
+    def _state(self, value: Callable[[str], Any]) -> Any:
+        point = [value(name) for name in self.coordinates]
+        if self.batch_axis is None:
+            return wrapped(np.array(point))
+        others = [[value(OTHER_POINTS)] * len(point)] * (self._batch - 1)
+        return wrapped(np.moveaxis(np.array([point, *others]), 0, self.batch_axis))
 
-    state = Trace((*coordinates, "t"), [name for name, _ in positional if name], unusual=generous)
-    token = CURRENT.set(state)
-    try:
-        with splines_taking_symbols():
-            components = explore(one_way) or _components(None, results)
-    except InputError:
-        raise
-    except Exception as error:
-        if isinstance(error.__cause__, InputError):
-            raise error.__cause__ from error
-        if re.search(r"Symbol\w*' object is not callable", str(error)) or _takes_a_history(function):
-            raise InputError(f"The function seems to ask for the state at another time. {NO_DELAYS}") from error
-        raise InputError(
-            f"Calling the function as f({', '.join(name or 'x' for name in leading)}) "
-            f"with {len(coordinates)} symbolic coordinates failed with "
-            f"{type(error).__name__}: {error}. Check dim, and write it with arithmetic and NumPy's elementary "
-            "functions; for a gridded velocity use Flow.from_arrays."
-        ) from error
-    finally:
-        CURRENT.reset(token)
-    if state.unusual:
-        values = {**{name: value for name, value in positional if name}, **params}
-        _compare(graph, components, values, state, lambda given: call(function, given.__getitem__, float, lambda v: v))
-    return components
+    def _first_point(self, returned: Any) -> list[Any]:
+        if isinstance(returned, list | tuple):
+            returned = np.broadcast_arrays(*(np.array(part, dtype=object) for part in returned))
+        table = np.atleast_2d(np.array(returned, dtype=object))
+        if table.shape == (self._batch, self.results):
+            return list(table[0])
+        if table.shape == (self.results, self._batch):
+            return list(table[:, 0])
+        raise InputError(f"For {self._batch} points the function returned an array of shape {table.shape}. Check dim.")
+
+    def components(self, entries: Sequence[Any]) -> list[Number]:
+        """In the graph, from what a call on symbols gave."""
+        components = [entry.value if isinstance(entry, Symbol) else entry for entry in entries]
+        if any(isinstance(component, Complex) for component in components):
+            raise InputError(
+                "The function returns complex numbers, but coordinates are real. Give the real and imaginary parts as "
+                "two coordinates: begin with z = x[0] + 1j*x[1], and return [w.real, w.imag]."
+            )
+        if len(components) != self.results or not all(isinstance(c, Value) or _is_finite_real(c) for c in components):
+            got = len(components) if len(components) != self.results else "something else"
+            raise InputError(
+                f"The function must return {self.results} finite real number(s), but returned {got}. "
+                "Check dim and its arguments."
+            )
+        traced = [component for component in components if isinstance(component, Value)]
+        if self.batch_axis is not None and traced and OTHER_POINTS in inputs_of(*traced):
+            raise InputError("The function takes many points, but what it gives for one depends on the others.")
+        return components
 
 
-def _takes_a_history(function: Callable[..., Any]) -> bool:
-    kinds = type(getattr(function, "__self__", function)).__mro__
-    return any(
-        re.search("delay|dde|lagged|history", name, re.IGNORECASE)
-        for name in (*_declared(function), *(k.__name__ for k in kinds))
-    )
+def _filled(output: Any, blank: Any, returned: Any) -> list[Any]:
+    """Such a function returns nothing or a status, unless the array is only its workspace."""
+    unset = [i for i, entry in enumerate(output) if entry is blank]
+    has_result = isinstance(returned, list | tuple | np.ndarray) and returned is not output
+    if has_result and len(unset) < len(output):
+        return _flattened(returned)
+    if unset:
+        raise InputError(f"The function does not set entry {unset[0]} of the array that it fills. Check dim.")
+    return list(output)
 
 
 def _flattened(returned: Any) -> list[Any]:
@@ -129,40 +134,5 @@ def _flattened(returned: Any) -> list[Any]:
     return [entry for part in parts for entry in np.array(part, dtype=object).flat]
 
 
-def _components(returned: Any, results: int) -> list[Number]:
-    components = [entry.value if isinstance(entry, Symbol) else entry for entry in _flattened(returned)]
-    if any(isinstance(component, Complex) for component in components):
-        raise InputError(
-            "The function returns complex numbers, but coordinates are real. Give the real and imaginary parts as two "
-            "coordinates: begin with z = x[0] + 1j*x[1], and return [w.real, w.imag]."
-        )
-    if len(components) != results or not all(isinstance(c, Value) or _is_finite_real(c) for c in components):
-        got = len(components) if len(components) != results else "something else"
-        raise InputError(
-            f"The function must return {results} finite real number(s), but returned {got}. Check its arguments."
-        )
-    return components
-
-
 def _is_finite_real(value: Any) -> bool:
     return isinstance(value, Real) and math.isfinite(value)
-
-
-def _compare(
-    graph: Graph, components: list[Number], params: Mapping[str, float], state: Trace, call: Callable[[Any], Any]
-) -> None:
-    """With what the function gives on numbers, wherever it gives any: symbols can be mistaken for something else."""
-    for numbers in np.random.default_rng(0).uniform(0.1, 1, (3, len(state.moving))) * [[1], [-1], [3]]:
-        given = {**params, **dict(zip(state.moving, numbers))}
-        try:
-            expected = np.array(_flattened(call(given)), float)
-        except Exception:  # these numbers may be outside its domain
-            continue
-        inputs = {graph.add("input", detail=name).index: np.float64(value) for name, value in given.items()}
-        with np.errstate(all="ignore"):
-            found = np.array(evaluate(graph, [graph.index(c) for c in components], inputs), float)
-            if (np.abs(found - expected) > 1e-6 * np.abs(expected).max() + 1e-12).any():
-                raise InputError(
-                    "The function gives other values on numbers than it did on symbols, so it cannot be traced. "
-                    "It must depend on its arguments alone, with no random numbers and no memory of earlier calls."
-                )

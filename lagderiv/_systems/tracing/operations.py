@@ -119,10 +119,8 @@ def perform(name: str, *arguments: Number | Complex) -> Number | Complex:
     is_complex = any(isinstance(argument, Complex) for argument in arguments)
     if name not in (COMPLEX if is_complex else REAL):
         known = sorted(COMPLEX if is_complex else CALLS)
-        raise InputError(
-            f"The function uses {name}{' of a complex number' * is_complex}, which has no derivative here. "
-            f"Use: {', '.join(known)}."
-        )
+        what = f"{name} of a complex number" if is_complex else name
+        raise InputError(f"The function uses {what}, which has no derivative here. Use: {', '.join(known)}.")
     if is_complex:
         return COMPLEX[name](*(z if isinstance(z, Complex) else Complex(z, 0.0) for z in arguments))
     return REAL[name](*arguments)

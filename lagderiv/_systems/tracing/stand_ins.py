@@ -8,6 +8,7 @@ import builtins
 import cmath
 import copy
 import math
+import random
 import re
 import sys
 import types
@@ -15,7 +16,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial, reduce
 from itertools import islice
-from numbers import Number
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -27,11 +28,14 @@ from .interpolation import splev
 from .library import BY_NAME
 from .linear import TRANSFORMS, Sparse, is_sparse
 from .operations import REAL
+from .series import Series, listed_series
 from .symbols import OVERRIDES, Symbol, as_symbols, bare, converted, elementwise, holds_symbols, wrapped
 
 DEEPEST, MOST_ITEMS = 5, 1000  # of the objects and collections that are searched for code
+LARGEST_ARRAY = 1000  # of floats that is copied so that it can take symbols
 
 _LIBRARIES = ("numpy", "scipy", "math", "cmath")
+_LIKE_NUMPY = ("jax.numpy", "autograd.numpy")
 _BY_NAME: dict[tuple[str, str], Any] = {**BY_NAME, **TRANSFORMS, ("scipy.interpolate", "splev"): splev}
 _FILLED = {np.zeros: 0.0, np.empty: 0.0, np.ones: 1.0}
 _FILLED_LIKE = {np.zeros_like: 0.0, np.empty_like: 0.0, np.ones_like: 1.0}
@@ -52,9 +56,10 @@ class StandIns:
         self._generous = generous
         self._namespaces: dict[int, dict[str, Any]] = {}
         self._copies: dict[int, Any] = {}
+        self.generators: dict[int, Any] = {}  # the sources of random numbers that the function can reach
 
     def function(self, function: Any) -> Any:
-        function = getattr(function, "py_func", function)  # a function compiled by Numba
+        function = uncompiled(function)
         if isinstance(function, types.MethodType):
             return types.MethodType(self.function(function.__func__), self._instance(function.__self__))
         if isinstance(function, partial):
@@ -77,36 +82,62 @@ class StandIns:
 
     def of(self, thing: Any) -> Any:
         if isinstance(thing, types.ModuleType):
-            is_open = thing.__name__.split(".")[0] in _LIBRARIES or _is_users(thing) or _holds_code(thing, 1)
-            return _Module(thing, self) if is_open else thing
+            return self._module(thing)
         if type(thing) is np.ndarray:
-            return as_symbols(thing) if self._generous and thing.dtype.kind in "fc" and thing.size < 1000 else thing
+            return self._array(thing)
+        if type(thing).__module__.startswith("jax") and hasattr(thing, "__array__"):
+            return self._array(np.array(thing))
         if is_sparse(thing):
             return Sparse(thing)
+        if isinstance(thing, np.random.Generator | np.random.RandomState | random.Random):
+            return self.generators.setdefault(id(thing), thing)
+        if type(thing) in (list, tuple, dict):
+            return self._collection(thing)
+        if isinstance(thing, type):
+            return self._class(thing) if _holds_code(thing) else thing
+        if isinstance(thing, staticmethod | classmethod):
+            return type(thing)(self.of(thing.__func__))
+        if callable(thing):
+            return self._callable(thing)
+        return self._instance(thing) if _holds_code(thing) else thing
+
+    def _module(self, module: types.ModuleType) -> Any:
+        if module.__name__ in _LIKE_NUMPY:
+            return _Module(np, self)
+        is_known = module.__name__.split(".")[0] in _LIBRARIES or module.__name__ in ("numba", "jax")
+        return _Module(module, self) if is_known or _is_users(module) or _holds_code(module, 1) else module
+
+    def _array(self, array: Any) -> Any:
+        if not self._generous or array.dtype.kind not in "fciub":
+            return array
+        if array.dtype.kind in "fc" and array.size < LARGEST_ARRAY:
+            return as_symbols(array)
+        return array.view(Series)
+
+    def _callable(self, thing: Any) -> Any:
         if scalar := _vectorized_by_numba(thing):
             each = np.frompyfunc(self.function(scalar), scalar.__code__.co_argcount, 1)
             kind = next((codes[-1] for codes in thing.types if codes[0] == "d"), float)  # of its result on floats
             return lambda *args: (
                 converted(wrapped(each(*map(bare, args))), kind) if holds_symbols(args) else thing(*args)
             )
-        if hasattr(thing, "py_func") and _is_function(thing.py_func):  # Numba's, even from an installed package
+        if uncompiled(thing) is not thing and _is_function(uncompiled(thing)):  # even from an installed package
             return self.function(thing)
-        if isinstance(thing, staticmethod | classmethod):
-            return type(thing)(self.of(thing.__func__))
         if isinstance(thing, types.MethodType | partial) and _holds_code(thing):
             return self.function(thing)
-        if type(thing) in (list, tuple, dict) and _holds_code(thing):
-            return self._collection(thing)
-        if isinstance(thing, type):
-            return self._class(thing) if _holds_code(thing) else thing
-        if isinstance(thing, np.ufunc) or not callable(thing) or not _is_function(thing):
+        if isinstance(thing, np.ufunc) or not _is_function(thing):
             return self._instance(thing) if _holds_code(thing) else thing
         package = ".".join(str(getattr(thing, "__module__", "")).split(".")[:2])
+        if package.startswith("numba") and thing.__name__ in ("carray", "farray"):
+            return partial(_behind_pointer, order=thing.__name__[0].upper())
         if package.split(".")[0] in _LIBRARIES:
             return self._library_function(thing, package)
         return self.function(thing) if isinstance(thing, types.FunctionType) and self._belongs(thing) else thing
 
     def _collection(self, things: Any) -> Any:
+        if not _holds_code(things):
+            is_series = self._generous and type(things) is not dict and all(isinstance(each, Real) for each in things)
+            return listed_series(things) if is_series and things else things
         if isinstance(things, dict):
             return {key: self.of(value) for key, value in things.items()}
         return type(things)(map(self.of, things))
@@ -168,6 +199,19 @@ class StandIns:
         return self._copies[id(instance)]
 
 
+def uncompiled(function: Any) -> Any:
+    """The Python function behind one that Numba or JAX has compiled."""
+    if type(function).__name__ in ("CFunc", "PjitFunction"):
+        return function.__wrapped__
+    return getattr(function, "py_func", function)
+
+
+def _behind_pointer(pointer: Any, shape: Any, dtype: Any = None, *, order: Any) -> Any:
+    """As Numba's `carray`, with an array in place of the pointer."""
+    array = pointer if isinstance(pointer, np.ndarray) else as_symbols(pointer)
+    return array[: np.prod(shape)].reshape(shape, order=order)
+
+
 def _array(value: Any, dtype: Any = None, *_: Any, **__: Any) -> Any:
     return converted(as_symbols(value), dtype)
 
@@ -193,7 +237,7 @@ def _holds_code(thing: Any, depth: int = DEEPEST) -> bool:
     elif isinstance(thing, type):
         parts = [member for name, member in _members(thing).items() if not name.startswith("__") or name == "__call__"]
     else:
-        parts = [*getattr(thing, "__dict__", {}).values(), *[type(thing)] * hasattr(thing, "__dict__")]
+        parts = [*vars(thing).values(), type(thing)] if hasattr(thing, "__dict__") else []
     return depth > 0 and any(_holds_code(part, depth - 1) for part in parts)
 
 

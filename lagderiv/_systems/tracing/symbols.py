@@ -6,22 +6,23 @@ from typing import Any, NoReturn
 import numpy as np
 
 from lagderiv_kernels.lanes.graph import Number, Value
+from lagderiv_kernels.lanes.tables import Lookup, entry
 
 from ..._errors import InputError
-from .branches import CURRENT, decide
+from .branches import CURRENT, decide, inputs_of
 from .operations import REAL, Complex, perform
 
 # NumPy's functions that need another implementation for symbols; `library` fills it.
 OVERRIDES: dict[Any, Callable[..., Any]] = {}
 
 
-def value_of(entry: Any) -> Number | Complex:
-    if isinstance(entry, Symbol):
-        return entry.value
-    if isinstance(entry, complex | np.complexfloating):
+def value_of(item: Any) -> Number | Complex:
+    if isinstance(item, Symbol):
+        return item.value
+    if isinstance(item, complex | np.complexfloating):
         CURRENT.get().unusual = True
-        return Complex(np.float64(entry.real), np.float64(entry.imag))
-    return np.float64(entry)
+        return Complex(np.float64(item.real), np.float64(item.imag))
+    return np.float64(item)
 
 
 def elementwise(name: str, *arguments: Any) -> Any:
@@ -72,6 +73,24 @@ def rounded(thing: Any, decimals: int = 0) -> Any:
 
 def as_numbers(thing: Any) -> Any:
     return np.array(np.frompyfunc(float, 1, 1)(np.array(thing, dtype=object)), float)
+
+
+def looked_up(table: Any, key: Any) -> Any:
+    """table[key], if one index is a symbol that depends on the time alone. Otherwise None."""
+    keys = key if isinstance(key, tuple) else (key,)
+    axes = [axis for axis, each in enumerate(keys) if isinstance(each, Symbol)]
+    if len(axes) != 1 or not all(isinstance(each, Symbol | slice | int | np.integer) for each in keys):
+        return None
+    (axis,), trace = axes, CURRENT.get()
+    index = keys[axis].value
+    if not isinstance(index, Value):
+        return table[(*keys[:axis], int(index), *keys[axis + 1 :])]
+    if not inputs_of(index).isdisjoint(set(trace.moving) - {"t"}):
+        return None
+    trace.unusual = True
+    rows = np.moveaxis(as_numbers(table), axis, -1)[(*keys[:axis], *keys[axis + 1 :])]
+    found = [Symbol(entry(index, Lookup(row))) for row in rows.reshape(-1, rows.shape[-1])]
+    return wrapped(np.array(found, dtype=object).reshape(rows.shape[:-1])[()])
 
 
 class _Dispatching:
@@ -130,7 +149,7 @@ class Symbol(_Dispatching, np.lib.mixins.NDArrayOperatorsMixin):
     def __index__(self) -> NoReturn:
         raise InputError(
             "The function turns x or t into a plain number, so it cannot be differentiated. Use NumPy's functions "
-            "(np.sin, not another library's), and np.interp in place of an index; for a gridded velocity use "
+            "(np.sin, not another library's), and np.interp in place of an index by x; for a gridded velocity use "
             "Flow.from_arrays."
         )
 
@@ -141,7 +160,8 @@ class SymbolArray(_Dispatching, np.ndarray):  # type: ignore[misc, override]
     """A plain array of objects would give itself as its real part, and zeros as its imaginary part."""
 
     def __getitem__(self, key: Any) -> Any:
-        return super().__getitem__(_mask(key))
+        found = looked_up(self, key)
+        return super().__getitem__(_mask(key)) if found is None else found
 
     def __setitem__(self, key: Any, value: Any) -> None:
         if isinstance(key, SymbolArray) and key.shape == self.shape and np.ndim(value) == 0:
