@@ -148,16 +148,14 @@ class SplineField:
     def _find(self, x: Sequence[Number], table: GridTable, *, starting: bool) -> tuple[list[Place], Number]:
         """The places in the arrays that are in memory, and the status there."""
         places = [locate(q, self.order, kind, knots) for q, kind, knots in zip(x, self.axes, table.knots)]
-        # Beyond a wall the flow is that at the wall. Otherwise round-off would grow where water leaves it, and leak.
-        for i, (least, most) in enumerate(() if starting else table.walls):
-            places[i] = places[i]._replace(fraction=minimum(most, maximum(least, places[i].fraction)))
+        if not starting:
+            # Beyond a wall the flow is that at the wall. Otherwise round-off would grow where water leaves, and leak.
+            for i, (least, most) in enumerate(table.walls):
+                places[i] = places[i]._replace(fraction=minimum(most, maximum(least, places[i].fraction)))
         inside = all_of(abs(place.fraction - 0.5) < 0.5 + EDGE for place in places)
         held: Number = True
-        for i, (knots, (first, count)) in enumerate(zip(table.knots, table.held) if self.regional else ()):
-            cell = places[i].cell - first
-            cell = where(cell < 0, cell + knots.cells, cell)
-            places[i] = places[i]._replace(cell=minimum(cell, count - 1))
-            held = held & (cell < count)
+        if self.regional:
+            places, held = _in_the_region(places, table)
 
         near_pole: Number = abs(x[1]) > HIGHEST_LATITUDE if self.spherical else False
         for side, cap in zip(self.caps, table.caps):
@@ -180,6 +178,17 @@ class SplineField:
             status = where(equal(status, float(Status.ON_LAND)), 0.0, status)
         status = where(inside, where(held, status, float(Status.STEP_TOO_LONG)), float(Status.LEFT_DATA))
         return places, where(near_pole, float(Status.NEAR_POLE), status)
+
+
+def _in_the_region(places: Sequence[Place], table: GridTable) -> tuple[list[Place], Number]:
+    """The places among the cells that are in memory, and whether they truly lie there."""
+    moved, held = [], True
+    for place, knots, (first, count) in zip(places, table.knots, table.held):
+        cell = place.cell - first
+        cell = where(cell < 0, cell + knots.cells, cell)
+        moved.append(place._replace(cell=minimum(cell, count - 1)))
+        held = held & (cell < count)
+    return moved, held
 
 
 def _in_doubles(jet: Jet) -> Jet:

@@ -129,7 +129,9 @@ class MeshField:
     def _status(self, x: Sequence[Number], found: Found, table: MeshTable, fringe: Number) -> Number:
         dry = gather_byte(table.dry, found.triangle + where(table.from_middle > 0, table.triangles, 0.0))
         status = where(found.margin < -fringe, found.beyond, dry)
-        for side in (1, -1) if self.spherical else ():
+        if not self.spherical:
+            return status
+        for side in (1, -1):
             latitude = side * x[1]
             if side in self.caps:  # only the stage of a step that is far too long gets there
                 status = where(

@@ -47,7 +47,9 @@ class Timeline:
 
     def warn_of_gaps(self, start: float, end: float) -> None:
         times, text, steps = self.times, self._text, np.diff(self.times)
-        if len(steps) and np.isclose(steps, usual := np.median(steps)).mean() > 0.7:
-            for i in (i for i in self.frames_of(start, end)[:-1] if steps[i] > 1.9 * usual):
+        if not len(steps) or np.isclose(steps, usual := np.median(steps)).mean() <= 0.7:
+            return
+        for i in self.frames_of(start, end)[:-1]:
+            if steps[i] > 1.9 * usual:
                 message = f"The data has no frame between {text(times[i])} and {text(times[i + 1])}; is a file missing?"
                 warnings.warn(f"{message} Velocities are interpolated across it.", AccuracyWarning, stacklevel=6)

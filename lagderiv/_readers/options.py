@@ -51,8 +51,8 @@ class ReadOptions:
         if len(velocity) > 3 or len(set(velocity)) < len(velocity):
             raise not_components(velocity)
         axes = {role_named(k): str(v) for k, v in _pairs(given.get("axes"), "axes", "lon", "X").items()}
-        for role in set(axes) - set(ROLES):
-            raise unknown_name("role in axes (--axes)", role, ROLES)
+        if unknown := [role for role in axes if role not in ROLES]:
+            raise unknown_name("role in axes (--axes)", unknown[0], ROLES)
         select = {k: _plain(v) for k, v in _pairs(given.get("select"), "select", "depth", 0.5).items()}
         units = {k: str(v).strip() for k, v in _pairs(given.get("units"), "units", "velocity", "m/s").items()}
         spherical, fill = given.get("spherical"), given.get("fill_value")

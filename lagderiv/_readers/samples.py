@@ -260,13 +260,14 @@ class Samples:
         return "\n".join(lines + [f"note: {note}" for note in notes])
 
     def _describe_geometry(self) -> list[str]:
+        staggered = ", staggered" if self.staggered else ""
         if not (place := self.geography):
             shape = f"sphere of radius {EARTH_RADIUS:g} km" if self.spherical else f"flat, {len(self.axes)}D"
-            return [f"geometry: {shape}" + ", staggered" * self.staggered]
+            return [f"geometry: {shape}{staggered}"]
         lon = min((place.lon + 180) % 360 - 180, place.lon % 360, key=lambda turn: round(float(np.ptp(turn)), 6))
+        sphere = "" if place.nominal else f", on a sphere of radius {place.radius:.7g} {self.length_unit}"
         return [
-            f"geometry: {place.description}{', staggered' * self.staggered}"
-            + f", on a sphere of radius {place.radius:.7g} {self.length_unit}" * (not place.nominal),
+            f"geometry: {place.description}{staggered}{sphere}",
             f"components: {'along the grid' if self.along_grid else 'east and north'}",
             f"points: {'x, y' if place.projected else 'lon, lat'}; the nodes lie within "
             f"lon {lon.min():.6g} to {lon.max():.6g}, lat {place.lat.min():.6g} to {place.lat.max():.6g}",

@@ -86,8 +86,9 @@ class Atlas:
 
     def _sides_of(self, nodes: Floats, corners: Indices) -> list[Floats]:
         sides = [nodes[corners[:, k]] - nodes[corners[:, 0]] for k in (1, 2)]
-        for side in sides if self.period else ():
-            side[:, 0] = east_of(-180.0, side[:, 0])
+        if self.period:
+            for side in sides:
+                side[:, 0] = east_of(-180.0, side[:, 0])
         return sides
 
     def shapes(self) -> tuple[Floats, Indices]:

@@ -87,8 +87,8 @@ def _add_full_array(
     found: dict[str | None, Coordinate], variable: StoredArray, role: str, read: Reader, contested: bool
 ) -> None:
     values = values_of(variable, read)
-    for axis, dim in enumerate(variable.dims if values.dtype.kind == "f" else ()):
-        if (line := line_along(values, axis)) is not None:
+    for axis, dim in enumerate(variable.dims):
+        if values.dtype.kind == "f" and (line := line_along(values, axis)) is not None:
             found[dim] = Coordinate(role, variable, dim, line)
             return
     if not contested and role != "z":

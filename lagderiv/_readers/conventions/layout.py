@@ -101,7 +101,9 @@ def _depths_beside(
     dim: str, coordinate: Coordinate | None, variables: dict[str, StoredArray], read: Reader
 ) -> dict[str | None, Coordinate]:
     """The levels' depths, in place of a coordinate that only counts them."""
-    for each in variables.values() if _counts_levels(coordinate) else ():
+    if not _counts_levels(coordinate):
+        return {}
+    for each in variables.values():
         if each.dims == (dim,) and role_of(each) == "z" and (unit := parse_unit(each.units)) and unit.kind == "length":
             return {dim: Coordinate("z", each, dim, values_of(each, read))}
     return {}
@@ -245,8 +247,11 @@ def _no_axes(layout: Layout, variables: dict[str, StoredArray]) -> InputError:
     along = {variables[name].dims[0]: name for name in reversed(lines)}
     guess = dict(zip("xyz", [along.get(dim, dim) for dim in reversed(long)] if len(long) > 1 else ["NAME"] * 2))
     units = {role: "0.5 mm" for role, name in guess.items() if name not in variables}
-    units |= {"velocity": "m/s"} if units and not velocity.units else {}
-    spacing = f"A dimension named there counts its nodes, whose spacing is then a unit: units={units}. " * bool(units)
+    spacing = ""
+    if units:
+        if not velocity.units:
+            units["velocity"] = "m/s"
+        spacing = f"A dimension named there counts its nodes, whose spacing is then a unit: units={units}. "
     flags = " ".join(f"--axes {role}={name}" for role, name in guess.items())
     return InputError(
         f"Cannot find two or three space axes with coordinate values for {velocity.name} ({sizes}) in "

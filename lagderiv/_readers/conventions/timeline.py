@@ -35,12 +35,14 @@ class Stamps:
 
 def _tidy(values: np.ndarray, unit: str | None) -> np.ndarray:
     """Undo the rounding of stored times: float32 days since 1950 are only good to three minutes."""
+    if not unit:
+        return values
     with np.errstate(over="ignore"):
         single = np.array_equal(values.astype(np.float32), values)
     # A MATLAB date number has lost its offset by now, but not the rounding that came with it.
     error = np.spacing(np.abs(values).astype(np.float32)) / 2 if single else np.full(values.shape, 2e-10)
-    for whole in (86400, 3600, 60, 1) if unit else ():
-        step = whole / SECONDS[str(unit)]
+    for whole in (86400, 3600, 60, 1):
+        step = whole / SECONDS[unit]
         rounded = np.rint(values / step) * step
         if np.all(np.abs(rounded - values) <= error):
             return rounded
@@ -183,7 +185,8 @@ def _given(layouts: Sequence[Layout], options: ReadOptions) -> Stamps:
 
 def _calendar_of(time: StoredArray) -> tuple[str, list[str]]:
     name = time.text("calendar").lower()
-    return calendar_named(name), [f"the calendar {name} is read as the standard one"] * (name in AS_STANDARD)
+    notes = [f"the calendar {name} is read as the standard one"] if name in AS_STANDARD else []
+    return calendar_named(name), notes
 
 
 def _stored(layouts: Sequence[Layout], options: ReadOptions, needs: Needs) -> Stamps:
@@ -276,7 +279,8 @@ def order_frames(
         kept, about_means = of_one_kind([each.variable for each in held], [each.store.label for each in held])
         notes.extend(about_means)
         times, places = times[order[kept]], [places[i] for i in order[kept]]
-        for i in np.flatnonzero(np.diff(times) == 0):
+        if len(repeats := np.flatnonzero(np.diff(times) == 0)):
+            i = repeats[0]
             where = " and ".join(dict.fromkeys(layout.store.label for layout, _ in places[i : i + 2]))
             raise InputError(
                 f"The time {clock.text(times[i])} comes twice, in {where}. Leave out the repeat, {_GIVE_TIMES}."

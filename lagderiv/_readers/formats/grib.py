@@ -232,7 +232,9 @@ def _interleave(files: Files) -> bool:
     with _LIBRARY_LOCK:
         for path, stamp in files:
             for key, (attrs, headers) in _headers(path, stamp).items():
-                for each in headers if _Parameter(attrs, {}).is_wind else ():
+                if not _Parameter(attrs, {}).is_wind:
+                    continue
+                for each in headers:
                     kinds = holders.setdefault((key, each.time), {}).setdefault(path, set())
                     kinds.add((each.run, each.member, each.level))
     return any(len(set(map(frozenset, by_file.values()))) > 1 for by_file in holders.values())

@@ -75,7 +75,9 @@ def _arrays(paths: Sequence[Path]) -> dict[str, _Array]:
     arrays: dict[str, _Array] = {}
     for path, meta in zip(paths, map(_Meta, paths)):
         names = meta.fields or [_parts(path)[0]]
-        for record, name in enumerate(names if len(names) == meta.records and len(meta.shape) in (2, 3) else ()):
+        if len(names) != meta.records or len(meta.shape) not in (2, 3):
+            continue
+        for record, name in enumerate(names):
             arrays.setdefault(name, _Array(record)).tiles.append(meta)
     return arrays
 

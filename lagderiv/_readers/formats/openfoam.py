@@ -64,7 +64,8 @@ def foam_stores(path: Path, spacing: float | None) -> list[Store]:
             f"The case {case} has no time with a velocity U. If it ran in parallel, run reconstructPar first."
         )
     stores = [FoamStore(case, folder, spacing) for folder in folders]
-    stores[0].own_notes = [f"of the {len(cases)} cases in {path.name}, {case.name} is used"] * (len(cases) > 1)
+    if len(cases) > 1:
+        stores[0].own_notes = [f"of the {len(cases)} cases in {path.name}, {case.name} is used"]
     return list(stores)
 
 

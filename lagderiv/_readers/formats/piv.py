@@ -77,8 +77,8 @@ class TableGrid:
         columns = self._columns(table)
         self.names, self.headings = list(columns), table.headings
         stated = {name: role for role, name in options.axes.items()}
-        for name in set(stated) - set(columns):
-            raise unknown_name("column in axes (--axes)", name, columns)
+        if unknown := [name for name in stated if name not in columns]:
+            raise unknown_name("column in axes (--axes)", unknown[0], columns)
         roles = {name: stated.get(name) or role_of(column) for name, column in columns.items()}
         positions = {role: name for name, role in reversed(roles.items()) if role} | options.axes
         positions.pop("time", None)
@@ -161,7 +161,9 @@ class TableGrid:
         for name, nodes in self.nodes.items():
             values = table.column(self.names.index(name))
             index = np.searchsorted((nodes[1:] + nodes[:-1]) / 2, values)
-            for row in np.flatnonzero(np.abs(nodes[index] - values) > 0.01 * np.diff(nodes).min(initial=np.inf)):
+            is_off = np.abs(nodes[index] - values) > 0.01 * np.diff(nodes).min(initial=np.inf)
+            if is_off.any():
+                row = is_off.argmax()
                 raise InputError(
                     f"{table.path}, line {table.rows[row][0]}: {name} = {values[row]:g} is not on the grid of "
                     f"{self.path}. Give frames that share one grid, and join a grid of several blocks first."
@@ -169,9 +171,10 @@ class TableGrid:
             indices.append(index)
         shape = tuple(len(nodes) for nodes in self.nodes.values())
         flat = np.ravel_multi_index(indices, shape)
-        for row in np.setdiff1d(np.arange(len(flat)), np.unique(flat, return_index=True)[1]):
+        repeats = np.setdiff1d(np.arange(len(flat)), np.unique(flat, return_index=True)[1])
+        if len(repeats):
             raise InputError(
-                f"{table.path}, line {table.rows[row][0]}: this position has come before. "
+                f"{table.path}, line {table.rows[repeats[0]][0]}: this position has come before. "
                 "Keep one row for each node, and one frame in each file."
             )
         columns = {name: table.column(self.names.index(name), finite=False) for name in (*self.velocity, *self.rules)}

@@ -85,7 +85,8 @@ def _pivlab(table: TextTable, preamble: str) -> TextTable:
     headings = table.headings
     if headings[:2] != ["x", "y"]:
         width = len(re.findall(r"[^\s,]+", table.rows[0][1]))
-        known = ["x", "y", "u", "v", *["w"] * (width in (6, 15)), "Vector type"]
+        components = "uvw" if width in (6, 15) else "uv"
+        known = ["x", "y", *components, "Vector type"]
         headings = [*known[:width], *(f"column{i + 1}" for i in range(len(known), width))]
     units = {"x": length, "y": length, **dict.fromkeys("uvw", speed)}
     return replace(table, headings=[f"{n} [{units[n]}]" if n in units else n for n in headings], width=len(headings))

@@ -108,7 +108,9 @@ def _of_a_grid(dataset: Any, axes: list[tuple[str, np.ndarray]], path: Path) -> 
 
 def _of_a_plane(mesh: Any, axis: int, open_places: np.ndarray) -> tuple[Arrays, list[str]]:
     (arrays, kept), names = polygons(mesh, axis), np.delete(list("xyz"), axis)
-    notes = [f"the mesh lies in the plane of {' and '.join(names)}, which are called x and y"] * (axis != 2)
+    notes = []
+    if axis != 2:
+        notes.append(f"the mesh lies in the plane of {' and '.join(names)}, which are called x and y")
     if np.ptp(mesh.GetBounds()[2 * axis : 2 * axis + 2]) > 0:
         notes.append("the mesh is one cell thick, and is taken as 2D")
     on_cells = not _velocities(mesh.GetPointData()) and _velocities(mesh.GetCellData())

@@ -49,7 +49,9 @@ def _velocity(
         refuse_unstructured(catalogue, None, label)
         raise
     refuse_unstructured(catalogue, variables[str(found[0])], label)
-    return list(found), [f"the files are read as those of {model.name}"] * bool(model.name) + notes
+    if model.name:
+        notes = [f"the files are read as those of {model.name}", *notes]
+    return list(found), notes
 
 
 def _without_single_levels(catalogue: Catalogue, options: ReadOptions) -> ReadOptions:

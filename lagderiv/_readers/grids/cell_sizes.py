@@ -57,10 +57,12 @@ def find_sizes(catalogue: Catalogue, model: ModelLayout, cells: tuple[int, ...])
 def positions_as_lengths(catalogue: Catalogue, model: ModelLayout, own: CellSizes) -> Lines | None:
     """Idealised runs of NEMO and MOM6 keep kilometres or metres under the names of longitude and latitude."""
     flat = own.flat
-    for names in model.centres if flat else ():
+    if not flat:
+        return None
+    for names in model.centres:
         for entries in zip(*map(catalogue.entries, names)):
             places = [entry.values(plane_dims(entry.variable)) for entry in entries if len(entry.variable.dims) > 1]
-            if flat and [each.shape for each in places] == [own.along[0].shape] * 2:
+            if [each.shape for each in places] == [own.along[0].shape] * 2:
                 lines = places[0][:, 0], places[1][0]
                 for metres in (1.0, 1e3):
                     if all(np.allclose(metres * np.diff(a), np.diff(b), rtol=FITS) for a, b in zip(lines, flat)):

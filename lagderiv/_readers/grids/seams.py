@@ -32,7 +32,8 @@ def unique_nodes(mesh: LonLatNodes, notes: list[str]) -> tuple[np.ndarray, np.nd
     if (repeats := _repeated_columns(mesh.taken(columns[np.r_[:2, -_MOST_REPEATS:0]], rows).vectors)) is None:
         return columns, rows, False
     columns = columns[repeats // 2 :][: len(columns) - repeats]  # a model's halo is on both sides
-    notes.append("the grid closes from east to west" + f"; {repeats} repeated columns are not used" * (repeats > 0))
+    unused = f"; {repeats} repeated columns are not used" if repeats else ""
+    notes.append(f"the grid closes from east to west{unused}")
     while len(rows) > 5:
         *below, top = mesh.taken(columns, rows[-5:]).vectors.swapaxes(0, 1)
         within = 0.1 * distance(top, np.roll(top, 1, axis=0))

@@ -45,8 +45,8 @@ def find_components(
     on_edges = [name for name, v in catalogue.variables.items() if v.text("location") == "edge" and name not in on_mesh]
     if asked := [name for name in options.velocity if name in on_edges]:
         raise _on_the_edges(asked)
-    for name in (name for name in options.velocity if name not in on_mesh):
-        raise unknown_name("variable in velocity (--velocity)", name, on_mesh)
+    if unknown := [name for name in options.velocity if name not in on_mesh]:
+        raise unknown_name("variable in velocity (--velocity)", unknown[0], on_mesh)
     wants_a_level = any(role_named(key) != "time" and value != MEAN for key, value in options.select.items())
     known = [
         [prefix + name for name in names.split()]

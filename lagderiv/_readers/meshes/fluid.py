@@ -24,7 +24,7 @@ WET_VARIABLES = {
 
 def fluid_cells(catalogue: Catalogue, mesh: Topology, levels: Levels) -> Any:
     fluid = np.ones(len(mesh.cells), bool)
-    for dim, level in {**levels.index, **({levels.whole: 0} if levels.whole else {})}.items():
+    for dim, level in levels.first.items():
         fluid &= above_the_floor(catalogue, mesh, dim, level)
     return fluid
 

@@ -33,6 +33,11 @@ class Levels:
     used: set[str] = field(default_factory=set)  # keys of `select`
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def first(self) -> dict[str, int]:
+        """The first position that is read along each dimension."""
+        return self.index if self.whole is None else {**self.index, self.whole: 0}
+
 
 def choose_levels(sizes: Mapping[str, int], catalogue: Catalogue, options: ReadOptions) -> Levels:
     levels = Levels()

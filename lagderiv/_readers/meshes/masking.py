@@ -59,8 +59,7 @@ class MeshPlacer:
         self._frames = frames
         first = frames.places[0][0]
         self._u = Labelled(CatalogueEntry(first.store, first.variable), {})
-        index = levels.index | ({levels.whole: 0} if levels.whole else {})
-        self._levels = chosen_levels(self._u, index, list(index))
+        self._levels = chosen_levels(self._u, levels.first, list(levels.first))
 
     def mask(self, given: Any) -> Mask:
         def place(name: str | None) -> InCells:

@@ -132,8 +132,8 @@ class _Reader:
                 "that to Flow.from_arrays with periodic=."
             )
         stated = [self.options.axes.get(a) or self.options.axes.get(b) for a, b in (("x", "lon"), ("y", "lat"))]
-        for name in (name for name in stated if name and name not in self.variables):
-            raise unknown_name("variable in axes (--axes)", name, [name for pair in pairs for name in pair])
+        if unknown := [name for name in stated if name and name not in self.variables]:
+            raise unknown_name("variable in axes (--axes)", unknown[0], [name for pair in pairs for name in pair])
         if self._attribute("on_a_sphere") == "NO":
             pairs = pairs[-1:]
         # A model that runs on a plane still writes longitudes, full of zeros.

@@ -71,7 +71,7 @@ def checked_cells(cells: Any, node_count: int) -> Indices:
         )
     if given.max() >= node_count or given.min() < -1:
         wrong = given.max() if given.max() >= node_count else given.min()
-        hint = " If they count from 1, subtract 1." * bool(wrong == node_count)
+        hint = " If they count from 1, subtract 1." if wrong == node_count else ""
         raise InputError(
             f"A cell names node {wrong:.0f}, which is out of range: there are {node_count:,} nodes. Count them from 0, "
             f"and pad with -1.{hint}"
