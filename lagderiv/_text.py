@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -161,80 +162,138 @@ def _delimiter_of(text: str) -> str | None:
     return next((mark for mark in ";\t|," if mark in bare and _count_numbers(_split(text, mark))), None)
 
 
-def _find_headings(above: list[str], delimiter: str | None, known: Callable[[str], bool], width: int) -> list[str]:
-    """The header among the lines above the data: the last that names known columns, else the last plain line."""
-    candidates = []
-    for text in above:
+Line = tuple[int, str]  # its number, and its text
+
+
+class _Heading(NamedTuple):
+    """A line that may be the header."""
+
+    cells: list[str]
+    is_named: bool  # whether it names the known columns
+    is_split_otherwise: bool  # than the rows are, or not at all
+
+
+@dataclass(frozen=True)
+class _RowShape:
+    """What a row of one file looks like."""
+
+    delimiter: str | None
+    width: int
+    numbers: int  # among its cells
+    known: Callable[[str], bool]  # whether a name is that of a column which the caller can use
+
+    def count_known(self, cells: Sequence[str]) -> int:
+        return sum(self.known(split_heading(cell)[0]) for cell in cells)
+
+    def is_pandas_default(self, cells: list[str]) -> bool:
+        """The header that names nothing."""
+        return cells == ["", *map(str, range(self.width - 1))]
+
+    def _cannot_be_a_row(self, line: str, cells: list[str]) -> bool:
+        return self.is_pandas_default(cells) or "=" in line  # as in "name = 1"
+
+    def is_row(self, line: str) -> bool:
+        cells = _split(line, self.delimiter)
+        fits = _count_numbers(cells) >= self.numbers and len(cells) <= 2 * self.width
+        return fits and not self._cannot_be_a_row(line, cells)
+
+    def is_damaged_row(self, line: str) -> bool:
+        cells = _split(line, self.delimiter)
+        if self._cannot_be_a_row(line, cells) or self.count_known(cells):
+            return False
+        if any(_NO_VALUE.fullmatch(cell) for cell in cells):
+            return True
+        return bool(re.match(r'\s*"?[-+]?\.?\d', line) or (len(cells) == self.width and _count_numbers(cells)))
+
+    def heading(self, text: str) -> _Heading | None:
+        """A comment counts only if it fits the rows and names their columns."""
         comment = _COMMENT.match(text)
         text = text.lstrip("#%!/ ") if comment else text
-        cells = _split(text, delimiter)
+        cells = as_a_row = _split(text, self.delimiter)
         if len(cells) == 1:  # a header typed above the rows, with another delimiter than theirs
-            cells = _split(text, next((mark for mark in ";\t," if mark in text), None if width > 1 else ","))
-        score = sum(known(split_heading(cell)[0]) for cell in cells)
-        if not comment or (len(cells) == width and score >= min(2, width)):
-            candidates.append((cells, score, len(cells) == 1 or len(cells) != len(_split(text, delimiter))))
-    named = [i for i, (cells, score, _) in enumerate(candidates) if score >= min(2, width)]
-    if not named:
-        fits = candidates and len(candidates[-1][0]) >= width and not (candidates[-1][2] and width > 1)
-        return candidates[-1][0] if fits else []
-    headings, *below = (cells for cells, _, _ in candidates[named[-1] :])
-    if below and len(below[0]) == len(headings):  # a row of units
-        units = ["" if split_heading(name)[1] else unit.strip("[]()") for name, unit in zip(headings, below[0])]
-        return [f"{name} [{unit}]" if unit else name for name, unit in zip(headings, units)]
-    return headings
+            cells = _split(text, next((mark for mark in ";\t," if mark in text), None if self.width > 1 else ","))
+        is_named = self.count_known(cells) >= min(2, self.width)
+        if comment and not (len(cells) == self.width and is_named):
+            return None
+        return _Heading(cells, is_named, len(cells) == 1 or len(cells) != len(as_a_row))
 
 
 def read_table(path: str | os.PathLike[str], known: Callable[[str], bool], text: str | None = None) -> TextTable:
     """Split a file, or this `text` from it, into title lines, a header and rows. The caller can use `known` names."""
-    text = read_text(path) if text is None else text
+    lines, comments = _lines_and_comments(read_text(path) if text is None else text)
+    shape = _row_shape(lines, known)
+    if shape is None:
+        raise InputError(f"{path} has no rows of numbers. Write one row a line, with commas or spaces between numbers.")
+    start = _first_row([line for _, line in lines], shape)
+    rows = lines[start:]
+    above = [line.strip(" ") for _, line in sorted(lines[:start] + [c for c in comments if c[0] < rows[0][0]])]
+    headings = _fitted_to_the_rows(_find_headings(above, shape), rows, shape)
+    return TextTable(os.fspath(path), above, headings, rows, shape.delimiter, len(headings) or shape.width)
+
+
+def _lines_and_comments(text: str) -> tuple[list[Line], list[Line]]:
     lines, comments = [], []
     for number, line in enumerate((text if text.isascii() else text.translate(_LOOKALIKES)).split("\n"), 1):
         if _COMMENT.match(line.lstrip()):
             comments.append((number, line.strip()))
         elif line.strip(' \t,;|"'):
             lines.append((number, re.sub(r"\s+#\s.*", "", line) if "# " in line else line))
-    # The end of the file says what a row looks like: titles are at the top, and footers are outvoted.
+    return lines, comments
+
+
+def _row_shape(lines: Sequence[Line], known: Callable[[str], bool]) -> _RowShape | None:
+    """The end of the file tells: titles are at the top, and footers are outvoted."""
     tail = [(mark := _delimiter_of(line), _split(line, mark)) for _, line in reversed(lines[-50:])]
     tail = [(mark, cells) for mark, cells in tail if _count_numbers(cells)]
     if not tail:
-        raise InputError(f"{path} has no rows of numbers. Write one row a line, with commas or spaces between numbers.")
+        return None
     delimiter = Counter(mark for mark, _ in tail).most_common(1)[0][0]
     shapes = Counter((len(cells), _count_numbers(cells)) for mark, cells in tail if mark == delimiter)
     width, numbers = shapes.most_common(1)[0][0]
+    return _RowShape(delimiter, width, numbers, known)
 
-    def is_row(line: str, damaged: bool) -> bool:
-        cells = _split(line, delimiter)
-        if cells == ["", *map(str, range(width - 1))] or "=" in line:  # pandas' default header; "name = 1"
-            return False
-        if not damaged:
-            return _count_numbers(cells) >= numbers and len(cells) <= 2 * width
-        if any(known(split_heading(cell)[0]) for cell in cells):
-            return False
-        if any(_NO_VALUE.fullmatch(cell) for cell in cells):
-            return True
-        return bool(re.match(r'\s*"?[-+]?\.?\d', line) or (len(cells) == width and _count_numbers(cells)))
 
-    start = next((i for i, (_, line) in enumerate(lines) if is_row(line, False)), len(lines) - 1)
+def _first_row(lines: Sequence[str], shape: _RowShape) -> int:
+    start = next((i for i, line in enumerate(lines) if shape.is_row(line)), len(lines) - 1)
     # A title with numbers in it may look like a row, but then the header comes after it.
-    for i, (_, line) in enumerate(lines[start : min(start + 20, len(lines) - 1)], start):
-        names = sum(known(split_heading(cell)[0]) for cell in _split(line, delimiter))
-        if names >= 2 and not any(_count_numbers(_split(each, delimiter)) == width for _, each in lines[start:i]):
+    for i in range(start, min(start + 20, len(lines) - 1)):
+        cells = _split(lines[i], shape.delimiter)
+        if shape.count_known(cells) >= 2:
             start = i + 1
             break
-    while start and is_row(lines[start - 1][1], True):  # a mistyped first row is an error, not a title
+        if _count_numbers(cells) == shape.width:
+            break
+    while start and shape.is_damaged_row(lines[start - 1]):  # a mistyped first row is an error, not a title
         start -= 1
-    rows = lines[start:]
-    above = [line.strip(" ") for _, line in sorted(lines[:start] + [c for c in comments if c[0] < rows[0][0]])]
-    headings = _find_headings(above, delimiter, known, width)
-    if headings == ["", *map(str, range(width - 1))]:  # pandas' default, which names nothing
-        headings = []
-    if headings and len(headings) == width - 1:
-        labels = ["".join(_split(line, delimiter)[:1]) for _, line in rows[:50]]
+    return start
+
+
+def _find_headings(above: Sequence[str], shape: _RowShape) -> list[str]:
+    """The header among the lines above the data: the last that names known columns, else the last plain line."""
+    candidates = [heading for text in above if (heading := shape.heading(text))]
+    if not candidates:
+        return []
+    named = [i for i, each in enumerate(candidates) if each.is_named]
+    if not named:
+        last = candidates[-1]
+        fits = len(last.cells) >= shape.width and not (last.is_split_otherwise and shape.width > 1)
+        return last.cells if fits else []
+    headings, *below = (each.cells for each in candidates[named[-1] :])
+    if below and len(below[0]) == len(headings):  # a row of units
+        units = ["" if split_heading(name)[1] else unit.strip("[]()") for name, unit in zip(headings, below[0])]
+        return [f"{name} [{unit}]" if unit else name for name, unit in zip(headings, units)]
+    return headings
+
+
+def _fitted_to_the_rows(headings: list[str], rows: Sequence[Line], shape: _RowShape) -> list[str]:
+    if not headings or shape.is_pandas_default(headings):
+        return []
+    if len(headings) == shape.width - 1:
+        labels = ["".join(_split(line, shape.delimiter)[:1]) for _, line in rows[:50]]
         if len(labels) > 1 and labels == [str(i + 1) for i in range(len(labels))] and '"' in rows[0][1]:
-            headings = ["", *headings]  # R leaves its row names without a heading
-    if headings and delimiter is None and len(headings) > width:
-        headings = headings if sum(known(split_heading(h)[0]) for h in headings) >= 2 else []
-    return TextTable(os.fspath(path), above, headings, rows, delimiter, len(headings) or width)
+            return ["", *headings]  # R leaves its row names without a heading
+    is_a_title = shape.delimiter is None and len(headings) > shape.width and shape.count_known(headings) < 2
+    return [] if is_a_title else headings
 
 
 def _column_key(name: str) -> str:
@@ -249,34 +308,42 @@ def read_points(path: str | os.PathLike[str], coordinates: Sequence[str]) -> tup
         if (other := _STAND_INS.get(keys[0])) and other not in map(_column_key, coordinates):
             forms[name] = [*keys, other]
     table = read_table(path, lambda name: any(_column_key(name) in keys for keys in forms.values()))
-    header = ",".join(coordinates)
-    if table.headings:
-        names = [split_heading(heading)[0] for heading in table.headings]
-        columns = []
-        for name, keys in forms.items():
-            matches = [[i for i, each in enumerate(names) if each == name]]
-            matches += [[i for i, each in enumerate(names) if _column_key(each) == key] for key in keys]
-            found = [i for i in next(filter(None, matches), []) if names[i] == name or names[i] not in coordinates]
-            if len(found) != 1:
-                raise InputError(
-                    f"{path}: the header ({', '.join(table.headings)}) has {'more than one' if found else 'no'} "
-                    f"column {name!r}. Name the columns {header}, or start that line with # if it is not a header."
-                )
-            columns += found
-    else:
-        columns = list(range(table.width))
-        if table.width == len(coordinates) + 1 and _is_index(table):
-            columns = columns[1:]
-        if len(columns) != len(coordinates):
-            raise InputError(
-                f"{path}, line {table.rows[0][0]}: found {table.width} columns but the points have "
-                f"{len(coordinates)} ({header}). Add a header line that names the columns, and use a decimal point."
-            )
+    columns = _named_columns(table, forms) if table.headings else _columns_in_order(table, coordinates)
     line, last = table.rows[-1]
     if any(cell.lower().rstrip(":") in _TOTALS for cell in _split(last, table.delimiter)):
         raise InputError(f"{path}, line {line}: this is a row of totals, not a point. Remove it, or start it with #.")
     others = [heading for i, heading in enumerate(table.headings) if i not in columns]
     return np.column_stack([table.column(i) for i in columns]), others
+
+
+def _named_columns(table: TextTable, forms: dict[str, list[str]]) -> list[int]:
+    """`forms` holds the keys by which each coordinate may be headed, the best first."""
+    names = [split_heading(heading)[0] for heading in table.headings]
+    columns = []
+    for name, keys in forms.items():
+        matches = [[i for i, each in enumerate(names) if each == name]]
+        matches += [[i for i, each in enumerate(names) if _column_key(each) == key] for key in keys]
+        found = [i for i in next(filter(None, matches), []) if names[i] == name or names[i] not in forms]
+        if len(found) != 1:
+            raise InputError(
+                f"{table.path}: the header ({', '.join(table.headings)}) has {'more than one' if found else 'no'} "
+                f"column {name!r}. Name the columns {','.join(forms)}, or start that line with # if it is not a header."
+            )
+        columns += found
+    return columns
+
+
+def _columns_in_order(table: TextTable, coordinates: Sequence[str]) -> list[int]:
+    columns = list(range(table.width))
+    if table.width == len(coordinates) + 1 and _is_index(table):
+        return columns[1:]
+    if table.width != len(coordinates):
+        raise InputError(
+            f"{table.path}, line {table.rows[0][0]}: found {table.width} columns but the points have "
+            f"{len(coordinates)} ({','.join(coordinates)}). Add a header line that names the columns, and use a "
+            "decimal point."
+        )
+    return columns
 
 
 def _is_index(table: TextTable) -> bool:
