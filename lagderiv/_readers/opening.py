@@ -70,6 +70,10 @@ def open_samples(
             f"The data (--data) must be a path, a pattern, a list of paths or an xarray.Dataset, not {got}. "
             "For arrays, use Flow.from_arrays."
         )
+    return _of_files(items, options)
+
+
+def _of_files(items: Sequence[Any], options: ReadOptions) -> Samples | MeshSamples:
     found = [expand(item) for item in items]
     paths = list(dict.fromkeys(path for each, _ in found for path in each))
     if not isinstance(options.times, list) and [str(path) for path in paths] == sorted(map(str, paths)):
@@ -111,7 +115,7 @@ def _warn_of_skipped_numbers(paths: list[Path]) -> None:
     if len(counters) == 1 and (uneven := np.flatnonzero(counters[0] != np.median(counters[0]))).size:
         pair = f"{paths[uneven[0]].name} and {paths[uneven[0] + 1].name}"
         message = f"The files' numbers jump between {pair}. If one is missing, give the time of each frame as times."
-        warnings.warn(message, AccuracyWarning, stacklevel=4)
+        warnings.warn(message, AccuracyWarning, stacklevel=5)
 
 
 def samples_from_arrays(
@@ -171,22 +175,7 @@ def samples_from_mesh(
     nodes: Any, cells: Any, velocity: Any, *, times: Any, spherical: Any, mask: Any, units: Any
 ) -> MeshSamples:
     """The velocity is not copied."""
-    try:
-        nodes = np.ma.filled(np.ma.asarray(nodes, float), np.nan)
-        velocity = np.asanyarray(velocity)
-        if not hasattr(cells, "shape"):  # a list may have rows of several lengths
-            cells = np.array([[*row, *[-1] * (max(map(len, cells)) - len(row))] for row in cells], float)
-    except (TypeError, ValueError):
-        raise InputError("nodes, cells and velocity must be arrays of numbers.") from None
-    if nodes.ndim != 2 or nodes.shape[1] != 2:
-        raise InputError(f"nodes must have the shape (m, 2), not {nodes.shape}. Use np.column_stack([x, y]).")
-    cells = checked_cells(cells, len(nodes))
-    along = {len(cells): "cell", len(nodes): "node"}.get(velocity.shape[-2]) if velocity.ndim in (2, 3) else None
-    if along is None or velocity.shape[-1] != 2 or velocity.dtype.kind not in "iuf":
-        raise InputError(
-            f"velocity must be real numbers of shape ([time,] {len(nodes)} or {len(cells)}, 2), for the nodes or the "
-            f"cells, not {velocity.shape}. Use np.stack([u, v], axis=-1)."
-        )
+    nodes, cells, velocity, along = _checked_mesh(nodes, cells, velocity)
     options = ReadOptions.parse(velocity=["u", "v"], times=times, spherical=spherical, mask=mask, units=units)
     dated = any(isinstance(each, str) for each in np.ravel(np.array(options.times, object)))
     has_units = bool(spherical or dated) and not options.units.keys() & {"velocity", "u"}
@@ -202,3 +191,25 @@ def samples_from_mesh(
     mesh = find_topology(catalogue, options)
     assert mesh is not None
     return assemble_mesh(catalogue, replace(mesh, model=""), options, "the arrays", None)
+
+
+def _checked_mesh(nodes: Any, cells: Any, velocity: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray, str]:
+    """As arrays; and whether the velocity is at each "node" or in each "cell"."""
+    try:
+        nodes = np.ma.filled(np.ma.asarray(nodes, float), np.nan)
+        velocity = np.asanyarray(velocity)
+        if not hasattr(cells, "shape"):  # a list may have rows of several lengths
+            longest = max(map(len, cells), default=0)
+            cells = np.array([[*row, *[-1] * (longest - len(row))] for row in cells], float)
+    except (TypeError, ValueError):
+        raise InputError("nodes, cells and velocity must be arrays of numbers.") from None
+    if nodes.ndim != 2 or nodes.shape[1] != 2:
+        raise InputError(f"nodes must have the shape (m, 2), not {nodes.shape}. Use np.column_stack([x, y]).")
+    cells = checked_cells(cells, len(nodes))
+    along = {len(cells): "cell", len(nodes): "node"}.get(velocity.shape[-2]) if velocity.ndim in (2, 3) else None
+    if along is None or velocity.shape[-1] != 2 or velocity.dtype.kind not in "iuf":
+        raise InputError(
+            f"velocity must be real numbers of shape ([time,] {len(nodes)} or {len(cells)}, 2), for the nodes or the "
+            f"cells, not {velocity.shape}. Use np.stack([u, v], axis=-1)."
+        )
+    return nodes, cells, velocity, along

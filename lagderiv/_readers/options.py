@@ -53,53 +53,64 @@ class ReadOptions:
         axes = {role_named(k): str(v) for k, v in _pairs(given.get("axes"), "axes", "lon", "X").items()}
         if unknown := [role for role in axes if role not in ROLES]:
             raise unknown_name("role in axes (--axes)", unknown[0], ROLES)
-        select = {k: _plain(v) for k, v in _pairs(given.get("select"), "select", "depth", 0.5).items()}
-        units = {k: str(v).strip() for k, v in _pairs(given.get("units"), "units", "velocity", "m/s").items()}
-        spherical, fill = given.get("spherical"), given.get("fill_value")
-        if spherical is not None and not isinstance(spherical, bool | np.bool_):
-            raise InputError(f"spherical (--spherical, --no-spherical) must be True or False, not {spherical!r}.")
-        if fill is not None and plain_number(fill) is None and str(fill).lower() != "nan":
-            raise InputError(f"fill_value (--fill-value) must be a number such as -9999, not {fill!r}.")
-        periodic, times = _periods(given.get("periodic")), _times(given.get("times"))
-        spherical = None if spherical is None else bool(spherical)
-        flags = given.get("flags", True)
-        height = given.get("height")
-        directions = given.get("directions")
-        if not isinstance(flags, bool | np.bool_):
-            raise InputError(f"flags (--flags, --no-flags) must be True or False, not {flags!r}.")
+        spherical, height, directions = given.get("spherical"), given.get("height"), given.get("directions")
         if height is not None and (velocity or not isinstance(height, str)):
             raise InputError(
                 'height (--height) names one variable, as in height="adt", and takes the place of velocity.'
             )
         if directions not in (None, *DIRECTIONS):
             raise unknown_name("value of directions (--directions)", directions, DIRECTIONS)
-        if isinstance(mask := given.get("mask"), str) and not (mask := mask.strip()):
-            raise InputError(
-                "The mask is empty, as in a job whose mask was an array. Give a variable's name or a condition; "
-                "to go on with a saved result, open it with system= and a flow that has that array."
-            )
-        if (spacing := given.get("spacing")) is not None and not (spacing := plain_number(spacing) or 0) > 0:
-            raise InputError(f"spacing (--spacing) must be a positive length, not {given['spacing']!r}.")
         return cls(
-            velocity,
-            axes,
-            select,
-            units,
-            periodic,
-            times,
-            spherical,
-            plain_number(fill),
-            bool(flags),
-            height,
-            directions,
-            mask,
-            spacing,
+            velocity=velocity,
+            axes=axes,
+            select={k: _plain(v) for k, v in _pairs(given.get("select"), "select", "depth", 0.5).items()},
+            units={k: str(v).strip() for k, v in _pairs(given.get("units"), "units", "velocity", "m/s").items()},
+            periodic=_periods(given.get("periodic")),
+            times=_times(given.get("times")),
+            spherical=None if spherical is None else _switch("spherical", spherical),
+            fill_value=_fill_value(given.get("fill_value")),
+            flags=_switch("flags", given.get("flags", True)),
+            height=height,
+            directions=directions,
+            mask=_mask(given.get("mask")),
+            spacing=_spacing(given.get("spacing")),
         )
 
     def recipe(self) -> dict[str, Any]:
         entries = vars(self) | {"mask": self.mask if isinstance(self.mask, str | None) else ""}
         given = {name: value for name, value in entries.items() if value not in (None, [], {})}
         return {name: value for name, value in given.items() if (name, value) != ("flags", True)}
+
+
+def _switch(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} (--{name}, --no-{name}) must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _fill_value(value: Any) -> float | None:
+    number = plain_number(value)
+    if value is not None and number is None and str(value).lower() != "nan":
+        raise InputError(f"fill_value (--fill-value) must be a number such as -9999, not {value!r}.")
+    return number
+
+
+def _mask(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if not value.strip():
+        raise InputError(
+            "The mask is empty, as in a job whose mask was an array. Give a variable's name or a condition; "
+            "to go on with a saved result, open it with system= and a flow that has that array."
+        )
+    return value.strip()
+
+
+def _spacing(value: Any) -> float | None:
+    number = plain_number(value)
+    if value is not None and (number is None or number <= 0):
+        raise InputError(f"spacing (--spacing) must be a positive length, not {value!r}.")
+    return number
 
 
 def _names(value: Any) -> list[str]:

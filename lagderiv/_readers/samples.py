@@ -1,7 +1,7 @@
 """Velocity samples on a structured grid, whatever they were read from."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -200,16 +200,7 @@ class Samples:
         """Changes when the data, or the way that it is read, does."""
         if self.stored is not None:
             return self.stored.fingerprint
-        digest = hashlib.sha256(repr((self.spherical, self.clock, self.has_flags, self.fill_value)).encode())
-        for axis in self.axes:
-            digest.update(repr((axis.name, axis.units, axis.period)).encode() + axis.values.tobytes())
-        digest.update(b"" if self.times is None else self.times.tobytes())
-        if self.geography:
-            digest.update(self.geography.lon.tobytes() + self.geography.lat.tobytes() + bytes([self.along_grid]))
-        for axis in (axis for nodes in self.nodes for axis in nodes.axes if self.staggered):
-            digest.update(axis.values.tobytes())
-        digest.update(b"" if self.land is None else self.land.tobytes())
-        digest.update(b"" if self.mask is None else self.mask.digest)
+        digest = hashlib.sha256(b"".join(self._setting()))
         slabs = [slab for frame in self.slabs for slab in frame]
         if all(slab.store.stamp for slab in slabs):
             for slab in slabs:
@@ -223,6 +214,22 @@ class Samples:
             for values in self.components(i):
                 digest.update(np.ascontiguousarray(values).data)
         return digest.hexdigest()[:32]
+
+    def _setting(self) -> Iterator[bytes]:
+        """All that the fingerprint covers, but the velocities."""
+        yield repr((self.spherical, self.clock, self.has_flags, self.fill_value)).encode()
+        for axis in self.axes:
+            yield repr((axis.name, axis.units, axis.period)).encode() + axis.values.tobytes()
+        if self.times is not None:
+            yield self.times.tobytes()
+        if self.geography:
+            yield self.geography.lon.tobytes() + self.geography.lat.tobytes() + bytes([self.along_grid])
+        if self.staggered:
+            yield from (axis.values.tobytes() for nodes in self.nodes for axis in nodes.axes)
+        if self.land is not None:
+            yield self.land.tobytes()
+        if self.mask is not None:
+            yield self.mask.digest
 
     @property
     def lines(self) -> list[np.ndarray]:

@@ -109,16 +109,20 @@ class Fitter:
             if plan.shore is None or not np.array_equal(plan.shore.absent, absent[0]):
                 plan.shore = Shore(absent[0], plan.periodic[0], plan.widths)
             return plan.shore.filled(components)
-        filled = []
-        for c, (values, unknown) in enumerate(zip(components, absent)):
-            coast = plan.walls[c] if self._missing == "land" and unknown.any() else None
-            for walls in (walls for walls in (coast, plan.outer_walls[c]) if walls is not None):
+        return [self._bridged(c, components[c], absent[c], plan) for c in range(len(components))]
+
+    def _bridged(self, c: int, values: Floats, unknown: Flags, plan: RegionFit) -> Floats:
+        """One component, with no flow through walls and a value at every node."""
+        coast = plan.walls[c] if self._missing == "land" and unknown.any() else None
+        for walls in (coast, plan.outer_walls[c]):
+            if walls is not None:
                 values, unknown = np.where(walls, 0.0, values), unknown & ~walls
-            key = c if samples.staggered else 0
-            if unknown.any() and not (key in plan.bridges and np.array_equal(plan.bridges[key].absent, unknown)):
-                plan.bridges[key] = Bridge(unknown, plan.periodic[c], everywhere=self._missing == "fill")
-            filled.append(plan.bridges[key].filled(values) if unknown.any() else values)
-        return filled
+        if not unknown.any():
+            return values
+        key = c if self._samples.staggered else 0
+        if key not in plan.bridges or not np.array_equal(plan.bridges[key].absent, unknown):
+            plan.bridges[key] = Bridge(unknown, plan.periodic[c], everywhere=self._missing == "fill")
+        return plan.bridges[key].filled(values)
 
 
 def _largest(values: Floats) -> float:

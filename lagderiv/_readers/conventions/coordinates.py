@@ -1,7 +1,7 @@
 """The coordinate along each dimension of a velocity component, chosen from all that could be one."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,25 +107,45 @@ def find_coordinates(
     `stated` gives the roles that the caller named. `placed` says that the horizontal is settled already.
     """
     roles = _roles(velocity, variables, stated)
-    lines = [_line(variables[n], role, velocity, read) for n, role in roles.items() if len(variables[n].dims) < 2]
-    found = {line.dim: line for line in sorted(filter(None, lines), key=lambda line: _merit(line, stated))}
-    # Masks and second grids come last, and lose to coordinates that were found before them.
-    for name in sorted(() if placed else roles, key=lambda name: name not in stated):
-        variable, role = variables[name], str(roles[name])
-        # ERA5 calls its geopotential z, and its temperature t.
-        likely = name in stated or (role in PLACES and (role != "z" or not variable.attrs))
-        if len(variable.dims) < 2 or not likely:
-            continue
-        rival = next((c for c in found.values() if c.role and PLACES.get(c.role) == PLACES.get(role)), None)
-        if name in stated:
-            _add_full_array(found, variable, role, read, contested=False)
-        elif not rival or not (rival.variable.name in stated or _stands(rival, role, velocity)):
-            _add_full_array(found, variable, role, read, contested=bool(rival and rival.variable.units))
+    candidates = [_line(variables[n], role, velocity, read) for n, role in roles.items() if len(variables[n].dims) < 2]
+    lines = [line for line in candidates if line]
+    found = {line.dim: line for line in sorted(lines, key=lambda line: _merit(line, stated))}
+    if not placed:
+        # Masks and second grids come last, and lose to coordinates that were found before them.
+        for name in sorted(roles, key=lambda name: name not in stated):
+            _consider_full_array(found, variables[name], str(roles[name]), velocity, read, stated)
     for name, role in stated.items():
         if name in velocity.dims and name in found:
             found[name].role = role
-    # A full array gives both its axes or neither: a Mercator map's longitudes go with no other latitudes.
-    if {c.role for c in found.values()} >= {"x", "lat"} or {c.role for c in found.values()} >= {"lon", "y"}:
-        flat = {line.dim: line for line in filter(None, lines) if line.role in ("x", "y") and line.variable.units}
-        found |= flat if len(flat) == 2 and not stated else {}
-    return found
+    return found if stated else _with_axes_of_one_kind(found, lines)
+
+
+def _consider_full_array(
+    found: dict[str | None, Coordinate],
+    variable: StoredArray,
+    role: str,
+    velocity: StoredArray,
+    read: Reader,
+    stated: Mapping[str, str],
+) -> None:
+    if len(variable.dims) < 2:
+        return
+    if variable.name in stated:
+        _add_full_array(found, variable, role, read, contested=False)
+        return
+    # ERA5 calls its geopotential z, and its temperature t.
+    if role not in PLACES or (role == "z" and variable.attrs):
+        return
+    rival = next((c for c in found.values() if c.role and PLACES.get(c.role) == PLACES[role]), None)
+    if not rival or not (rival.variable.name in stated or _stands(rival, role, velocity)):
+        _add_full_array(found, variable, role, read, contested=bool(rival and rival.variable.units))
+
+
+def _with_axes_of_one_kind(
+    found: dict[str | None, Coordinate], lines: Sequence[Coordinate]
+) -> dict[str | None, Coordinate]:
+    """A full array gives both its axes or neither: a Mercator map's longitudes go with no other latitudes."""
+    roles = {coordinate.role for coordinate in found.values()}
+    is_mixed = roles >= {"x", "lat"} or roles >= {"lon", "y"}
+    flat = {line.dim: line for line in lines if line.role in ("x", "y") and line.variable.units}
+    return found | flat if is_mixed and len(flat) == 2 else found

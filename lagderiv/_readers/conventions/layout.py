@@ -198,14 +198,7 @@ def lay_out(
     if (fill := model.undeclared_fill) and not velocity.packing.limits():  # a bound, since packing rounds the value
         layout.variable = replace(velocity, attrs={**velocity.attrs, "valid_min": 0.9 * fill})
         layout.notes.append(f"{fill:g} is taken as missing, as {model.name} writes it")
-    for dim in filter(model.is_level, velocity.dims):
-        found |= _depths_beside(dim, found.get(dim), variables, read) if "depth" in options.select else {}
-    for dim in options.select.keys() & found.keys() & variables.keys():  # as xmitgcm's k, beside its depths
-        if (
-            variables[dim].dims == (dim,)
-            and options.select[dim] in (numbers := values_of(variables[dim], read)).tolist()
-        ):
-            found[dim] = replace(found[dim], variable=variables[dim], values=numbers)
+    found |= _levels_to_select_from(layout, found, variables, read, options)
     unknown = _sort_dims(layout, found, options)
     layout.level = _only_level(velocity, variables, read)
     if layout.time is None and layout.frames == 1:
@@ -215,17 +208,55 @@ def lay_out(
         layout.time, about_means = centred(layout.time, velocity, variables, read)
         layout.notes += about_means
     layout.space.sort(key=lambda coordinate: PLACES[str(coordinate.role)])
-    places = [PLACES[str(coordinate.role)] for coordinate in layout.space]
-    if len(set(places)) < max(2, len(places)) or any(role in PLACES and role != "z" for _, role in unknown):
+    if not _has_its_axes(layout, unknown):
         raise _no_axes(layout, variables)
-    if len(unknown) == 1 and unknown[0][1] is None and layout.time_dim is None and options.times is not None:
-        layout.time, layout.time_dim = None, unknown.pop()[0]
+    _settle_other_dims(layout, unknown, found, options, needs)
+    return layout
+
+
+def _levels_to_select_from(
+    layout: Layout,
+    found: dict[str | None, Coordinate],
+    variables: dict[str, StoredArray],
+    read: Reader,
+    options: ReadOptions,
+) -> dict[str | None, Coordinate]:
+    """Where a level has both a number and a depth, the one that `select` speaks of."""
+    levels = dict(found)
+    if "depth" in options.select:
+        for dim in filter(layout.model.is_level, layout.variable.dims):
+            levels |= _depths_beside(dim, levels.get(dim), variables, read)
+    for dim, wanted in options.select.items():  # as xmitgcm's k, beside its depths
+        if dim in levels and dim in variables and variables[dim].dims == (dim,):
+            numbers = values_of(variables[dim], read)
+            if wanted in numbers.tolist():
+                levels[dim] = replace(levels[dim], variable=variables[dim], values=numbers)
+    return levels
+
+
+def _has_its_axes(layout: Layout, unknown: Sequence[tuple[str, str | None]]) -> bool:
+    places = [PLACES[str(coordinate.role)] for coordinate in layout.space]
+    lacks_values = any(role in PLACES and role != "z" for _, role in unknown)
+    return len(set(places)) == len(places) >= 2 and not lacks_values
+
+
+def _settle_other_dims(
+    layout: Layout,
+    unknown: Sequence[tuple[str, str | None]],
+    found: dict[str | None, Coordinate],
+    options: ReadOptions,
+    needs: Needs,
+) -> None:
+    """A lone one is time, if the caller gave times. Along the others the caller must choose."""
     for dim, role in unknown:
+        may_be_time = role is None and layout.time_dim is None
+        if may_be_time and len(unknown) == 1 and options.times is not None:
+            layout.time, layout.time_dim, layout.stamped = None, dim, None
+            return
         why = "and is not an axis of the flow"
-        if role is None and layout.time_dim is None:
+        if may_be_time:
             why += " (if it is time, give the interval between frames instead, as in times=1 or --times 1)"
         ask_for_level(layout, dim, found.get(dim), why, needs)
-    return layout
 
 
 def _only_level(velocity: StoredArray, variables: dict[str, StoredArray], read: Reader) -> tuple[float, str] | None:

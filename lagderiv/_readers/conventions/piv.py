@@ -91,7 +91,6 @@ def flag_rule(
         return wanted
     if _VALID_IF_POSITIVE.fullmatch(lower):
         return "positive"
-    named, perhaps = _VALID_IF_ZERO.fullmatch(lower), _PERHAPS_FLAGS.fullmatch(lower)
     if not whole:
         return None
     if _is_bit_mask(flags):
@@ -101,6 +100,15 @@ def flag_rule(
         return None
     if values[0] < 0 < values[-1]:
         return "positive"
+    return _valid_code(name, flags, measured, moving, headings, label)
+
+
+def _valid_code(
+    name: str, flags: np.ndarray, measured: np.ndarray, moving: np.ndarray, headings: Sequence[str], label: str
+) -> float | None:
+    """Among a few whole numbers. `measured` marks the vectors that are finite, and `moving` those not zero too."""
+    lower, values = name.lower(), np.unique(flags)
+    named, perhaps = _VALID_IF_ZERO.fullmatch(lower), _PERHAPS_FLAGS.fullmatch(lower)
     # A value under which every vector is NaN cannot mark the valid ones, and one with only zeros hardly does.
     possible, likely = np.unique(flags[measured]), np.unique(flags[moving])
     openpiv = [heading.lower() for heading in headings[-2:]] == ["flags", "mask"]

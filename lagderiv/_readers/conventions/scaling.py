@@ -29,22 +29,7 @@ class Scaling:
         units = [parse_unit(text) for text in texts]
         self.known = True
         for name, text, unit in zip(names, texts, units):
-            if self.angular and unit is not None and unit.kind != "angle":
-                raise InputError(
-                    f"On a sphere {name} must be an angle, but its unit is {text!r}. Correct that with "
-                    f"units={{{name!r}: 'degree'}} (--units {name}=degree), or name flat axes (--axes x=NAME)."
-                )
-            if name == "z" and is_pressure(text):
-                raise InputError(
-                    f"The vertical axis is a pressure ({text}), along which stretching has no length. Give only a "
-                    "level in select (--select z=LEVEL), or interpolate the velocity to heights."
-                )
-            if unit is None or unit.kind not in ("", *LENGTHS):
-                self._ask(
-                    f"the unit {text!r} of {name} is not understood as a length",
-                    name,
-                    "degree" if self.angular else "m",
-                )
+            self._check_axis(name, text, unit)
         kinds = {unit.kind for unit in units if unit}
         if self.known and len(kinds) > 1:
             listed = ", ".join(f"{name} in {text or 'none'}" for name, text in zip(names, texts))
@@ -54,6 +39,21 @@ class Scaling:
         self.text = "degree" if self.angular else texts[0] if units[0] != Unit() else ""
         self.length = (parse_unit(self.text) if self.known else None) or Unit()
         self.axis_factors = [unit.size / self.length.size if unit else 1.0 for unit in units]
+
+    def _check_axis(self, name: str, text: str, unit: Unit | None) -> None:
+        if self.angular and unit is not None and unit.kind != "angle":
+            raise InputError(
+                f"On a sphere {name} must be an angle, but its unit is {text!r}. Correct that with "
+                f"units={{{name!r}: 'degree'}} (--units {name}=degree), or name flat axes (--axes x=NAME)."
+            )
+        if name == "z" and is_pressure(text):
+            raise InputError(
+                f"The vertical axis is a pressure ({text}), along which stretching has no length. Give only a "
+                "level in select (--select z=LEVEL), or interpolate the velocity to heights."
+            )
+        if unit is None or unit.kind not in ("", *LENGTHS):
+            example = "degree" if self.angular else "m"
+            self._ask(f"the unit {text!r} of {name} is not understood as a length", name, example)
 
     def _ask(self, cause: str, key: str, example: str) -> None:
         self.needs.add(cause, "units", {key: example})
@@ -107,28 +107,33 @@ class Scaling:
             self._ask(f"the unit {text!r} of {variable.name} is not understood as a speed", "velocity", example)
             return 1.0
         above, below = unit.speed_kinds
-        if not (above or below) and (self.length.kind or time.kind):
-            others = " (cm/s and degree/day are also common)" if self.angular else ""
-            self._ask(f"the velocity has no units{others}", "velocity", example)
-            above = self.length.kind or "length"
-            below = str(time.kind)
+        if not (above or below):
+            above, below = self._kinds_without_units(time, example)
         if self.known and above and not self.length.kind:
             for name in self.names:
                 self._ask(f"the axes {', '.join(self.names)} have no units", name, "px" if above == "pixel" else "m")
         if not self.known:
             return 1.0
         if below != time.kind or above not in (("length", "angle") if self.angular else (self.length.kind,)):
-            frames = ""
-            if below == "frame" and time.kind == "time":
-                frames = ", so put the time between exposures (not that between frames) in place of 2 ms"
-                example = f"{re.split('[/ ]', text)[0] if above == 'length' else 'px'}/(2 ms)"
-            cause = (
-                f"a velocity in {text!r} does not match axes in {self.text or 'no unit'!r} and time in {clock.unit!r}"
-            )
-            self._ask(cause + frames, "velocity", example)
+            self._ask_for_a_match(text, above, below, clock, example)
             return 1.0
         factor = unit.size * time.size
         if not self.angular:
             return factor / self.length.size
         metres = factor * (_METRES_PER_DEGREE if above == "angle" else 1.0)
         return metres / (1e3 if spherical else _METRES_PER_DEGREE)
+
+    def _kinds_without_units(self, time: Unit, example: str) -> tuple[str, str]:
+        """A velocity may lack units only if all else does. Otherwise it is taken to fit until the caller says."""
+        if not (self.length.kind or time.kind):
+            return "", ""
+        others = " (cm/s and degree/day are also common)" if self.angular else ""
+        self._ask(f"the velocity has no units{others}", "velocity", example)
+        return self.length.kind or "length", str(time.kind)
+
+    def _ask_for_a_match(self, text: str, above: str, below: str, clock: Clock, example: str) -> None:
+        cause = f"a velocity in {text!r} does not match axes in {self.text or 'no unit'!r} and time in {clock.unit!r}"
+        if below == "frame" and (parse_unit(clock.unit) or Unit()).kind == "time":
+            cause += ", so put the time between exposures (not that between frames) in place of 2 ms"
+            example = f"{re.split('[/ ]', text)[0] if above == 'length' else 'px'}/(2 ms)"
+        self._ask(cause, "velocity", example)

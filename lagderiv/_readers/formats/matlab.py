@@ -84,12 +84,24 @@ class MatlabStore(Store):
             yield self._contents({name: tuple(n for n in a.shape[::-1] if n != 1) for name, a in real.items()}, read)
 
     def _contents(self, shapes: dict[str, tuple[int, ...]], read: Reader) -> tuple[dict[str, StoredArray], Reader]:
+        stated = {name: role for role, name in self.options.axes.items()}
+        roles = {name: stated.get(name) or role_of(StoredArray(name, (), ())) for name in shapes}
+        variables = self._with_dims(shapes, roles)
+        days = self._date_numbers([each for name, each in variables.items() if roles[name] == "time"], read)
+        for name in days:
+            variables[name].attrs = {"units": "days since 1970-01-01", "add_offset": -_DATENUM_OF_1970}
+        self.notes = [*self.first_notes, *(f"{name!r} was taken for MATLAB date numbers" for name in days)]
+        self.has_flags = any(name.startswith("typevector") for name in shapes)  # PIVlab
+        if self.has_flags:
+            self._link_types(variables, read)
+        return variables, read
+
+    def _with_dims(self, shapes: dict[str, tuple[int, ...]], roles: dict[str, str | None]) -> dict[str, StoredArray]:
         """Name the dimensions of the velocity's shape by position, and match coordinates to them by length."""
         chosen = [shapes[name] for name in self.options.velocity if name in shapes]
         full = max(chosen or shapes.values(), key=lambda shape: (np.prod(shape), len(shape)), default=())
         dims = tuple(f"dim{i + 1}" for i in range(len(full)))
-        stated = {name: role for role, name in self.options.axes.items()}
-        roles = {name: stated.get(name) or role_of(StoredArray(name, (), ())) for name in shapes}
+        stated = list(dict.fromkeys(self.options.axes.values()))
         variables = {}
         for name, shape in shapes.items():
             if len(shape) != 1:
@@ -105,18 +117,14 @@ class MatlabStore(Store):
                 places = [places[peers.index(name)]] if name in peers else []
             if places:
                 variables[name] = StoredArray(name, (places[0],), shape)
-        clocks = [v for name, v in variables.items() if roles[name] == "time" and len(v.dims) < 2]
-        days = {v.name: read(v, (slice(None),) * len(v.dims)) for v in clocks}
-        if "time" in self.options.units or any(name in self.options.units for name in days):
-            days = {}
-        days = {name: t for name, t in days.items() if np.all((t > _DATENUMS[0]) & (t < _DATENUMS[1]))}
-        for name in days:
-            variables[name].attrs = {"units": "days since 1970-01-01", "add_offset": -_DATENUM_OF_1970}
-        self.notes = [*self.first_notes, *(f"{name!r} was taken for MATLAB date numbers" for name in days)]
-        self.has_flags = any(name.startswith("typevector") for name in shapes)  # PIVlab
-        if self.has_flags:
-            self._link_types(variables, read)
-        return variables, read
+        return variables
+
+    def _date_numbers(self, times: list[StoredArray], read: Reader) -> list[str]:
+        """The names of those that hold them, unless the caller has given a unit of time."""
+        lines = {each.name: read(each, (slice(None),) * len(each.dims)) for each in times if len(each.dims) < 2}
+        if self.options.units.keys() & {"time", *lines}:
+            return []
+        return [name for name, t in lines.items() if np.all((t > _DATENUMS[0]) & (t < _DATENUMS[1]))]
 
     def _link_types(self, variables: dict[str, StoredArray], read: Reader) -> None:
         """Describe PIVlab's types of vector as CF quality flags, where they reject any."""

@@ -68,6 +68,13 @@ def _nodes(values: np.ndarray) -> np.ndarray:
     return nodes[np.diff(nodes, prepend=-np.inf) > 1e-5 * np.ptp(nodes)]
 
 
+def _roles(columns: dict[str, StoredArray], options: ReadOptions) -> dict[str, str | None]:
+    stated = {name: role for role, name in options.axes.items()}
+    if unknown := [name for name in stated if name not in columns]:
+        raise unknown_name("column in axes (--axes)", unknown[0], columns)
+    return {name: stated.get(name) or role_of(column) for name, column in columns.items()}
+
+
 class TableGrid:
     """The columns and nodes of a series of tables, taken from its first, so that the others stay unread."""
 
@@ -76,36 +83,13 @@ class TableGrid:
         table = _read(path, options)
         columns = self._columns(table)
         self.names, self.headings = list(columns), table.headings
-        stated = {name: role for role, name in options.axes.items()}
-        if unknown := [name for name in stated if name not in columns]:
-            raise unknown_name("column in axes (--axes)", unknown[0], columns)
-        roles = {name: stated.get(name) or role_of(column) for name, column in columns.items()}
-        positions = {role: name for name, role in reversed(roles.items()) if role} | options.axes
-        positions.pop("time", None)
-        self.nodes = {name: _nodes(table.column(self.names.index(name))) for name in positions.values()}
+        roles = _roles(columns, options)
+        self.nodes = self._positions(table, roles)
         dims, shape = tuple(self.nodes), tuple(len(nodes) for nodes in self.nodes.values())
-        if len(dims) < 2:
-            raise InputError(
-                f"Cannot tell which columns of {path} are the positions, among: {', '.join(columns)}. "
-                "Name them with axes={'x': 'NAME', 'y': 'NAME'} (--axes x=NAME --axes y=NAME)."
-            )
-        if math.prod(shape) > 4 * len(table.rows):
-            raise InputError(
-                f"The {len(table.rows)} rows of {path} do not lie on a rectilinear grid. Interpolate them to one first."
-            )
         fields = {n: replace(c, dims=dims, shape=shape) for n, c in columns.items() if n not in dims and not roles[n]}
         self.velocity = [name for name in find_velocity(fields, options.velocity, str(path))[0] if name]
         self.delay = _delay(table)
-        self.variables = {}
-        timed = series and options.times is None
-        if asks_for_pixels_a_second(fields[self.velocity[0]].units, self.delay, options):
-            units = {key: unit for key, unit in options.units.items() if key != "velocity"}
-            self.options, timed = replace(options, units=units), True
-            self.notes.append("the displacements were converted to px/s; to take them as they stand, give px/(1 s)")
-        for name in self.velocity:
-            unit, notes = displacement_unit(fields[name].units, self.delay, self.options, timed)
-            self.variables[name] = replace(fields[name], attrs={"units": unit})
-            self.notes += [note for note in notes if note not in self.notes]
+        self.variables = self._as_speeds([fields[name] for name in self.velocity], series)
         self.displacements = any(fields[name].units != self.variables[name].units for name in self.velocity)
         self.variables |= {name: replace(columns[name], dims=(name,), shape=(n,)) for name, n in zip(dims, shape)}
         self.zero_is_gap = any(line.startswith("#DaVis") for line in table.preamble)
@@ -113,6 +97,37 @@ class TableGrid:
             self.notes.append("vectors that are exactly zero are gaps, as DaVis writes them")
         self.rules = self._rules(table, [name for name in fields if name not in self.velocity])
         self.arrange(table)
+
+    def _positions(self, table: TextTable, roles: dict[str, str | None]) -> dict[str, np.ndarray]:
+        """The nodes along each axis, by the name of its column."""
+        positions = {role: name for name, role in reversed(roles.items()) if role} | self.options.axes
+        positions.pop("time", None)
+        nodes = {name: _nodes(table.column(self.names.index(name))) for name in positions.values()}
+        if len(nodes) < 2:
+            raise InputError(
+                f"Cannot tell which columns of {self.path} are the positions, among: {', '.join(self.names)}. "
+                "Name them with axes={'x': 'NAME', 'y': 'NAME'} (--axes x=NAME --axes y=NAME)."
+            )
+        if math.prod(map(len, nodes.values())) > 4 * len(table.rows):
+            raise InputError(
+                f"The {len(table.rows)} rows of {self.path} do not lie on a rectilinear grid. "
+                "Interpolate them to one first."
+            )
+        return nodes
+
+    def _as_speeds(self, components: Sequence[StoredArray], series: bool) -> dict[str, StoredArray]:
+        """Displacements get a unit that has the time between exposures in it."""
+        options, speeds = self.options, {}
+        timed = series and options.times is None
+        if asks_for_pixels_a_second(components[0].units, self.delay, options):
+            units = {key: unit for key, unit in options.units.items() if key != "velocity"}
+            self.options, timed = replace(options, units=units), True
+            self.notes.append("the displacements were converted to px/s; to take them as they stand, give px/(1 s)")
+        for component in components:
+            unit, notes = displacement_unit(component.units, self.delay, self.options, timed)
+            speeds[component.name] = replace(component, attrs={"units": unit})
+            self.notes += [note for note in notes if note not in self.notes]
+        return speeds
 
     def _columns(self, table: TextTable) -> dict[str, StoredArray]:
         headings = table.headings

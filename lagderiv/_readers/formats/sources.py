@@ -145,21 +145,34 @@ def kind_of(path: Path) -> str:
         return "foam"
     if suffix in _SELAFIN or head[:4] == head[84:88] in (b"\0\0\0P", b"P\0\0\0"):  # its title is a record of 80 bytes
         return "selafin"
+    _refuse_unsupported(path, head)
+    return _kind_by_its_marks(suffix, head) or _kind_of_text(path, head)
+
+
+def _refuse_unsupported(path: Path, head: bytes) -> None:
+    suffix = path.suffix.lower()
     if suffix in _BY_SUFFIX and not head.startswith(b"CDF"):
         raise InputError(f"{path} is {_BY_SUFFIX[suffix]}.")
     for start, what in _UNSUPPORTED.items():
         if head.startswith(start):
             raise InputError(f"{path} is {what}.")
-    if head.startswith(b"GRIB") or (path.suffix.lower() in _GRIB and not head.startswith((b"CDF", b"\x89HDF"))):
+
+
+def _kind_by_its_marks(suffix: str, head: bytes) -> str | None:
+    if head.startswith(b"GRIB") or (suffix in _GRIB and not head.startswith((b"CDF", b"\x89HDF"))):
         return "grib"
     if head.startswith(b"# vtk") or b"<VTKFile" in head:
         return "vtk"
     if suffix == ".vc7":
         return "davis"
-    if head.startswith(b"MATLAB ") or path.suffix.lower() == ".mat":
+    if head.startswith(b"MATLAB ") or suffix == ".mat":
         return "matlab"
     if head.startswith((b"CDF", b"\x89HDF")) or suffix in _GRIDDED:
         return "netcdf"
+    return None
+
+
+def _kind_of_text(path: Path, head: bytes) -> str:
     if re.search(rb"\x00{4}|[\x01-\x08]", head) and not head.startswith((b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")):
         raise InputError(
             f"{path} is in a binary format that is not known here. Convert it to NetCDF, or load its arrays and use "

@@ -98,12 +98,20 @@ def _of_a_grid(dataset: Any, axes: list[tuple[str, np.ndarray]], path: Path) -> 
     velocities = _velocities(data)
     notes += [f"the vector {name!r} was taken for a velocity" for name in velocities if not _VELOCITY.fullmatch(name)]
     for name, values in fields.items():
-        parts = {name: values} if values.ndim == 1 else {f"{name}_{c}": part for c, part in zip("xyz", values.T)}
         attrs = {"long_name": "velocity"} if name in velocities else {}
-        for key, part in parts.items():
-            if key not in arrays and values.size <= 3 * len(values):
+        for key, part in _components(name, values).items():
+            if key not in arrays:
                 arrays[key] = StoredArray(key, dims, shape, attrs), np.where(hidden, np.nan, part).reshape(shape)
     return arrays, notes
+
+
+def _components(name: str, values: np.ndarray) -> dict[str, np.ndarray]:
+    """Of a scalar or a vector. A tensor has none that could be used."""
+    if values.ndim == 1:
+        return {name: values}
+    if values.shape[1] > 3:
+        return {}
+    return {f"{name}_{axis}": part for axis, part in zip("xyz", values.T)}
 
 
 def _of_a_plane(mesh: Any, axis: int, open_places: np.ndarray) -> tuple[Arrays, list[str]]:

@@ -19,7 +19,7 @@ from lagderiv._readers.grids.positions import Positions
 from lagderiv._readers.grids.seams import unique_nodes
 from lagderiv._readers.options import ReadOptions, role_named
 from lagderiv._readers.samples import Axis, Geography, Nodes
-from lagderiv._readers.stored.stores import Slab
+from lagderiv._readers.stored.stores import Slab, StoredArray
 
 
 @dataclass
@@ -182,6 +182,30 @@ def _renamed(grid: Placement) -> Placement:
     return replace(grid, centres=new[grid.centres], nodes=tuple(new[nodes] for nodes in grid.nodes))
 
 
+def _is_about_a_pole(layout: Layout, mapping: StoredArray | None, options: ReadOptions) -> bool:
+    """Whether angular axes are a rotated pole's. Regridding tools leave the old pole behind, beside true longitudes."""
+    x = layout.space[0].variable
+    if x.name in options.axes.values():
+        return False
+    is_east = "east" in x.units and not layout.variable.text("grid_mapping")
+    is_true = x.text("standard_name") == "longitude" or is_east
+    return bool(rotated_role(x) or (is_rotated(mapping) and len(x.dims) == 1 and not is_true))
+
+
+def _best_positions(
+    stored: LonLatNodes | None, computed: Sequence[LonLatNodes], notes: list[str]
+) -> LonLatNodes | None:
+    """Those that a projection gives are the more exact, if they agree with the files' own."""
+    mesh = next((each for each in computed if stored is None or each.agrees_with(stored)), stored)
+    if mesh is None:
+        return None
+    if computed and mesh is stored:
+        notes.append(f"{computed[0].source} disagrees with {mesh.source}")
+        mesh = replace(mesh, radius=computed[0].radius)
+    notes.append(f"the positions of the nodes are from {mesh.source}")
+    return mesh
+
+
 def on_the_sphere(
     grid: Placement,
     layouts: Sequence[Layout],
@@ -193,10 +217,7 @@ def on_the_sphere(
     """The grid with its geography, if its axes are a projection's or a rotated pole's."""
     first, x = layouts[0], layouts[0].space[0].variable
     mapping = find_mapping(catalogue, first.variable)
-    # Regridding tools leave the old pole behind, beside true longitudes.
-    true = x.text("standard_name") == "longitude" or ("east" in x.units and not first.variable.text("grid_mapping"))
-    about_a_pole = rotated_role(x) or (is_rotated(mapping) and len(x.dims) == 1 and not true)
-    rotated = bool(scaling.angular and about_a_pole and x.name not in options.axes.values())
+    rotated = scaling.angular and _is_about_a_pole(first, mapping, options)
     flat_plane = list(scaling.names) == ["x", "y"] and scaling.length.kind == "length"
     if not (rotated or flat_plane) or options.spherical is False:
         return grid
@@ -206,7 +227,7 @@ def on_the_sphere(
         notes.append(f"{stored.source} do not fit the spacing of x and y, and are not used")
         stored = None
     computed = list(project(mapping, axes[0].values, axes[1].values, metres)) if mapping else []
-    mesh = next((each for each in computed if stored is None or each.agrees_with(stored)), stored)
+    mesh = _best_positions(stored, computed, notes)
     if mesh is None and (rotated or mapping):
         what = f"The projection in {mapping.name} is not understood" if mapping else "The rotated pole is not given"
         raise InputError(
@@ -217,9 +238,5 @@ def on_the_sphere(
         if x.text("standard_name").startswith("projection") or np.ptp(axes[0].values) * scaling.length.size > 1e4:
             notes.append("the files name no projection, so x and y are taken as flat")
         return grid
-    if computed and mesh is stored:
-        notes.append(f"{computed[0].source} disagrees with {mesh.source}")
-        mesh = replace(mesh, radius=computed[0].radius)
-    notes.append(f"the positions of the nodes are from {mesh.source}")
     place = _geography(mesh.filled(), "rotated pole" if rotated else "projected", metres)
     return replace(_renamed(grid) if rotated else grid, geography=place, blank=mesh.blank)

@@ -14,7 +14,7 @@ from lagderiv._readers.conventions.catalogue import CatalogueEntry
 from lagderiv._readers.conventions.coordinates import Coordinate
 from lagderiv._readers.conventions.layout import Layout
 from lagderiv._readers.conventions.origins import SINCE
-from lagderiv._readers.conventions.timeline import Stamps, stamps_of
+from lagderiv._readers.conventions.stamps import Stamps, stamps_of
 from lagderiv._readers.masks.labels import conversion, least_step, only_counts, positions_of
 from lagderiv._readers.masks.sources import Labelled, MaskSource
 

@@ -13,7 +13,8 @@ from lagderiv._readers.conventions.layout import Layout
 from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.projections import find_mapping, project
 from lagderiv._readers.conventions.scaling import Scaling
-from lagderiv._readers.conventions.timeline import are_rounded_alike, order_frames
+from lagderiv._readers.conventions.stamps import are_rounded_alike
+from lagderiv._readers.conventions.timeline import order_frames
 from lagderiv._readers.conventions.units import parse_unit
 from lagderiv._readers.masks.frames import VelocityFrames
 from lagderiv._readers.masks.mask import Mask

@@ -1,5 +1,6 @@
 """Which variables of a mesh are the velocity."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from lagderiv._errors import InputError, unknown_name
@@ -47,32 +48,49 @@ def find_components(
         raise _on_the_edges(asked)
     if unknown := [name for name in options.velocity if name not in on_mesh]:
         raise unknown_name("variable in velocity (--velocity)", unknown[0], on_mesh)
+    if options.velocity:
+        names, notes = options.velocity[:2], list[str]()
+    elif known := _known_velocities(on_mesh, options):
+        names, notes = known[0], []
+        if others := [",".join(each) for each in known[1:] if len(each) == 2]:
+            notes.append(f"other velocities, for velocity= (--velocity): {' or '.join(others)}")
+    else:
+        names, notes = _by_conventions(on_mesh, on_edges, label, needs)
+    return _as_components(names, on_mesh), notes
+
+
+def _known_velocities(on_mesh: Mapping[str, StoredArray], options: ReadOptions) -> list[list[str]]:
+    """By the models' own names, the best first."""
     wants_a_level = any(role_named(key) != "time" and value != MEAN for key, value in options.select.items())
     known = [
         [prefix + name for name in names.split()]
         for names in ((*_OTHERS, *_DEPTH_MEANS) if wants_a_level else (*_DEPTH_MEANS, *_OTHERS))
         for prefix in ("", "mesh2d_", "Mesh2d_", "Mesh2_")
     ]
-    found, notes = [names for names in known if set(names) <= on_mesh.keys()], []
-    if options.velocity or found:
-        names = options.velocity[:2] or found[0]
-        if others := [",".join(each) for each in found if each != names and len(each) == 2 and not options.velocity]:
-            notes.append(f"other velocities, for velocity= (--velocity): {' or '.join(others)}")
-    else:
-        padded = {name: StoredArray(name, ("", *v.dims), (1, *v.shape), v.attrs) for name, v in on_mesh.items()}
-        try:
-            chosen, notes = find_velocity(padded, [], label, (), needs)
-        except InputError:
-            if on_edges:
-                raise _on_the_edges(on_edges) from None
-            raise
-        names = [str(name) for name in chosen[:2]]
+    return [names for names in known if set(names) <= on_mesh.keys()]
+
+
+def _by_conventions(
+    on_mesh: Mapping[str, StoredArray], on_edges: list[str], label: str, needs: Needs
+) -> tuple[list[str], list[str]]:
+    """As on a grid, where a field has two dimensions at least."""
+    padded = {name: StoredArray(name, ("", *v.dims), (1, *v.shape), v.attrs) for name, v in on_mesh.items()}
+    try:
+        chosen, notes = find_velocity(padded, [], label, (), needs)
+    except InputError:
+        if on_edges:
+            raise _on_the_edges(on_edges) from None
+        raise
+    return [str(name) for name in chosen[:2]], notes
+
+
+def _as_components(names: list[str], on_mesh: Mapping[str, StoredArray]) -> list[Component]:
     if len(names) == 2:
-        return [Component(name, {}) for name in names], notes
-    if on_mesh[names[0]].shape[-1] not in (2, 3):
+        return [Component(name, {}) for name in names]
+    both = on_mesh[names[0]]
+    if both.shape[-1] not in (2, 3):
         raise not_components(names)
-    pair = on_mesh[names[0]].dims[-1]
-    return [Component(names[0], {pair: i}) for i in range(2)], notes
+    return [Component(names[0], {both.dims[-1]: i}) for i in range(2)]
 
 
 def _on_the_edges(names: list[str]) -> InputError:

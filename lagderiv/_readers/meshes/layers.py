@@ -46,27 +46,38 @@ def choose_levels(sizes: Mapping[str, int], catalogue: Catalogue, options: ReadO
         names = (dim, coordinate.variable.name if coordinate else dim)
         key = next((key for key in options.select if key in names or (role_named(key) == "z" and size > 1)), None)
         wanted = options.select.get(key or "")
-        levels.used |= {key} if key else set()
+        if key:
+            levels.used.add(key)
         is_depth = key not in names
         wants_the_top = wanted is None or (is_depth and wanted == 0 and key != "level")
-        others = f"; choose another, or their mean, with select={{{dim!r}: 'mean'}} (--select {dim}=mean)"
         if wanted == MEAN:
             levels.whole = dim
             levels.thicknesses, guess = _thicknesses(dim, size, coordinate, catalogue)
             levels.notes.append(f"the velocity is the mean over the {size} levels of {dim}{guess}")
         elif wants_the_top and size > 1 and coordinate and _is_tidal(coordinate):
             levels.whole, levels.heights = dim, coordinate.values
-            levels.notes.append(f"{dim} has {size} levels, and in each cell the highest with water is used{others}")
+            used = "in each cell the highest with water is used"
+            levels.notes.append(f"{dim} has {size} levels, and {used}{_how_to_choose(dim)}")
         else:
             i = _top(dim, size, coordinate) if wants_the_top else _level(str(key), wanted, coordinate, size, is_depth)
             levels.index[dim] = i
-            shown = f"{coordinate.values[i]:.6g}" if coordinate else f"number {i}"
-            end = "lowest" if catalogue.attrs.get("core_name") == "atmosphere" else "top"  # MPAS counts air upwards
-            if size > 1 and wanted is None:
-                levels.notes.append(f"{dim} has {size} levels, and the {end} one ({shown}) is used{others}")
-            elif size > 1:
-                levels.notes.append(f"selected {dim} = {shown}")
+            if size > 1:
+                levels.notes.append(_about_a_level(dim, size, i, coordinate, catalogue, is_chosen=wanted is not None))
     return levels
+
+
+def _how_to_choose(dim: str) -> str:
+    return f"; choose another, or their mean, with select={{{dim!r}: 'mean'}} (--select {dim}=mean)"
+
+
+def _about_a_level(
+    dim: str, size: int, i: int, coordinate: Coordinate | None, catalogue: Catalogue, *, is_chosen: bool
+) -> str:
+    shown = f"{coordinate.values[i]:.6g}" if coordinate else f"number {i}"
+    if is_chosen:
+        return f"selected {dim} = {shown}"
+    end = "lowest" if catalogue.attrs.get("core_name") == "atmosphere" else "top"  # MPAS counts air upwards
+    return f"{dim} has {size} levels, and the {end} one ({shown}) is used{_how_to_choose(dim)}"
 
 
 def _level_coordinate(dim: str, catalogue: Catalogue) -> Coordinate | None:

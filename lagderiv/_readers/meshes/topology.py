@@ -131,14 +131,7 @@ class _Reader:
                 "The mesh is periodic, and only grids can be. Interpolate the velocity to a regular grid, and give "
                 "that to Flow.from_arrays with periodic=."
             )
-        stated = [self.options.axes.get(a) or self.options.axes.get(b) for a, b in (("x", "lon"), ("y", "lat"))]
-        if unknown := [name for name in stated if name and name not in self.variables]:
-            raise unknown_name("variable in axes (--axes)", unknown[0], [name for pair in pairs for name in pair])
-        if self._attribute("on_a_sphere") == "NO":
-            pairs = pairs[-1:]
-        # A model that runs on a plane still writes longitudes, full of zeros.
-        names = next((pair for pair in pairs if np.ptp(np.nan_to_num(self.values(pair[0])))), pairs[0])
-        names = [str(name) for name in stated] if all(stated) else names
+        names = self._node_coordinates(pairs)
         space = self._space(names, model)
         nodes = np.column_stack([each.values for each in space])
         numbers = self.values(table.name)
@@ -152,6 +145,18 @@ class _Reader:
         if (centres := _CENTRES.get(names[0])) and self.variables.keys() >= set(centres):
             found.centres = np.column_stack([each.values for each in self._space(list(centres), model)])
         return found
+
+    def _node_coordinates(self, pairs: list[list[str]]) -> list[str]:
+        """Those that the caller named, or else the best of these pairs."""
+        stated = [self.options.axes.get(a) or self.options.axes.get(b) for a, b in (("x", "lon"), ("y", "lat"))]
+        if unknown := [name for name in stated if name and name not in self.variables]:
+            raise unknown_name("variable in axes (--axes)", unknown[0], [name for pair in pairs for name in pair])
+        if all(stated):
+            return list(map(str, stated))
+        if self._attribute("on_a_sphere") == "NO":
+            return pairs[-1]
+        # A model that runs on a plane still writes longitudes, full of zeros.
+        return next((pair for pair in pairs if np.ptp(np.nan_to_num(self.values(pair[0])))), pairs[0])
 
     def _attribute(self, name: str) -> str:
         return str(self.catalogue.attrs.get(name, "")).strip().upper()
@@ -198,16 +203,7 @@ class _Reader:
         if len(x.dims) > 1 and len(names) > 1:
             raise moving_mesh(f"{x.name} depends on {x.dims[0]}")
         unit = next((self.options.units[key] for key in (x.name, "x", "lon") if key in self.options.units), x.units)
-        flag = "coordinate_system_flag"  # SCHISM's
-        is_angle = any(
-            (
-                re.match("deg|rad", unit, re.I),
-                role_of(x) == "lon" or x.name in _IN_RADIANS or model == "FESOM",
-                "lon" in self.options.axes or self.options.spherical,
-                flag in self.variables and self.values(flag).max() == 2,
-            )
-        )
-        if not is_angle:
+        if not self._is_an_angle(x, unit, model):
             could_be_angles = np.nanmax(np.abs(values[0])) <= 360 and np.nanmax(np.abs(values[1])) <= 90
             if could_be_angles and model == "SCHISM" and not unit and self.options.spherical is None:
                 raise InputError(
@@ -219,3 +215,11 @@ class _Reader:
             values = [np.degrees(each) for each in values]
         variables = [replace(variable, attrs={"units": "degree"}) for variable in variables]
         return [Coordinate(role, v, v.dims[-1], each) for role, v, each in zip(("lon", "lat"), variables, values)]
+
+    def _is_an_angle(self, x: StoredArray, unit: str, model: str) -> bool:
+        if re.match("deg|rad", unit, re.I) or "lon" in self.options.axes or self.options.spherical:
+            return True
+        if role_of(x) == "lon" or x.name in _IN_RADIANS or model == "FESOM":
+            return True
+        flag = "coordinate_system_flag"  # SCHISM's
+        return flag in self.variables and bool(self.values(flag).max() == 2)
