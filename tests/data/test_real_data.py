@@ -81,8 +81,11 @@ def test_the_storms_missing_frame():
         ld.compute(system, [-100, 40], 230, t0=200)
 
 
-MESHES = ("adcirc", "dflow", "fesom-pi", "openfoam-cavity", "other-formats", "schism", "telemac")
-FOLDERS = sorted(path.name for path in DATA.glob("*/") if path.name not in MESHES)
+NOT_ON_GRIDS = (
+    "adcirc", "dflow", "dflow-layers", "fesom-pi", "openfoam-cavity", "other-formats", "schism", "simvascular",
+    "telemac", "tracks",
+)  # fmt: skip
+FOLDERS = sorted(path.name for path in DATA.glob("*/") if path.name not in NOT_ON_GRIDS)
 
 
 @pytest.mark.parametrize("folder", FOLDERS)

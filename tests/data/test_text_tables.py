@@ -13,7 +13,7 @@ POINTS = [[1.5, -2.25], [3.0, 4.0], [0.5, 6.0]]
 def points_from(tmp_path, text, coordinates=("x", "y")):
     path = tmp_path / "points.csv"
     path.write_bytes(text.encode())
-    return read_points(path, coordinates)
+    return read_points(path, coordinates)[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])

@@ -13,7 +13,7 @@ import pytest
 import xarray as xr
 
 import lagderiv as ld
-from lagderiv._interpolation.grid import model as grid_model
+from lagderiv._interpolation.grid import splines
 from lagderiv_kernels import addresses
 from lagderiv_kernels.stepping.instant import instant_kernel, velocity_and_gradient
 
@@ -49,7 +49,7 @@ def fences(request, monkeypatch):
         plain(self, target)
 
     monkeypatch.setattr(addresses.Address, "__init__", init)
-    monkeypatch.setattr(grid_model, "SMALL_FRAME", 0)  # so that only a region is held
+    monkeypatch.setattr(splines, "SMALL_FRAME", 0)  # so that only a region is held
     return sizes
 
 
