@@ -280,7 +280,7 @@ class Ensemble:
         )
         mean_vorticity = (
             self._mean_vorticity.constants((start + stop) / 2)
-            if self._mean_vorticity
+            if self._mean_vorticity and "lavd" in self.options.tallies  # the kernel of pairs has no use for it
             else np.zeros(vorticity_constants(self.options))
         )
         return Leg(terms, units, Table([self.model.constants(start, stop, self.positions), *values, mean_vorticity]))
