@@ -68,7 +68,7 @@ class Equations:
 
     @property
     def constants(self) -> int:
-        return len(self.terms.constants) + 2 * self.switches
+        return len(self.terms.constants) + (2 if self.switches else 0)
 
     @property
     def switches(self) -> bool:
@@ -113,7 +113,7 @@ class Equations:
     def constant_terms(self, params: Mapping[str, float], start: float, stop: float) -> NDArray[np.float64]:
         """With switches, t is kept just inside the leg, so that the stages at its ends are on the right side."""
         margin = max(64 * math.ulp(max(abs(start), abs(stop))), 1e-12 * abs(stop - start))
-        inside = [min(start, stop) + margin, max(start, stop) - margin] * self.switches
+        inside = [min(start, stop) + margin, max(start, stop) - margin] if self.switches else []
         return np.array([*self.values(self.terms.constants, {**params, "t": (start + stop) / 2}), *inside], float)
 
     def values(self, terms: list[int], given: Mapping[str, Any]) -> list[Any]:

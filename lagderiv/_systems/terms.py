@@ -59,22 +59,21 @@ class SplitTerms(NamedTuple):
 
 def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: bool, careful: bool) -> SplitTerms:
     n = len(v)
-    inputs = {node.detail: i for i, node in enumerate(graph.nodes) if node.operation == "input"}
+    inputs = _inputs(graph)
     v = _simplified(graph, v, discrete)
     switches, (kinks, levels) = switches_in(graph, v), _kinks(graph, v)
     v = regularised(graph, v, n + 1)
     plain, moving = v, dependents(graph, range(n + 1), frozen=_LOOKUPS)
     fragile = may_fail_falsely(graph, v, moving)
     v = without_overflow(graph, v, moving) if careful else v
-    region = 0.0 if discrete else sum(_weight(k) * side for k, side in enumerate(kinks))
+    region = 0.0 if discrete else _region(kinks)
     derivatives = _derivatives(graph, v, careful) if n <= LANE_DIMENSIONS else []
     roots = [graph.index(entry) for entry in (*v, *derivatives, region)]
 
     in_space = dependents(graph, range(n))
     in_sweep = dependents(graph, [inputs[name] for name in swept])
     in_time = dependents(graph, [n], frozen=() if discrete else _LOOKUPS)
-    if any(graph.nodes[i].operation in _LOOKUPS for i in in_space.intersection(graph.ancestors(roots))):
-        raise InputError("interval and entry may depend on t and parameters, not on a coordinate. Use where for that.")
+    _refuse_lookups(graph, in_space.intersection(graph.ancestors(roots)))
     terms = largest_terms(graph, roots, in_space | (in_sweep & dependents(graph, [n])))
     shared = [i for i in terms if i not in in_sweep]
     carried = [i for i in terms if i in in_sweep]
@@ -82,19 +81,38 @@ def split(graph: Graph, v: Sequence[Number], swept: Sequence[str], *, discrete: 
     if discrete:
         return SplitTerms(graph, inputs, roots, shared, carried, constants, switches, [], None, fragile, careful)
 
-    sides = [graph.index(side) for side in kinks]
+    sides, surfaces = [graph.index(side) for side in kinks], [graph.index(level) for level in levels]
     sharp = sharp_terms(graph, plain, in_space | in_time)
     spatial = dependents(graph, range(n))  # with the new nodes; a jump in t alone costs no stretching
     sharp["cuts"] = [node for node in dict.fromkeys(sharp["cuts"] + sharp["denominators"]) if node in spatial]
-    surfaces = [graph.index(level) for level in levels]
     followed = [*sides, *surfaces, *chain(*sharp.values())]
     for leaf in largest_terms(graph, followed, dependents(graph, range(n + 1), frozen=_LOOKUPS)):
         fixed = carried if leaf in in_sweep else constants
-        fixed += [leaf] * (leaf not in fixed)
-    slopes = (differentiate(levels, Value(graph, j)) for j in range(n + 1) if n <= LANE_DIMENSIONS)
-    normals = [list(map(graph.index, normal)) for normal in zip(levels, *slopes)]
+        if leaf not in fixed:
+            fixed.append(leaf)
+    normals = _normals(graph, levels, n)
     watched = Watched(graph, [*carried, *constants], sides, **sharp, normals=normals) if followed else None
     return SplitTerms(graph, inputs, roots, shared, carried, constants, switches, surfaces, watched, fragile, careful)
+
+
+def _inputs(graph: Graph) -> dict[str, int]:
+    return {node.detail: i for i, node in enumerate(graph.nodes) if node.operation == "input"}
+
+
+def _normals(graph: Graph, levels: Sequence[Number], n: int) -> list[list[int]]:
+    """Each level, and in few dimensions its slopes in x and t."""
+    slopes = [differentiate(levels, Value(graph, j)) for j in range(n + 1)] if n <= LANE_DIMENSIONS else []
+    return [list(map(graph.index, normal)) for normal in zip(levels, *slopes)]
+
+
+def _refuse_lookups(graph: Graph, in_space: Iterable[int]) -> None:
+    if any(graph.nodes[i].operation in _LOOKUPS for i in in_space):
+        raise InputError("interval and entry may depend on t and parameters, not on a coordinate. Use where for that.")
+
+
+def _region(kinks: Sequence[Number]) -> Number:
+    """A number that differs from one side of any kink to the other."""
+    return sum(_weight(k) * side for k, side in enumerate(kinks))
 
 
 def _weight(k: int) -> float:
@@ -188,7 +206,8 @@ def _factors(graph: Graph, index: int) -> set[int]:
     found, stack = set(), [index]
     while stack:
         operation, operands, _ = graph.nodes[node := stack.pop()]
-        stack += operands if operation in ("mul", "neg") and node not in found else ()
+        if operation in ("mul", "neg") and node not in found:
+            stack += operands
         found.add(node)
     return found
 
