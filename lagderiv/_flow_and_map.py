@@ -47,8 +47,8 @@ class System:
 
     def with_params(self, /, **values: float) -> Self:
         """The same system with other parameter values. It needs no compiling."""
-        for name in values.keys() - self._model.params.keys():
-            raise unknown_name("parameter", name, self._model.params)
+        if unknown := values.keys() - self._model.params.keys():
+            raise unknown_name("parameter", min(unknown), self._model.params)
         return type(self)(self._model.with_params(_numbers(values)))
 
     def __repr__(self) -> str:

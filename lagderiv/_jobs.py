@@ -28,12 +28,17 @@ DATA_OPTIONS = (
 )
 
 
+def as_list(value: Any) -> list[Any]:
+    """A job may give one value in place of a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
 def assignments(entries: Any, what: str) -> dict[str, Any]:
     """A table, or its spelling as a list of NAME=VALUE texts."""
     if isinstance(entries, Mapping):
         return dict(entries)
     table: dict[str, Any] = {}
-    for entry in entries if isinstance(entries, list) else [entries]:
+    for entry in as_list(entries):
         name, equals, value = (part.strip() for part in str(entry).partition("="))
         if not (name and equals and value):
             raise InputError(f"{what} takes NAME=VALUE, not {str(entry)[:60]!r}.")

@@ -97,15 +97,7 @@ def draw(arguments: argparse.Namespace) -> None:
     if out.resolve() == result.path:
         raise InputError("The picture would replace the result. Give --out another name.")
     check_picture(out, arguments.overwrite, PICTURES + FILMS)
-    style = {key: number(value, f"--{key}") for key in ("vmin", "vmax") if (value := getattr(arguments, key))}
-    if "vmin" in style and style["vmin"] >= style.get("vmax", float("inf")):
-        raise InputError("--vmin must be below --vmax.")
-    settings: dict[str, Any] = {"scale": arguments.scale, **style}
-    if arguments.cmap:
-        settings["cmap"] = arguments.cmap
-    if arguments.index is not None:
-        settings["index"] = [int(i) if i.lstrip("-").isdecimal() else i for i in listed(arguments.index)]
-
+    settings = _style(arguments)
     if arguments.field == "constraints" and out.suffix.lower() not in FILMS:
         with picture(out) as ax:
             plot.constraints(result, ax=ax, at=at)
@@ -124,19 +116,30 @@ def draw(arguments: argparse.Namespace) -> None:
         if arguments.streamlines:
             plot.streamlines(result, ax=ax, at=at)
         if arguments.curves is not None:
-            saved = load_curves(arguments.file)
-            if not saved:
-                raise InputError(
-                    f"{arguments.file} holds no curves. Add some with lagderiv ridges, lcs, vortices or curves."
-                )
-            (case,) = Run(view_of(result, at).result).request.cases
-            shown = abs(case.times[0] - case.t0)
-            for name in arguments.curves or saved:
-                if name not in saved:
-                    raise unknown_name("set of curves", name, saved)
-                if any(
-                    abs(curve.window[1] - curve.window[0]) != shown or curve.window[0] != case.t0
-                    for curve in saved[name]
-                ):
-                    warnings.warn(f"The curves {name!r} were found for other times than the field shown.", stacklevel=1)
-                plot.curves(saved[name], ax=ax)
+            _draw_curves(arguments, view.result, ax)
+
+
+def _style(arguments: argparse.Namespace) -> dict[str, Any]:
+    style = {key: number(value, f"--{key}") for key in ("vmin", "vmax") if (value := getattr(arguments, key))}
+    if "vmin" in style and style["vmin"] >= style.get("vmax", float("inf")):
+        raise InputError("--vmin must be below --vmax.")
+    settings: dict[str, Any] = {"scale": arguments.scale, **style}
+    if arguments.cmap:
+        settings["cmap"] = arguments.cmap
+    if arguments.index is not None:
+        settings["index"] = [int(i) if i.lstrip("-").isdecimal() else i for i in listed(arguments.index)]
+    return settings
+
+
+def _draw_curves(arguments: argparse.Namespace, shown: Result, ax: Any) -> None:
+    saved = load_curves(arguments.file)
+    if not saved:
+        raise InputError(f"{arguments.file} holds no curves. Add some with lagderiv ridges, lcs, vortices or curves.")
+    (case,) = Run(shown).request.cases
+    length = abs(case.times[0] - case.t0)
+    for name in arguments.curves or saved:
+        if name not in saved:
+            raise unknown_name("set of curves", name, saved)
+        if any(abs(curve.window[1] - curve.window[0]) != length or curve.window[0] != case.t0 for curve in saved[name]):
+            warnings.warn(f"The curves {name!r} were found for other times than the field shown.", stacklevel=1)
+        plot.curves(saved[name], ax=ax)

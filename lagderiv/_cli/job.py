@@ -12,7 +12,7 @@ from .._clock import Clock
 from .._errors import InputError, unknown_name
 from .._flow_and_map import System
 from .._grid import Grid
-from .._jobs import SOURCES, assignments
+from .._jobs import SOURCES, as_list, assignments
 from .._result import Result
 from .._run.arguments.validation import MOST_CASES
 from .._run.evaluating import Run
@@ -50,7 +50,7 @@ def read_job(path: Path) -> dict[str, Any]:
             raise InputError(f"{path.name} gives {key} twice. Keep one.")
         _check_type(key, value, path)
         if key in _PATHS and value != "":
-            located = [str(path.parent / Path(p).expanduser()) for p in (value if isinstance(value, list) else [value])]
+            located = [str(path.parent / Path(p).expanduser()) for p in as_list(value)]
             value = located if isinstance(value, list) else located[0]
         job[key] = value
     return job
@@ -64,7 +64,7 @@ def _check_type(key: str, value: Any, path: Path) -> None:
         wanted = "a whole number, without quotes"
     elif (kind == "one" and isinstance(value, list | dict)) or (kind != "switch" and isinstance(value, bool)):
         wanted = "one number or text"
-    elif key in _PATHS and not all(isinstance(p, str) for p in (value if isinstance(value, list) else [value])):
+    elif key in _PATHS and not all(isinstance(p, str) for p in as_list(value)):
         wanted = "a path in quotes"
     else:
         return

@@ -89,7 +89,7 @@ def add_options(parser: argparse.ArgumentParser, title: str, names: Iterable[str
     for name in names:
         kind, placeholder, help = RUN[name]
         spelled = name.replace("_", "-")
-        flags = [f"--{spelled}", *["--client"] * (name == "scheduler")]
+        flags = ["--scheduler", "--client"] if name == "scheduler" else [f"--{spelled}"]
         common: dict[str, Any] = {"dest": name, "default": argparse.SUPPRESS, "help": help}
         hidden = {**common, "help": argparse.SUPPRESS}
         if kind == "switch":

@@ -105,37 +105,44 @@ def find(arguments: argparse.Namespace) -> None:
     table = getattr(arguments, "table", None)
     if table:
         check_table_target(Path(table), arguments.overwrite)
-    target, command = Path(arguments.out or arguments.file), arguments.command
+    target = Path(arguments.out or arguments.file)
     check_target(target, arguments.name, arguments.overwrite)
-    settings = {name: value for name in _COMMANDS[command][1] if (value := getattr(arguments, name)) is not None}
-    curves: list[Curve]
-    if command == "ridges":
-        curves = ridges(
-            result, at={name: at[name] for name in Run(result).request.space.coordinates if name in at}, **settings
-        )
-    elif command == "oecs":
-        curves = oecs(result, count=arguments.count, **settings)
-    elif command == "lcs":
-        curves = hyperbolic_lcs(result, count=arguments.count, **settings)
-    elif command == "elliptic":
-        given = [factor for text in arguments.stretch or () for factor in listed(text.replace(":", ","))]
-        curves = elliptic_lcs(result, **settings | ({"stretch": given} if given else {}))
-    elif command == "vortices":
-        curves = lavd_vortices(result, **settings)
-    elif command == "advect":
-        curves = advect(result, _to_advect(result, arguments))
-    else:
-        if arguments.seed and arguments.seeds:
-            raise InputError("Give --seed or --seeds, not both.")
-        seeds = [[number(x, "Each coordinate of --seed") for x in listed(seed)] for seed in arguments.seed or ()]
-        direction = int(arguments.direction) if arguments.direction.lstrip("-").isdecimal() else arguments.direction
-        curves = tangent_curves(result, seeds or arguments.seeds, direction=direction, **settings)
+    curves = _found(result, arguments, at)
     result.close()
     save_curves(curves, target, name=arguments.name, overwrite=arguments.overwrite)
-    print(f"Wrote {len(curves)} curve{'s' * (len(curves) != 1)} to {target}.")
+    print(f"Wrote {len(curves)} {'curve' if len(curves) == 1 else 'curves'} to {target}.")
     if table:
         save_table(curves, Path(table))
         print(f"Wrote {table}.")
+
+
+def _found(result: Result, arguments: argparse.Namespace, at: dict[str, Any]) -> list[Curve]:
+    command = arguments.command
+    settings = {name: value for name in _COMMANDS[command][1] if (value := getattr(arguments, name)) is not None}
+    if command == "ridges":
+        section = {name: at[name] for name in Run(result).request.space.coordinates if name in at}
+        return ridges(result, at=section, **settings)
+    if command == "oecs":
+        return oecs(result, count=arguments.count, **settings)
+    if command == "lcs":
+        return hyperbolic_lcs(result, count=arguments.count, **settings)
+    if command == "elliptic":
+        if factors := [factor for text in arguments.stretch or () for factor in listed(text.replace(":", ","))]:
+            settings["stretch"] = factors
+        return elliptic_lcs(result, **settings)
+    if command == "vortices":
+        return lavd_vortices(result, **settings)
+    if command == "advect":
+        return advect(result, _to_advect(result, arguments))
+    return _tangent_curves(result, arguments, settings)
+
+
+def _tangent_curves(result: Result, arguments: argparse.Namespace, settings: dict[str, Any]) -> list[Curve]:
+    if arguments.seed and arguments.seeds:
+        raise InputError("Give --seed or --seeds, not both.")
+    seeds = [[number(x, "Each coordinate of --seed") for x in listed(seed)] for seed in arguments.seed or ()]
+    direction = int(arguments.direction) if arguments.direction.lstrip("-").isdecimal() else arguments.direction
+    return tangent_curves(result, seeds or arguments.seeds, direction=direction, **settings)
 
 
 def _to_advect(result: Result, arguments: argparse.Namespace) -> list[Any]:

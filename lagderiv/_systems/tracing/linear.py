@@ -122,7 +122,9 @@ def _over_axes(name: str, default: Any, a: Any, s: Any = None, axes: Any = None,
     axes = list(axes or default or range(-len(s or np.shape(a)), 0))
     steps = [(name.replace("r", ""), axis, size) for axis, size in zip(axes, s or [None] * len(axes))]
     steps[-1] = name, *steps[-1][1:]
-    for kind, axis, size in steps if name.startswith("i") else steps[::-1]:
+    if not name.startswith("i"):  # the real transform comes first, and its inverse last
+        steps.reverse()
+    for kind, axis, size in steps:
         a = _transform(kind, a, size, axis, norm)
     return a
 

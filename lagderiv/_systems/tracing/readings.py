@@ -170,12 +170,14 @@ class Readings:
         if self._args and free and self._slots[free[0]].is_named(BUNDLE):
             ways.append({free[0]: Given(Role.ALL_ARGS)})
         for way in ways:
-            whole = {**roles, **way}
-            bundles = [i for i, slot in enumerate(self._slots) if i not in whole and slot.is_named(BUNDLE)]
-            if self._needs_dict and not bundles:
-                continue
-            if self._needs_dict:
-                whole[bundles[0]] = Given(Role.OTHER_PARAMS)
-            whole |= {i: Given(Role.NOTHING) for i in bundles if i not in whole and self._slots[i].required}
-            if all(i in whole for i, slot in enumerate(self._slots) if slot.required):
+            whole = self._with_bundles({**roles, **way})
+            if whole and all(i in whole for i, slot in enumerate(self._slots) if slot.required):
                 yield whole
+
+    def _with_bundles(self, roles: Roles) -> Roles | None:
+        """One takes any params that the function does not name. A function may well ignore its bundle."""
+        bundles = [i for i, slot in enumerate(self._slots) if i not in roles and slot.is_named(BUNDLE)]
+        empty = {i: Given(Role.NOTHING) for i in bundles if self._slots[i].required}
+        if not self._needs_dict:
+            return {**roles, **empty}
+        return {**roles, **empty, bundles[0]: Given(Role.OTHER_PARAMS)} if bundles else None
