@@ -12,11 +12,18 @@ import numpy as np
 
 from lagderiv_kernels.lanes.calculus import differentiate, evaluate, number_at
 from lagderiv_kernels.lanes.graph import Number, Value
+from lagderiv_kernels.lanes.primitives import floor, where
 
-from .logic import Condition, Inequality, Junction
+from .logic import Condition, Inequality, combined
 
 FAR = 1000.0  # periods: beyond any region that a condition describes
 LEAST_LONGITUDE, GREATEST_LONGITUDE = -180.0, 360.0  # a bound outside every convention counts laps
+SAMPLES = 33  # of each coordinate, by which the shape of a region is judged
+OVERRUN = 0.75  # periods from the middle of its lap, beyond which a step may not take a point
+UNPLACED = (
+    "a line runs so nearly east and west that it is not clear which longitudes it means, so they are taken as they "
+    "stand. Write it with sin and cos of the longitude, or use a box."
+)
 
 
 class Circle(NamedTuple):
@@ -27,6 +34,52 @@ class Circle(NamedTuple):
     middle: float | None = None  # of data that covers only a part of it
 
 
+def longitudes(first: float, last: float) -> Circle:
+    """Of data that lies between these two."""
+    is_regional = last - first < 360 - 1e-6
+    return Circle(360.0, True, (first + last) / 2 if is_regional else None)
+
+
+class Wrapped(NamedTuple):
+    """Nodes of the condition's graph."""
+
+    met: int  # above 0 where it holds
+    counts: list[int]  # of whole periods
+    overruns: list[int]  # 1 where a point is far off the lap of such a count
+    has_unplaced: bool
+
+
+def on_laps(
+    condition: Condition,
+    inputs: Mapping[str, Value],
+    circles: Mapping[str, Circle],
+    extents: Mapping[str, tuple[float, float]],
+) -> Wrapped:
+    """With each inequality tested on its own lap. If there are `circles`, every input needs its extent."""
+    graph = next(iter(inputs.values())).graph
+    samples = {inputs[name].index: np.linspace(*extent, SAMPLES) for name, extent in extents.items()}
+    counts: set[int] = set()
+    overruns: set[int] = set()
+
+    def truth(inequality: Inequality) -> Number:
+        given = {x.index: x for x in inputs.values()}
+        for name, laps in axes.items():
+            if (middle := laps.middles.pop(0)) is None:
+                continue
+            x, period = inputs[name], circles[name].period
+            count = floor((x - middle) / period + 0.5)
+            given[x.index] = x - period * count
+            counts.add(count.index)
+            overruns.add(graph.index(where(abs(given[x.index] - middle) > OVERRUN * period, 1.0, 0.0)))
+        (holds,) = evaluate(graph, [inequality.node], given)
+        return where(holds, float(inequality.wanted), float(not inequality.wanted))
+
+    with np.errstate(all="ignore"):
+        axes = {name: _Laps(condition, inputs[name], circle, samples) for name, circle in circles.items()}
+        met = graph.index(combined(condition, truth))
+    return Wrapped(met, sorted(counts), sorted(overruns), any(laps.has_unplaced for laps in axes.values()))
+
+
 class _Bound(NamedTuple):
     """An inequality that is linear in the coordinate."""
 
@@ -35,13 +88,13 @@ class _Bound(NamedTuple):
     is_lower: bool
 
 
-class Laps:
+class _Laps:
     """For one coordinate, the middle of the lap on which each inequality is tested. Any others see it unwrapped.
 
     `samples` hold typical values of the graph's inputs, by their nodes.
     """
 
-    def __init__(self, condition: Junction, x: Value, circle: Circle, samples: Mapping[int, Number]) -> None:
+    def __init__(self, condition: Condition, x: Value, circle: Circle, samples: Mapping[int, Number]) -> None:
         self._x, self._graph, self._circle, self._samples = x, x.graph, circle, samples
         self.has_unplaced = False  # whether it is in doubt on which lap some inequality lies
         self.middles = list(self._middles(condition))  # in the order of the inequalities

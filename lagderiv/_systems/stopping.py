@@ -11,19 +11,17 @@ import numpy as np
 
 from lagderiv_kernels.lanes.calculus import evaluate
 from lagderiv_kernels.lanes.graph import Graph, Number
-from lagderiv_kernels.lanes.primitives import equal, floor, negate, where
+from lagderiv_kernels.lanes.primitives import equal, negate
 from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
-from .laps import Circle, Laps
-from .logic import Condition, Inequality, Junction, as_condition, combined, joined
+from .laps import UNPLACED, Circle, Wrapped, longitudes, on_laps
+from .logic import Condition, as_condition, joined
 from .model import Model
 from .parsing import parse
 
 EXIT = "exit"
-SAMPLES = 33  # of each coordinate, by which the shape of a region is judged
 LATITUDES = (-80.0, 80.0)
-OVERRUN = 0.75  # periods from the middle of its lap, beyond which a step may not take a point
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ class Conditions:
     @property
     def parameters(self) -> tuple[str, ...]:
         read = _read(self)
-        used = set(read.graph.ancestors([read.met]))
+        used = set(read.graph.ancestors([read.wrapped.met]))
         return tuple(name for name in self.known if read.inputs[name] in used)
 
     @property
@@ -55,7 +53,7 @@ class Conditions:
             return None
         read = _read(self)
         fixed = [read.inputs[name] for name in self.parameters]
-        return Watched(read.graph, fixed, [read.met, *read.overruns], laps=read.laps)
+        return Watched(read.graph, fixed, [read.wrapped.met, *read.wrapped.overruns], laps=read.wrapped.counts)
 
     def test(self, position: Sequence[Number], t: Number, constants: Sequence[Number]) -> Number:
         if not self.texts:
@@ -63,7 +61,7 @@ class Conditions:
         read = _read(self)
         given = zip((*self.coordinates, "t", *self.parameters), (*position, t, *constants))
         with np.errstate(all="ignore"):
-            (met,) = evaluate(read.graph, [read.met], {read.inputs[name]: value for name, value in given})
+            (met,) = evaluate(read.graph, [read.wrapped.met], {read.inputs[name]: value for name, value in given})
         return negate(equal(met, 0))
 
 
@@ -80,12 +78,8 @@ def conditions(model: Model, stop: Sequence[str]) -> Conditions | None:
     if found.at_exit and not model.geometry.cell_sizes:
         name = model.geometry.space.coordinates[0]
         raise InputError(f'Equations have no rim to exit by. Give the region as a condition: stop="abs({name}) > 2".')
-    if _read(found).has_unplaced:
-        warnings.warn(
-            "A line in stop runs so nearly east and west that it is not clear which longitudes it means. It is tested "
-            "on the longitude as `position` gives it. Write it with sin and cos of the longitude, or use a box.",
-            stacklevel=1,
-        )
+    if _read(found).wrapped.has_unplaced:
+        warnings.warn(f"stop: {UNPLACED}", stacklevel=1)
     return found
 
 
@@ -102,8 +96,7 @@ def _circles(model: Model) -> tuple[tuple[str, Circle], ...]:
     circles = []
     for name, (first, last, period) in zip(model.geometry.space.coordinates, _ranges(model)):
         if name == "lon" and (model.geometry.space.spherical or period == 360):
-            is_regional = last - first < 360 - 1e-6
-            circles.append((name, Circle(360.0, True, (first + last) / 2 if is_regional else None)))
+            circles.append((name, longitudes(first, last)))
         elif period:
             circles.append((name, Circle(period, False)))
     return tuple(circles)
@@ -117,10 +110,7 @@ def _extents(model: Model) -> tuple[tuple[float, float], ...]:
 class _Read(NamedTuple):
     graph: Graph
     inputs: dict[str, int]
-    met: int  # the node that is above 0 where a point ends
-    laps: list[int]  # the nodes that count whole periods
-    overruns: list[int]
-    has_unplaced: bool
+    wrapped: Wrapped
 
 
 @lru_cache(maxsize=64)
@@ -131,8 +121,8 @@ def _read(c: Conditions) -> _Read:
     for name, text in c.definitions:
         names[name] = parse(text, names)
     condition = joined([_condition(text, names) for text in c.texts], needs_all=False)
-    with np.errstate(all="ignore"):
-        return _on_laps(c, graph, inputs, condition)
+    wrapped = on_laps(condition, inputs, dict(c.circles), dict(zip(inputs, c.extents)))
+    return _Read(graph, {name: x.index for name, x in inputs.items()}, wrapped)
 
 
 def _condition(text: str, names: Mapping[str, Number]) -> Condition:
@@ -143,25 +133,3 @@ def _condition(text: str, names: Mapping[str, Number]) -> Condition:
             "Join several with & for both, or with | for either."
         )
     return condition
-
-
-def _on_laps(c: Conditions, graph: Graph, inputs: Mapping[str, Number], condition: Junction) -> _Read:
-    """With each inequality tested on its own lap of the coordinates that wrap."""
-    samples = {x.index: np.linspace(*extent, SAMPLES) for x, extent in zip(inputs.values(), c.extents)}
-    axes = [(inputs[name], circle.period, Laps(condition, inputs[name], circle, samples)) for name, circle in c.circles]
-    counts, overruns = set(), set()
-
-    def truth(inequality: Inequality) -> Number:
-        given = {x.index: x for x in inputs.values()}
-        for x, period, laps in axes:
-            if (middle := laps.middles.pop(0)) is not None:
-                count = floor((x - middle) / period + 0.5)
-                given[x.index] = x - period * count
-                counts.add(count.index)
-                overruns.add(graph.index(where(abs(given[x.index] - middle) > OVERRUN * period, 1.0, 0.0)))
-        (holds,) = evaluate(graph, [inequality.node], given)
-        return where(holds, float(inequality.wanted), float(not inequality.wanted))
-
-    met = graph.index(combined(condition, truth))
-    nodes = {name: x.index for name, x in inputs.items()}
-    return _Read(graph, nodes, met, sorted(counts), sorted(overruns), any(laps.has_unplaced for *_, laps in axes))

@@ -125,6 +125,26 @@ def test_a_region_is_the_same_in_every_convention(stop, expected, west):
     assert_array_equal(holds(spin(west), stop, lon, lat, t=6.0), expected(lon, lat))
 
 
+MASKS = [(text, expected) for text, expected in REGIONS if isinstance(text, str) and "*t" not in text]
+MASKS += [
+    ("sea & (lon > 340 & lon < 350)", lambda lon, lat: (lat > 0) & between(340, 350)(lon, lat)),
+    ("sea*(abs(lon + 15) > 5)", lambda lon, lat: (lat > 0) & ~between(340, 350)(lon, lat)),
+    ("sea == 0 | abs(lon - 345) < 5", lambda lon, lat: (lat < 0) | between(340, 350)(lon, lat)),
+    ("(sea - 2)*(lat > -20) + (lat > -10)", lambda lon, lat: (lat > -20) & (lat < 0)),
+]
+
+
+@pytest.mark.parametrize("west", [0, -180])
+def test_a_mask_reads_longitudes_as_a_stop_does(west):
+    lon, lat, dims = west + np.arange(0.7, 360, 2), np.arange(-58.1, 60, 4), ("lat", "lon")
+    places = np.meshgrid(lon, lat)
+    u = dims, np.ones(places[0].shape), {"units": "m/s"}
+    data = xr.Dataset({"u": u, "v": u, "sea": (dims, 1.0 * (places[1] > 0))}, {"lon": lon, "lat": lat})
+    for text, expected in MASKS:
+        land = ld.Flow.from_data(data, mask=text)._model.samples.land
+        assert_array_equal(~land.T, expected(*places), text)
+
+
 @pytest.mark.parametrize("west", [100, -260])
 @pytest.mark.parametrize("lap", [0, -360])
 def test_one_bound_divides_a_wide_regional_grid_in_two(west, lap):

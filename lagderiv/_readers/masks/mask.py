@@ -13,9 +13,13 @@ from lagderiv._errors import AccuracyWarning, InputError, unknown_name
 from lagderiv._readers.masks.frames import VelocityFrames
 from lagderiv._readers.masks.sources import ARRAY
 from lagderiv._readers.stored.stores import StoredArray
+from lagderiv._systems.laps import UNPLACED, longitudes, on_laps
+from lagderiv._systems.logic import as_condition
 from lagderiv._systems.parsing import NAME, parse
 from lagderiv_kernels.lanes.calculus import evaluate
 from lagderiv_kernels.lanes.graph import Graph, Value
+
+NEARLY_ROUND = 340.0  # degrees: nodes that span as much go round the globe, or lie on both sides of a seam
 
 
 class Placed(Protocol):
@@ -66,10 +70,28 @@ class Mask:
         else:
             graph = Graph(symbolic=True)
             names = {name: graph.add("input", detail=name) for name in known}
-            root = graph.index(parse(self.text, names))
+            root = self._in_any_convention(graph, names)
             with np.errstate(all="ignore"):
                 (fluid,) = evaluate(graph, [root], {names[name].index: known[name] for name in known})
         return np.broadcast_to(~(np.abs(fluid) > 0), self.shape)
+
+    def _in_any_convention(self, graph: Graph, names: Mapping[str, Value]) -> int:
+        """The text's node. It reads longitudes as a stop does."""
+        value = parse(self.text, names)
+        condition = as_condition(value, any_terms=True) if "lon" in self.coordinates else None
+        if condition is None:
+            return graph.index(value)
+        extents = dict.fromkeys(names, (0.0, 1.0)) | self._extents
+        west, east = extents["lon"]
+        circle = longitudes(west, east if east - west < NEARLY_ROUND else west + 360)
+        wrapped = on_laps(condition, names, {"lon": circle}, extents)
+        if wrapped.has_unplaced:
+            warnings.warn(f"mask: {UNPLACED}", stacklevel=1)
+        return wrapped.met
+
+    @cached_property
+    def _extents(self) -> dict[str, tuple[float, float]]:
+        return {name: (float(np.nanmin(at)), float(np.nanmax(at))) for name, at in self.coordinates.items()}
 
 
 def mask_of(
