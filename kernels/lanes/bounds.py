@@ -26,6 +26,7 @@ _BERNSTEIN = [[math.comb(4, k) * s**k * (1 - s) ** (4 - k) for k in range(5)] fo
 _TO_BEZIER = np.linalg.inv(_BERNSTEIN).round(12)
 _TO_CHEBYSHEV = np.linalg.inv(np.polynomial.chebyshev.chebvander(2 * np.array(PLACES) - 1, 4)).round(12)
 _ARITHMETIC = ("add", "sub", "mul", "neg")
+_DOMAINS = {"acos": (-1.0, 1.0), "asin": (-1.0, 1.0), "atanh": (-1.0, 1.0), "acosh": (1.0, math.inf)}
 _COMPARISONS = ("lt", "le", "eq")
 _MONOTONIC = ("exp", "expm1", "sinh", "tanh", "asinh", "atan", "cbrt", "erf", "erfc", "floor", "neg")
 
@@ -199,6 +200,9 @@ def _image(operation: str, operands: Sequence[Range]) -> Range:
     u, v = operands[0], operands[-1]
     if operation in ("add", "sub"):
         return Range(u.low + v.low, u.high + v.high) if operation == "add" else Range(u.low - v.high, u.high - v.low)
+    if operation in _DOMAINS:  # a wide range may reach beyond it, and the value at its edge must not be passed over
+        least, most = _DOMAINS[operation]
+        operands = [Range(maximum(u.low, least), minimum(u.high, most))]
     # Every other operation has its extremes at the ends of its operands, at zero, or where it turns or has a pole.
     places = [list(dict.fromkeys(each)) for each in operands]
     if operation not in (*_MONOTONIC, "mul", "div", "sin", "cos", "tan"):

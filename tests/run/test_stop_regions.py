@@ -231,3 +231,13 @@ def test_over_the_pole_along_the_seam(stop, elapsed):
     r = ld.compute(tumble, [[0, 70], [360, 70]], 40, stop=stop, fields="elapsed")
     assert not r.status.any()
     assert_allclose(r.elapsed, elapsed, atol=2e-3)
+
+
+@quiet
+def test_a_small_circle_by_the_law_of_cosines():
+    """The bounds of the cosine of the distance reach beyond 1, where acos has no value."""
+    stop = "acos(sin(lat*pi/180)*sin(1.48) + cos(lat*pi/180)*cos(1.48)*cos((lon - 350)*pi/180)) < 0.001"
+    starts = ld.Grid(lon=(0, 340, 35), lat=np.degrees(1.48))
+    r = ld.compute(spin(0, top=90), starts, 400, stop=stop, fields="elapsed,ftle")
+    half_width = 2 * np.degrees(np.arcsin(np.sin(0.0005) / np.cos(1.48)))
+    assert_allclose(r.elapsed, 350 - half_width - r.points[..., 0], atol=0.01)
