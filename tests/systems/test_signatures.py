@@ -224,6 +224,7 @@ def test_a_stream_function_with_a_default(psi):
         (lambda t, s, p: swing(*s, p[0]), 2, {}, "p <None>"),
         (lambda y, z: swing(y, z, 3), 2, {}, "Check dim"),
         (fills, 2, {}, "p <None>"),
+        (lambda t, s: s * LONG[int(s[0])], 2, {}, "np.interp in place of an index by x"),
         (lambda t, y, out: out.__setitem__(0, y[0]), 2, {}, "does not set entry 1"),
         (lambda t, s: [s[1], s[2], s[0]], 2, {}, "Check dim"),
         (lambda t, X: X - X[:, :].mean(), 2, {}, "Check dim"),
@@ -305,6 +306,7 @@ def test_bookkeeping_and_seeded_draws_change_nothing(function):
 
 
 LONG, SHORT = np.sin(np.arange(2000.0)), np.cos(np.arange(30.0))
+BY_KEY = {"forcing": LONG}
 PAIRS, LISTED, SIGNS = LONG.reshape(-1, 2), SHORT.tolist(), np.arange(30) % 3 - 1
 
 
@@ -312,6 +314,8 @@ PAIRS, LISTED, SIGNS = LONG.reshape(-1, 2), SHORT.tolist(), np.arange(30) % 3 - 
     "function",
     [
         lambda t, x: x * LONG[int(t / 0.01)],
+        lambda t, x, forcing=LONG: x * forcing[int(t / 0.01)],
+        lambda t, x: x * BY_KEY["forcing"][int(t / 0.01)],
         lambda t, x: x * SHORT[min(int(10 * t), len(SHORT) - 1)],
         lambda t, x: x * LISTED[round(3 * t)] + SIGNS[int(t) % 30],
         lambda t, x: x + PAIRS[int(t / 0.1)] + PAIRS[int(t), 1] + PAIRS.T[:, int(t)],

@@ -135,9 +135,12 @@ class StandIns:
         return self.function(thing) if isinstance(thing, types.FunctionType) and self._belongs(thing) else thing
 
     def _collection(self, things: Any) -> Any:
-        if not _holds_code(things):
-            is_series = self._generous and type(things) is not dict and all(isinstance(each, Real) for each in things)
-            return listed_series(things) if is_series and things else things
+        items = things.values() if isinstance(things, dict) else things
+        if self._generous and things and not isinstance(things, dict) and all(isinstance(item, Real) for item in items):
+            return listed_series(things)
+        holds_arrays = self._generous and any(type(item) is np.ndarray for item in items)
+        if not (holds_arrays or _holds_code(things)):
+            return things
         if isinstance(things, dict):
             return {key: self.of(value) for key, value in things.items()}
         return type(things)(map(self.of, things))

@@ -12,6 +12,11 @@ from ..._errors import InputError
 from .branches import CURRENT, decide, inputs_of
 from .operations import REAL, Complex, perform
 
+NEEDS_A_NUMBER = (
+    "The function turns x or t into a plain number, so it cannot be differentiated. Use NumPy's functions (np.sin, not "
+    "another library's), and np.interp in place of an index by x; for a gridded velocity use Flow.from_arrays."
+)
+
 # NumPy's functions that need another implementation for symbols; `library` fills it.
 OVERRIDES: dict[Any, Callable[..., Any]] = {}
 
@@ -86,7 +91,7 @@ def looked_up(table: Any, key: Any) -> Any:
     if not isinstance(index, Value):
         return table[(*keys[:axis], int(index), *keys[axis + 1 :])]
     if not inputs_of(index).isdisjoint(set(trace.moving) - {"t"}):
-        return None
+        raise InputError(NEEDS_A_NUMBER)
     trace.unusual = True
     rows = np.moveaxis(as_numbers(table), axis, -1)[(*keys[:axis], *keys[axis + 1 :])]
     found = [Symbol(entry(index, Lookup(row))) for row in rows.reshape(-1, rows.shape[-1])]
@@ -147,11 +152,7 @@ class Symbol(_Dispatching, np.lib.mixins.NDArrayOperatorsMixin):
         return float(self.value) if isinstance(self.value, float) else self.__index__()
 
     def __index__(self) -> NoReturn:
-        raise InputError(
-            "The function turns x or t into a plain number, so it cannot be differentiated. Use NumPy's functions "
-            "(np.sin, not another library's), and np.interp in place of an index by x; for a gridded velocity use "
-            "Flow.from_arrays."
-        )
+        raise InputError(NEEDS_A_NUMBER)
 
     __int__ = __complex__ = __index__
 
