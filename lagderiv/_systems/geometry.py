@@ -23,6 +23,7 @@ class Geometry:
     length_scale = 1.0  # below which the field has no detail
     cell_sizes: tuple[float, ...] = ()  # the typical spacing of the data along each integrated coordinate
     ranges: tuple[tuple[float, float, float], ...] = ()  # the first and last value of each, and its period or 0
+    flatness = 1.0  # the longest side of any cell over the shortest, in true lengths
     surface: Any = None  # the map from a curved grid's own coordinates to the sphere
 
     def __init__(self, space: Space) -> None:

@@ -100,3 +100,17 @@ def test_a_point_at_rest_on_a_shore_that_slides_stays_in_double_precision():
     nodes = np.random.default_rng(0).choice(ld.Grid.from_data(sea).reshape(-1, 2), 3000)
     usual, tight = (5 * ld.compute(sea, nodes, duration=5, fields="ftle", tol=tol).ftle for tol in (None, 1e-6))
     assert np.nanpercentile(abs(usual - tight), 99) < 1e-3
+
+
+@pytest.mark.parametrize("thin", ["z", "x"])
+def test_flat_cells_get_double_precision(thin):
+    """A parallel shear that is the same at every level, in cells of 10 km of which the thinnest has 10 cm."""
+    wide, levels = np.arange(64.0) * 1e4, np.r_[0, np.cumsum(0.1 * 1.12 ** np.arange(50))]
+    along = "x" if thin == "z" else "z"
+    axes, k, T = {thin: levels, "y": wide, along: wide}, 2 * np.pi / 64e4, 30 * 86400.0
+    speed = np.broadcast_to(1 + 0.1 * np.sin(k * wide)[:, None], (51, 64, 64))
+    velocity = [speed if name == along else 0 * speed for name in "xyz"]
+    flow = ld.Flow.from_arrays(velocity, axes, periodic={along: 64e4, "y": 64e4})
+    points = np.random.default_rng(0).uniform(0, [0.3 if name == thin else 64e4 for name in "xyz"], (100, 3))
+    exact = np.arcsinh(T * 0.1 * k * abs(np.cos(k * points[:, 1])) / 2)
+    assert_allclose(T * ld.compute(flow, points, T, fields="ftle").ftle, exact, atol=1e-4)

@@ -31,6 +31,11 @@ class GridGeometry(Geometry):
         self.surface = None if geography is None else SphereMap(axes, geography)
         self.cell_sizes = tuple(float(np.median(np.diff(axis.values))) for axis in axes)
         self.ranges = tuple((float(s.edges[0]), float(s.edges[-1]), float(s.period)) for s in knots.splines)
+        sides = [np.diff(axis.values) for axis in axes]
+        if self.surface is not None and not self.surface.kind.nominal:
+            sides[:2] = self.surface.sides
+        with np.errstate(divide="ignore"):
+            self.flatness = float(max(map(np.max, sides)) / min(map(np.min, sides)))
         if self.surface is None:
             self.length_scale = min(self.cell_sizes) * (EARTH_RADIUS / RADIAN if knots.lon_lat else 1.0)
         else:

@@ -36,6 +36,9 @@ from .knots import KnotGrid
 from .land import LandFinder, moment_of
 
 SMALL_FRAME = 2**17  # nodes; reading part of fewer would save less than it costs
+# A speed's rounding, over a cell's shortest side, is a false shear. In singles it adds up to 6e-8 times the flatness
+# to log Lambda for each long side that a point travels: here, a default tol in 500 cells at the very worst.
+FLATTEST_IN_SINGLES = 30
 
 
 class Splines:
@@ -88,6 +91,8 @@ class Splines:
         is_large_volume = field.dim == 3 and self._regional
         has_open_currents = field.dim == 2 and self.samples.spherical and not (field.walled or field.slides)
         if field.singles or not (field.geostrophic or has_open_currents or is_large_volume):
+            return None
+        if self._geometry.flatness > FLATTEST_IN_SINGLES:
             return None
         twin = copy.copy(self)  # which shares the frames
         twin.dynamics = replace(field, singles=True)

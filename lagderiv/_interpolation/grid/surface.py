@@ -46,7 +46,10 @@ class SphereMap:
         places = unit_vectors(geography.lon, geography.lat)
         some = max(1, math.isqrt(places.size // 2**18))
         sides = [places[1::some, ::some] - places[:-1:some, ::some], places[::some, 1::some] - places[::some, :-1:some]]
-        self._cell = min(float(np.median(np.linalg.norm(side, axis=-1))) for side in sides)
+        lengths = [np.linalg.norm(side, axis=-1) for side in sides]
+        self._cell = min(float(np.median(length)) for length in lengths)
+        # The shortest and longest along each axis, but for the few cells round a grid's own poles.
+        self.sides = [np.percentile(length, [1, 99]) * geography.radius for length in lengths]
         self.cell_size = self._cell * geography.radius
         self._splines, self._coefficients = _smoothest(self._axes, places, self._cell, geography.precision / RADIAN)
 
