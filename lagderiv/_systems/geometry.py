@@ -24,6 +24,7 @@ class Geometry:
     cell_sizes: tuple[float, ...] = ()  # the typical spacing of the data along each integrated coordinate
     ranges: tuple[tuple[float, float, float], ...] = ()  # the first and last value of each, and its period or 0
     flatness = 1.0  # the longest side of any cell over the shortest, in true lengths
+    unevenness = 1.0  # the most by which a typical cell exceeds the thinnest along the same coordinate
     surface: Any = None  # the map from a curved grid's own coordinates to the sphere
 
     def __init__(self, space: Space) -> None:

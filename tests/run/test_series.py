@@ -167,6 +167,36 @@ def test_each_leg_is_integrated_once_and_then_dropped(monkeypatch):
     assert sum(integrated) < 1.3 * 16 * (3 * 24) ** 2
 
 
+def test_legs_without_room_forget_their_tiles_and_give_the_same_bits(composed, monkeypatch):
+    monkeypatch.setattr(leg_maps, "MOST_NODES", 8 * 30 * 64)  # 30 of the 81 tiles, for each of 8 legs
+    held, add = [], leg_maps.LegMap._add
+    monkeypatch.setattr(leg_maps.LegMap, "_add", lambda leg, *a: (add(leg, *a), held.append(len(leg._nodes))))
+    assert_array_equal(ld.compute(box(), GRID, **SERIES).ftle, composed.ftle)
+    assert max(held[1:]) == 1 + 30  # the first is the trial on a sample
+
+
+def test_points_that_spread_far_from_a_small_patch_are_integrated():
+    q, t, k = np.arange(120.0), np.arange(40.0), 2 * np.pi / 60
+    T, Y, X = np.meshgrid(t, q, q, indexing="ij", sparse=True)
+    a, b = k * X + 1.5 * np.sin(T / 6), k * Y + 1.5 * np.cos(T / 7)
+    cells = 6 * np.sin(a) * np.cos(b), -6 * np.cos(a) * np.sin(b)
+    flow = ld.Flow.from_arrays(cells, {"t": t, "y": q, "x": q}, periodic={"x": 120, "y": 120})
+    grid = ld.Grid(x=(55, 65, 70), y=(55, 65, 70))
+    assert not ld.compute(flow, grid, t0=list(range(6)), duration=30, fields="position").composed
+
+
+def test_a_thin_jet_on_a_stretched_grid_is_not_missed(always):
+    width, middle = 0.02, 15.17
+    offsets = np.cumsum(np.minimum(width / 3 * 1.25 ** np.arange(40), 1))
+    y, x = middle + np.r_[-offsets[::-1], 0, offsets], np.arange(20.0)
+    u = 0.3 + 0.2 * np.exp(-(((np.meshgrid(DAYS, y, x, indexing="ij")[1] - middle) / width) ** 2))
+    flow = ld.Flow.from_arrays((u, 0 * u), {"t": DAYS, "y": y, "x": x})
+    s = np.linspace(-1.5, 1.5, 30)
+    series = ld.compute(flow, ld.Grid(x=2, y=middle + width * s), **SERIES)
+    exact = np.arcsinh(4 * abs(0.4 * s / width * np.exp(-s * s)))  # a parallel shear
+    assert_allclose(8 * series.ftle, np.broadcast_to(exact, (6, 30)), atol=0.1)
+
+
 def test_a_leg_makes_the_tiles_that_others_within_a_window_have_missed():
     demand = leg_maps.Demand(lattice.Lattice(box()._model), window=3.0)
     assert demand.likely(np.array([2, 5]), 0.0).tolist() == [2, 5]

@@ -32,6 +32,7 @@ class GridGeometry(Geometry):
         self.cell_sizes = tuple(float(np.median(np.diff(axis.values))) for axis in axes)
         self.ranges = tuple((float(s.edges[0]), float(s.edges[-1]), float(s.period)) for s in knots.splines)
         sides = [np.diff(axis.values) for axis in axes]
+        self.unevenness = max(typical / float(side.min()) for typical, side in zip(self.cell_sizes, sides))
         if self.surface is not None and not self.surface.kind.nominal:
             sides[:2] = self.surface.sides
         with np.errstate(divide="ignore"):

@@ -13,6 +13,8 @@ from lagderiv._systems.model import Model
 from lagderiv._systems.terms import LANE_DIMENSIONS
 from lagderiv_kernels.stepping.methods import METHODS
 
+NEARLY_EVEN = 1.5  # the unevenness of a grid of which a few samples to a typical cell miss no detail
+
 
 class Feature(Enum):
     """Each value is how a message or the manual names it."""
@@ -20,6 +22,7 @@ class Feature(Enum):
     EQUATIONS = "equations"
     DATA = "velocity data"
     MESH = "data on a mesh"
+    UNEVEN = "a stretched grid"
     MAP = "a map"
     TABLE_MAP = "a map that looks up a table"
     WRAPPING_MAP = "a map that wraps its coordinates"
@@ -51,6 +54,7 @@ def features_of(model: Model, request: Request) -> set[Feature]:
         Feature.EQUATIONS: not request.subject.sampled,
         Feature.DATA: request.subject.sampled,
         Feature.MESH: model.dynamics.graded,
+        Feature.UNEVEN: model.geometry.unevenness > NEARLY_EVEN,
         Feature.MAP: discrete,
         Feature.TABLE_MAP: discrete and terms and terms.entries,
         Feature.WRAPPING_MAP: discrete and terms and terms.wraps,

@@ -22,6 +22,7 @@ class Composed(Lanes):
     excludes = (
         Feature.EQUATIONS,
         Feature.MESH,
+        Feature.UNEVEN,
         Feature.NOT_PLANE,
         Feature.ONE_WINDOW,
         Feature.NAMED_STEPS,

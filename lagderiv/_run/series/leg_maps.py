@@ -18,6 +18,8 @@ from .swarm import Indices, Swarm
 
 ROUGHEST = 1e-2  # a patch whose Jacobian may be further off is not used
 SLOPE_ERROR = 0.02  # of a patch, over the change of what its cubics lack; measured
+MOST_NODES = 10**7  # in all the legs of a window, which then take about a gigabyte
+TILES_AT_ONCE = 2048  # making one takes ten times the memory that keeping it does
 SPARE_LEGS = 2  # kept beyond a window's own, for threads that are at the windows beside it
 
 Span = tuple[float, float]
@@ -36,7 +38,12 @@ class Demand:
 
 
 class LegMap:
-    def __init__(self, lattice: Lattice, span: Span, step_limit: float, demand: Demand | None = None) -> None:
+    """It holds at most so many `nodes`. To make room it forgets them all, and those made again have the same bits."""
+
+    def __init__(
+        self, lattice: Lattice, span: Span, step_limit: float, demand: Demand | None = None, nodes: int = MOST_NODES
+    ) -> None:
+        self._room = max(1, nodes // TILE**2)  # tiles
         self._demand = demand or Demand(lattice, 0.0)
         self._lattice = lattice
         self._span = span
@@ -49,11 +56,20 @@ class LegMap:
         """Takes the points through the leg, and returns those for which it has no good patch."""
         with self._lock:
             leg_kernel.advance(swarm.ways, swarm.outcomes, self._tiling(), threads, only_waiting=False)
-            if len(tiles := np.unique(swarm.outcomes[swarm.outcomes >= 0])):
-                tiles = self._demand.likely(tiles.astype(np.intp), self._span[0])
-                self._add(tiles[self._slots.flat[tiles] == 0], threads)
+            while len(missing := np.unique(swarm.outcomes[swarm.outcomes >= 0]).astype(np.intp)):
+                tiles = self._to_make(missing)
+                for first in range(0, len(tiles), TILES_AT_ONCE):
+                    self._add(tiles[first : first + TILES_AT_ONCE], threads)
                 leg_kernel.advance(swarm.ways, swarm.outcomes, self._tiling(), threads, only_waiting=True)
         return np.flatnonzero(swarm.outcomes == NO_PATCH)
+
+    def _to_make(self, missing: Indices) -> Indices:
+        likely = self._demand.likely(missing, self._span[0])
+        for tiles in (likely[self._slots.flat[likely] == 0], missing):
+            if self._count - 1 + len(tiles) <= self._room:
+                return tiles
+        self._slots[:], self._count = 0, 1
+        return missing[: self._room]
 
     def _tiling(self) -> Tiling:
         addresses = (Address(array) for array in (self._slots, self._nodes))
@@ -88,7 +104,10 @@ class LegMap:
     def _keep(self, tiles: Indices, columns: Floats) -> None:
         first, self._count = self._count, self._count + len(tiles)
         if self._count > len(self._nodes):  # only pages that are written take memory
-            old, self._nodes = self._nodes, np.empty((2 * self._count, *self._nodes.shape[1:]), np.float32)
+            old, self._nodes = (
+                self._nodes,
+                np.empty((min(2 * self._count, 1 + self._room), *self._nodes.shape[1:]), np.float32),
+            )
             self._nodes[:first] = old[:first]
         self._nodes[first : self._count] = np.moveaxis(columns, 0, -1)
         self._slots.flat[tiles] = np.arange(first, self._count)
@@ -106,10 +125,9 @@ class LegMaps:
         with self._lock:
             if spans and self._demand is None:
                 self._demand = Demand(lattice, abs(spans[-1][1] - spans[0][0]))
-            own = {
-                span: self._maps.pop(span) if span in self._maps else LegMap(lattice, span, step_limit, self._demand)
-                for span in spans
-            }
+            own, nodes = {}, MOST_NODES // max(1, len(spans))
+            for span in spans:
+                own[span] = self._maps.pop(span, None) or LegMap(lattice, span, step_limit, self._demand, nodes)
             self._maps = dict(list(self._maps.items())[-SPARE_LEGS:]) | own
         return own
 
