@@ -66,7 +66,7 @@ class Kernel:
         self.saved_rows = self.rows.saved
         self.power = stepper.estimator.power
         self._charts, self._controller = Charts(method), Controller(method)
-        reporting, self._sizes = pair_report(method) if options.pairs else report(method, self._charts)
+        reporting, self._sizes = pair_report(method) if isinstance(method, Pairs) else report(method, self._charts)
         self.evidence_columns = self._sizes[-1]
         self.routines = self._begin(), self._step(), reporting
 
@@ -194,7 +194,8 @@ class Kernel:
         if report is None:
             return job, Targets.of(np.empty(0, np.uint8), [], [])
         assert len(report.status) == count
-        job.set(report_table=Address(Table([abs(report.elapsed), report.largest, leg.constants])))
+        numbers = Table([abs(report.elapsed), report.largest, leg.constants, leg.terms.separation])
+        job.set(report_table=Address(numbers))
         return job, Targets.of(report.status, report.outputs, self._sizes)
 
     def _begin(self) -> Routine:

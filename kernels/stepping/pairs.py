@@ -4,6 +4,7 @@ They take the point's own steps, so that their errors largely cancel in the dist
 """
 
 import math
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -12,10 +13,10 @@ from ..formulas.matrices import Array, all_of, any_of, array, identity, largest
 from ..lanes.elementary import rough_exp2, rough_log2
 from ..lanes.functions import log
 from ..lanes.graph import Number
-from ..lanes.primitives import equal, is_finite, maximum, minimum, negate, where
+from ..lanes.primitives import equal, is_finite, maximum, minimum, negate, sqrt, where
 from ..lanes.routine import Pointer, Routine
 from ..status import Status
-from .block import POSITION, STATUS, Options
+from .block import POSITION, STATUS, STEP_ERROR, Options
 from .geometry import chord, displaced, embedded
 from .methods.method import Method, Places
 from .runge_kutta import Stepper, flag
@@ -82,6 +83,15 @@ class Pairs(Method):
     def log_size(self, code: Routine, state: Pointer) -> Number:
         return 0.0
 
+    def widest(self, code: Routine, block: Pointer, constants: Sequence[Number]) -> Number:
+        """The straight distance from the point to its furthest companion."""
+        constants = constants[: self._dynamics.constants]
+        here, *others = (
+            embedded(self._dynamics, code.read(rows, self.n), constants)[0]
+            for rows in (block + POSITION, *self._companions(block))
+        )
+        return sqrt(largest((there - here) @ (there - here) for there in others))
+
     def _compose(self, code: Routine, state: Pointer, scratch: Pointer, mapping: Pointer) -> None:
         """A change of the point's chart leaves its companions as they are."""
 
@@ -105,9 +115,12 @@ class Pairs(Method):
         if self.options.own_steps:
             error = self._separation_error(code, block, x, slopes, table) + self._bend_error(code, table, bend)
             code.store(block + rows.error, code.load(block + rows.error) + error)
-        else:
-            finite = all_of(is_finite(entry) for entry in code.read(x, n))
-            flag(code, block + rows.event, where(finite, 0.0, float(Status.BLOW_UP)))
+            return code
+        if not self._dynamics.discrete:
+            error = self._separation_error(code, block, x, slopes, table)
+            code.store(block + STEP_ERROR, maximum(error, code.load(block + STEP_ERROR)))
+        finite = all_of(is_finite(entry) for entry in code.read(x, n))
+        flag(code, block + rows.event, where(finite, 0.0, float(Status.BLOW_UP)))
         return code
 
     def _bend_error(self, code: Routine, table: Pointer, bend: Number) -> Number:

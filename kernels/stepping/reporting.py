@@ -6,20 +6,22 @@ from typing import Any, NamedTuple
 from ..formulas import quantities
 from ..formulas.matrices import any_of, array, largest
 from ..formulas.stretching import Stretching, stretching
+from ..lanes.functions import log
 from ..lanes.graph import Number
-from ..lanes.primitives import equal, is_finite, negate, sqrt, where
+from ..lanes.primitives import equal, is_finite, maximum, negate, sqrt, where
 from ..lanes.routine import Pointer, Routine
 from ..status import Status
-from .block import STATUS, STEP_ERROR, STOPPED, Control
+from .block import POSITION, STATUS, STEP_ERROR, STOPPED, Control
 from .charts import Charts
 from .control.growth import log_amplification
 from .methods.method import Method
+from .pairs import Pairs
 
 
 class Evidence(NamedTuple):
     """Reported after the fields. The position follows, and the gradient of `log_stretch` if there are derivatives."""
 
-    log_stretch: Any  # the leading one
+    log_stretch: Any  # the leading one; of pairs, the logarithm of their FSLE or else of their growth
     # Of fixed steps, the largest estimate of one step's error. Of own steps, the logarithm of the factor by which
     # an error on the way may have grown in log Lambda_1; infinite if only folding can tell.
     doubt: Any
@@ -30,8 +32,9 @@ class Evidence(NamedTuple):
 
 
 def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
-    """The routine, and the size of each output. Its table holds the time elapsed, the largest value, and the constants.
+    """The routine, and the size of each output.
 
+    Its table holds the time elapsed, the largest value, the constants, and the first separation of pairs.
     It writes after the sweeps' scratch rows. A status is set only where a requested value is NaN.
     """
     code, options = Routine("report"), method.options
@@ -70,18 +73,29 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
     return code, [*sizes, len(evidence)]
 
 
-def pair_report(method: Method) -> tuple[Routine, list[int]]:
-    """As `report`, for the FSLE of pairs. Their stretching is bounded, so their errors cannot grow."""
-    code = Routine("report_pairs")
+def pair_report(method: Pairs) -> tuple[Routine, list[int]]:
+    """As `report`, for the FSLE of pairs. An error on the way may have grown as much as the widest pair has."""
+    code, rows = Routine("report_pairs"), method.stepper.rows
     block = code.pointer()
     scratch = code.pointer()
     table = code.table()
     path_status = code.load(block + STATUS)
-    fsle = code.load(block + method.stepper.rows.tallies["pair_fsle"])
+    fsle = code.load(block + rows.tallies["pair_fsle"])
     status = where(fsle < code.load(table + 1), 0.0, float(Status.OVERFLOW))
     status = where(equal(path_status, 0) | equal(path_status, STOPPED), status, path_status)
-    code.write(scratch + method.jacobi.size, [status, where(equal(status, 0), fsle, math.nan)])
-    return code, [1, 0]
+
+    *constants, first = code.read(table + 2, method.stepper.watch.constants + 1)
+    growth = log(maximum(method.widest(code, block, constants) / first, 1.0))
+    own_steps = method.options.own_steps
+    doubt = growth if own_steps else sqrt(code.load(block + STEP_ERROR))
+    steps = code.load(block + rows.control.steps) if own_steps else 0.0
+    # Once a pair has parted, two runs are compared by its FSLE alone, since each ends the point at a step of its own.
+    position = [where(fsle > 0, 0.0, entry) for entry in code.read(block + POSITION, method.n)]
+    compared = where(fsle > 0, log(maximum(fsle, 1e-300)), growth)
+    evidence = [*Evidence(compared, doubt, 0.0, growth, steps, 0.0), *position]
+    reported = [where(equal(status, 0), entry, math.nan) for entry in (fsle, *evidence)]
+    code.write(scratch + method.jacobi.size, [status, *reported])
+    return code, [1, len(evidence)]
 
 
 def _evidence(code: Routine, block: Pointer, method: Method, s: Stretching) -> Evidence:

@@ -190,3 +190,35 @@ def test_no_fsle_of_a_real_sea_is_lost_once_it_is_settled():
     early, late = ld.compute(sea, grid, t0="2005-06-29", duration=["-20d", "-60d"], fields="fsle").fsle
     assert (early > 0).sum() > 2000
     assert_array_equal(late[early > 0], early[early > 0])
+
+
+PENDULUM, SWINGS = flow(x="y", y="-sin(x) + 0.3*cos(t)"), np.random.default_rng(0).uniform(-2, 2, (600, 2))
+
+
+def parting(first, **how):
+    return ld.compute(PENDULUM, SWINGS, 100, fields="pair_fsle", separation=(first, 1), **how)
+
+
+@pytest.mark.parametrize("first", [1e-6, 1e-8])
+def test_pairs_that_magnify_their_errors_get_a_second_opinion(first):
+    def rates(t, z):  # of the point, and of a companion's offset from it
+        return [z[1], -np.sin(z[0]) + 0.3 * np.cos(t), z[3], -2 * np.cos(z[0] + z[2] / 2) * np.sin(z[2] / 2)]
+
+    def far(t, z):
+        return np.hypot(*z[2:]) - 1
+
+    found, tight = parting(first), parting(first, tol=1e-13)
+    assert (found.status == 0).mean() > 0.99 and (tight.pair_fsle > 0).sum() > 50
+    assert np.nanmax(abs(found.pair_fsle - tight.pair_fsle)) < 1e-3
+    far.terminal, latest = True, np.where(tight.pair_fsle > 0, tight.pair_fsle, np.inf).argmin()
+    runs = [
+        solve_ivp(rates, (0, 100), [*SWINGS[latest], *first * way], "DOP853", events=far, rtol=1e-13, atol=1e-20)
+        for way in np.r_[np.eye(2), -np.eye(2)]
+    ]
+    assert found.pair_fsle[latest] == pytest.approx(-np.log(first) / min(run.t[-1] for run in runs), rel=1e-3)
+
+
+def test_pairs_at_a_step_that_is_far_too_long_get_a_status():
+    found, tight = parting(1e-2, dt=1.5), parting(1e-2)
+    is_wrong = abs(found.pair_fsle - tight.pair_fsle) > 0.3 * tight.pair_fsle
+    assert (found.status == ld.Status.STEP_TOO_LONG).sum() > 3 * is_wrong.sum()

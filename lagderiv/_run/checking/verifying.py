@@ -25,6 +25,7 @@ from .journeys import Journey
 FIRST_TIGHTENING = 15  # most doubts are groundless, so the first second opinion is a cheap one
 SAME_ONSET = 1.5  # the factor within which two runs' chaos must set in; false chaos comes ten times later
 NEIGHBOUR = 4  # times the tightest tolerance: the run that the tightest one is finally compared with
+CREDIBLE = 0.01  # the error that a run may be expected to have, if one number of it is to confirm another
 UNSETTLED = 3e-3  # a result that still differs from that by this much gets a status
 
 # For a given dt, of which only gross errors are caught.
@@ -47,13 +48,13 @@ Flags = NDArray[np.bool_]
 def verify(done: Pass, journey: Journey) -> None:
     """Mends or flags the results of the journey's first pass, in place."""
     plan = journey.plan
-    if plan.own_steps and plan.route != "pairs":
+    if plan.own_steps:
         if plan.method == "direct":  # which cannot tell whether a mode that faded from its range has come back
             _start_afresh(done, done.evidence.doubt == np.inf, journey, plan=replace(plan, method="windowed"))
         with np.errstate(all="ignore"):
             _test_chaos(done, journey)
             _refine(done, journey)
-    elif not (plan.request.subject.discrete or plan.route == "pairs"):
+    elif not plan.request.subject.discrete:
         with np.errstate(all="ignore"):
             _check(done, journey)
     if (blown := done.status == Status.BLOW_UP).any() and (careful := journey.model.carefully()):
@@ -103,7 +104,10 @@ def _refine(done: Pass, journey: Journey) -> None:
         old, new = done.at(key), _again(journey, key, local)
         done.put(key, new)
         hopeful = np.minimum(_real_chaos(old), _real_chaos(new)) < math.log(standard.unresolvable)
-        key = _among(key, hopeful & np.isfinite(new.evidence.log_stretch) & ~agree(old, new, flat, allowed))
+        settled = agree(old, new, flat, allowed)
+        if plan.route == "pairs":  # which have one number to compare, so two runs that are both astray may agree
+            settled &= caution * local * np.exp(new.evidence.doubt) < CREDIBLE
+        key = _among(key, hopeful & np.isfinite(new.evidence.log_stretch) & ~settled)
 
     key = _among(key, _real_chaos(done.at(key)) < math.log(standard.resolvable))
     if len(key[0]) and local < journey.step_limit:
