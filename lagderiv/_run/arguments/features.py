@@ -41,7 +41,7 @@ class Feature(Enum):
     DT = "dt"
     TIGHT = "a tol below the default"
     NAMED_STEPS = "a named method or scheme"
-    PLAIN_METHOD = "method=direct or method=svd"
+    PLAIN_METHOD = "method={method}"  # one that does not keep the QR state
     MODES = "modes"
     ONE_MODE = "a single mode"
     FEW_TANGENTS = f"modes in over {LANE_DIMENSIONS} dimensions"

@@ -117,7 +117,7 @@ class Ensemble:
         until_chaos: bool = False,
     ) -> None:
         self._until_chaos = until_chaos
-        self._mean_vorticity = mean_vorticity
+        self._mean_vorticity = mean_vorticity if "lavd" in options.tallies else None
         self._fsle_ratio = fsle_ratio
         self._separation = separation
         self.model = model

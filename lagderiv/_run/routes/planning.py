@@ -55,7 +55,7 @@ def _route_for(model: Model, request: Request) -> Route:
     against_orbits = ORBITS.obstacle(request.fields, features)
     if against_lanes and against_orbits:
         raise InputError(
-            f"{against_lanes.capitalize()} does not go with {against_orbits}. "
+            f"{against_lanes.capitalize()} does not go with {against_orbits.format(method=request.method)}. "
             "Leave that out, or make a run of its own for it."
         )
     if against_lanes or (not against_orbits and ORBITS.pays(model, request)):
