@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -10,6 +10,7 @@ from lagderiv_kernels.addresses import Table
 from lagderiv_kernels.stepping.block import Dynamics
 
 from .._clock import Clock
+from .._systems.epochs import EPOCH
 from .._systems.geometry import Floats, Geometry
 from .._systems.standards import Standard
 from .timeline import Timeline
@@ -36,6 +37,9 @@ class Interpolant(Protocol):
 
     def in_singles(self) -> "Interpolant | None": ...
 
+    def on(self, timeline: Timeline) -> "Interpolant":
+        """The same frames, at times that count from another epoch."""
+
     def check_frames(self, frames: range) -> None:
         """Refuse those that hold no values."""
 
@@ -53,6 +57,7 @@ class SampledModel:
     timeline: Timeline
     velocity: Interpolant
     remake: Callable[[], "SampledModel"]  # a worker fits its own frames
+    params: Mapping[str, float] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Callable[[], "SampledModel"], tuple[()]]:
         return self.remake, ()
@@ -68,10 +73,6 @@ class SampledModel:
     @property
     def clock(self) -> Clock:
         return self.samples.clock
-
-    @property
-    def params(self) -> Mapping[str, float]:
-        return {}
 
     @property
     def notes(self) -> list[str]:
@@ -92,6 +93,15 @@ class SampledModel:
     def in_singles(self) -> "SampledModel | None":
         singles = self.velocity.in_singles()
         return None if singles is None else replace(self, velocity=singles)
+
+    def from_epoch(self, t0: float) -> tuple["SampledModel", float]:
+        """That is the first frame, so that all the windows of a series share their legs."""
+        return (self._from_first_frame if self.first_time else self), self.first_time
+
+    @cached_property
+    def _from_first_frame(self) -> "SampledModel":
+        timeline = self.timeline.since(self.first_time)
+        return replace(self, timeline=timeline, velocity=self.velocity.on(timeline), params={EPOCH: self.first_time})
 
     def carefully(self) -> None:
         return None

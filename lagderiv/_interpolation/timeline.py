@@ -1,5 +1,6 @@
 """The times of a data set's frames, on a grid or on a mesh."""
 
+import copy
 import math
 import warnings
 
@@ -15,8 +16,17 @@ SAME_TIME = 1e-7  # of the interval between frames
 class Timeline:
     def __init__(self, times: NDArray[np.float64] | None, clock: Clock) -> None:
         """A steady flow has no times, and its one frame serves for all."""
-        self.times, self._text = np.zeros(1) if times is None else times, clock.text
+        self.times = np.zeros(1) if times is None else times
+        self.epoch, self._clock = 0.0, clock
         self._slack = SAME_TIME * np.diff(self.times).min(initial=math.inf)
+
+    def since(self, epoch: float) -> "Timeline":
+        shifted = copy.copy(self)
+        shifted.times, shifted.epoch = self.times - epoch, epoch
+        return shifted
+
+    def text(self, time: float) -> str:
+        return self._clock.text(self.epoch + time)
 
     def interval(self, time: float) -> int:
         return max(0, min(int(np.searchsorted(self.times, time, "right")) - 1, len(self.times) - 2))
@@ -36,7 +46,7 @@ class Timeline:
         return list(inside.tolist()[:: 1 if end > start else -1])
 
     def check(self, start: float, end: float) -> None:
-        times, text = self.times, self._text
+        times, text = self.times, self.text
         for time in (start, end):
             if not times[0] - self._slack <= time <= times[-1] + self._slack:
                 backward = " For backward time, set t0 to a later time." if time < times[0] else ""
@@ -46,7 +56,7 @@ class Timeline:
                 )
 
     def warn_of_gaps(self, start: float, end: float) -> None:
-        times, text, steps = self.times, self._text, np.diff(self.times)
+        times, text, steps = self.times, self.text, np.diff(self.times)
         if not len(steps) or np.isclose(steps, usual := np.median(steps)).mean() <= 0.7:
             return
         for i in self.frames_of(start, end)[:-1]:

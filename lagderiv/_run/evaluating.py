@@ -28,7 +28,7 @@ from .arguments.points import as_points
 from .arguments.validation import check_threads
 from .dispatch.chunks import Task, chunk_size, perform
 from .dispatch.execution import Execution
-from .integration.batches import starts_for
+from .integration.batches import batch_of, starts_for
 from .integration.ensemble import Ensemble, kernel_options
 from .integration.instants import flow_at
 from .integration.passes import make_pass
@@ -131,7 +131,8 @@ class Evaluator:
         self._model, self._rereads = model, model.rereads(*window)
         self._most = chunk_size(model, plan.asking(point_shape=(2**40,)), threads)
         self._step = step_limit(model, plan)
-        self._first_model = in_precision(model, plan, self._step)
+        batch_model, self._cases = batch_of(model, plan, request.cases)
+        self._first_model = in_precision(batch_model, plan, self._step)
         self._options = None if checked or request.transient else kernel_options(self._first_model, plan)
         self._legs: list[Leg] = []
         self._shapes = {name: FIELDS[name].shape(request.dim) for name in request.fields}
@@ -152,7 +153,7 @@ class Evaluator:
         return perform(self._model, self._plan, Task(Chunk(0, 0, 0, len(points)), points), self._threads)
 
     def _once(self, points: Floats) -> dict[str, NDArray[Any]]:
-        plan, model, (case,) = self._plan, self._first_model, self._plan.request.cases
+        plan, model, (case,) = self._plan, self._first_model, self._cases
         assert self._options is not None
         starts = starts_for(model, plan, plan.request.cases, points)
         threads = max(1, min(self._threads, len(points) // FEWEST_FOR_A_THREAD))

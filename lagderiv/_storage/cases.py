@@ -21,8 +21,10 @@ class Case(NamedTuple):
 class Cases(Sequence[Case]):
     """Start times vary fastest, then the last parameter."""
 
-    def __init__(self, sweep: dict[str, list[float]], windows: list[Window], numbers: range | None = None) -> None:
-        self._sweep, self._windows = sweep, windows
+    def __init__(
+        self, sweep: dict[str, list[float]], windows: list[Window], numbers: range | None = None, epoch: float = 0.0
+    ) -> None:
+        self._sweep, self._windows, self._epoch = sweep, windows, epoch
         self._shape = (*map(len, sweep.values()), len(windows))
         self._numbers = range(math.prod(self._shape)) if numbers is None else numbers
 
@@ -35,9 +37,16 @@ class Cases(Sequence[Case]):
     def __getitem__(self, key: slice) -> "Cases": ...
     def __getitem__(self, key: Any) -> "Case | Cases":
         if isinstance(key, slice):
-            return Cases(self._sweep, self._windows, self._numbers[key])
+            return Cases(self._sweep, self._windows, self._numbers[key], self._epoch)
         *places, window = np.unravel_index(self._numbers[key], self._shape)
-        return Case({name: values[i] for (name, values), i in zip(self._sweep.items(), places)}, *self._windows[window])
+        t0, times = self._windows[window]
+        params = {name: values[i] for (name, values), i in zip(self._sweep.items(), places)}
+        if self._epoch:
+            return Case(params, t0 - self._epoch, [time - self._epoch for time in times])
+        return Case(params, t0, times)
+
+    def since(self, epoch: float) -> "Cases":
+        return Cases(self._sweep, self._windows, self._numbers, epoch)
 
     @property
     def params(self) -> dict[str, NDArray[np.float64]]:

@@ -18,6 +18,7 @@ from lagderiv_kernels.spectrum.routines import Linearised
 from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
+from .epochs import EPOCH, since_epoch
 from .limits import with_limits
 from .linearising import linearised
 from .parsing import NAME, parse
@@ -37,6 +38,7 @@ class Equations:
     discrete: bool = False
     swept: tuple[str, ...] = ()
     careful: bool = False  # whether to get round overflow and 0/0, at some cost
+    has_epoch: bool = False  # whether t counts from one, which is then a parameter
     spherical = False
     graded = False
     chart = None
@@ -135,6 +137,9 @@ class Equations:
             check_size(graph, most_operations(self.dim) - constant)
         values = [parse(text, names) for text in self.expressions]
         check_size(graph, most_operations(self.dim))
+        if self.has_epoch:
+            names[EPOCH] = graph.add("input", detail=EPOCH)
+            values = since_epoch(graph, values, Value(graph, self.dim), names[EPOCH])
         return graph, names, values
 
 

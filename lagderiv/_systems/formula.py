@@ -11,6 +11,7 @@ from lagderiv_kernels.addresses import Table
 
 from .._clock import Clock
 from .._errors import InputError
+from .epochs import EPOCH
 from .equations import Equations
 from .geometry import Geometry, Space
 from .standards import ON_EQUATIONS
@@ -49,6 +50,11 @@ class FormulaModel:
 
     def with_params(self, values: Mapping[str, float]) -> "FormulaModel":
         return replace(self, params={**self.params, **values})
+
+    def from_epoch(self, t0: float) -> tuple["FormulaModel", float]:
+        if not self.dynamics.terms.depends(self.dynamics.terms.jet, ["t"]):
+            return self, 0.0
+        return replace(self, dynamics=replace(self.dynamics, has_epoch=True), params={**self.params, EPOCH: t0}), t0
 
     def carefully(self) -> "FormulaModel | None":
         can_help = self.dynamics.terms.fragile and not self.dynamics.careful

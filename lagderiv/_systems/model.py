@@ -43,6 +43,9 @@ class Model(Protocol):
     def in_singles(self) -> "Model | None":
         """A form that holds its data in single precision, if that is much faster and its cells allow it."""
 
+    def from_epoch(self, t0: float) -> tuple["Model", float]:
+        """A form whose times count from an epoch near t0, so that they lose no digits; and that epoch."""
+
     def carefully(self) -> "Model | None":
         """A slower form that gets round overflow and 0/0 in a bounded formula, if that can happen."""
 

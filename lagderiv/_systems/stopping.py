@@ -15,6 +15,7 @@ from lagderiv_kernels.lanes.primitives import equal, negate
 from lagderiv_kernels.stepping.block import Watched
 
 from .._errors import InputError
+from .epochs import EPOCH
 from .laps import UNPLACED, Circle, Wrapped, longitudes, on_laps
 from .logic import Condition, as_condition, joined
 from .model import Model
@@ -118,6 +119,8 @@ def _read(c: Conditions) -> _Read:
     graph = Graph(symbolic=True)
     inputs = {name: graph.add("input", detail=name) for name in (*c.coordinates, "t", *c.known)}
     names: dict[str, Number] = dict(inputs)
+    if EPOCH in inputs:
+        names["t"] = inputs[EPOCH] + inputs["t"]
     for name, text in c.definitions:
         names[name] = parse(text, names)
     condition = joined([_condition(text, names) for text in c.texts], needs_all=False)

@@ -46,7 +46,9 @@ class FrameWindow:
         self._budget = number(os.environ.get("LAGDERIV_FRAME_MEMORY_MB", 512), "LAGDERIV_FRAME_MEMORY_MB") * 2**20
         self._frames: OrderedDict[tuple[int, bool], Frame] = OrderedDict()  # by number, and whether in singles
         self._bytes = 0
-        self.legs: dict[tuple[int, int, float, bool], Table] = {}  # which hold frames, and so go when any frame does
+        self.legs: dict[
+            tuple[int, int, float, bool, float], Table
+        ] = {}  # which hold frames, and so go when any frame does
         self._empty: dict[int, bool] = {}
         self._region: Region | None = None
         self._rates = np.zeros(len(mesh.splines))

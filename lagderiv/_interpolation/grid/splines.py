@@ -98,6 +98,11 @@ class Splines:
         twin.dynamics = replace(field, singles=True)
         return twin
 
+    def on(self, timeline: Timeline) -> "Splines":
+        twin = copy.copy(self)
+        twin._timeline, twin._times = timeline, timeline.times
+        return twin
+
     def check_frames(self, frames: range) -> None:
         if self._regional:  # large frames are checked when a part of them is first read
             return
@@ -109,7 +114,7 @@ class Splines:
             return
         if self.samples.times is None:
             raise InputError("The data has no valid velocity at all. Check the level, the variables and fill_value.")
-        text, beside = self.samples.clock.text, (self._times[:i], self._times[i + 1 :])
+        text, beside = self._timeline.text, (self._times[:i], self._times[i + 1 :])
         sides = [f"{text(side[0])} to {text(side[-1])}" for side in beside if len(side) > 1]
         raise InputError(
             f"The frame at {text(self._times[i])} (index {i}) is wholly missing, and the run needs it. "
@@ -122,7 +127,7 @@ class Splines:
     def table(self, interval: int, start: float, stop: float, positions: Callable[[], NDArray[np.float64]]) -> Table:
         direction = math.copysign(1, stop - start)
         moment = moment_of(start, *self._timeline.ends_of(interval))
-        key = interval, moment, direction, self.dynamics.singles
+        key = interval, moment, direction, self.dynamics.singles, self._timeline.epoch
         leg = self._window.legs.get(key) or self._leg(interval, moment, direction, abs(stop - start), positions)
         if not self._regional:  # checks and second opinions go over each leg again
             self._window.legs[key] = leg

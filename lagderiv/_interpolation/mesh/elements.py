@@ -1,5 +1,6 @@
 """The interpolant on a mesh: Bell's elements in space, local cubics in time, and a few frames in memory."""
 
+import copy
 import math
 import threading
 from collections import OrderedDict
@@ -58,7 +59,7 @@ class Elements:
         self._refuse_overlaps(shapes[: len(atlas.corners)])
         self._frames: OrderedDict[int, tuple[Floats, Any]] = OrderedDict()
         self._room = max(FRAMES, KEPT_BYTES // (16 * JET * len(atlas.nodes) + len(shapes)))
-        self._legs: dict[tuple[int, float, bool], Table] = {}  # which hold frames, and so go when any frame does
+        self._legs: dict[Any, Table] = {}  # which hold frames, and so go when any frame does
         self._lock = threading.Lock()
 
     def _refuse_overlaps(self, shapes: Floats) -> None:
@@ -72,6 +73,11 @@ class Elements:
     def in_singles(self) -> None:
         return None
 
+    def on(self, timeline: Timeline) -> "Elements":
+        twin = copy.copy(self)  # which shares the frames
+        twin._timeline = timeline
+        return twin
+
     def check_frames(self, frames: range) -> None:
         """A triangle without values is dry, and so may a whole frame be."""
 
@@ -81,7 +87,8 @@ class Elements:
     def table(self, interval: int, start: float, stop: float, positions: Callable[[], Floats]) -> Table:
         starts_late = bool(start > self._timeline.times[interval : interval + 2].mean())
         key = interval, math.copysign(1, stop - start), starts_late
-        leg = self._legs[key] = self._legs.get(key) or self._leg(*key)
+        epoch = self._timeline.epoch
+        leg = self._legs[key, epoch] = self._legs.get((key, epoch)) or self._leg(*key)
         return leg
 
     def _leg(self, interval: int, direction: float, starts_late: bool) -> Table:

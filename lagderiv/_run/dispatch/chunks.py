@@ -196,8 +196,8 @@ def _perform_batch(
     parts: list[dict[str, NDArray[Any]]] = []
     for part, state in zip(plan.parts, states):
         route = ROUTES[part.route]
-        own = route.model_for(model, part, case)
-        journey = route.journey(own, part, cases, task.points, threads, task.mean_vorticity, task.known, memory)
+        own, batch = route.batch(model, part, cases)
+        journey = route.journey(own, part, batch, task.points, threads, task.mean_vorticity, task.known, memory)
         done, state = journey.first_pass(state, places, on_leg)
         route.check(done, journey)
         parts.append({**done.values, "status": done.status[..., None]})

@@ -154,8 +154,7 @@ class Execution:
         if Need.VORTICITY in plan.request.needs and (
             self._mean_vorticity is None or self._mean_vorticity[0] != chunk.case
         ):
-            self._mean_vorticity = (
-                chunk.case,
-                mean_vorticity_of(self.system._model, plan, plan.request.cases[chunk.case], self.points, self.threads),
-            )
+            case = plan.request.cases[chunk.case : chunk.case + 1]
+            mean = mean_vorticity_of(self.system._model, plan, case, self.points, self.threads)
+            self._mean_vorticity = chunk.case, mean
         return task._replace(mean_vorticity=self._mean_vorticity and self._mean_vorticity[1])

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv._storage.cases import Case
 from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
 from lagderiv_kernels.stepping.tableaux import SCHEMES
 
 from ..arguments.choices import TIGHTEST, step_limit
 from ..arguments.points import Points
-from ..integration.batches import model_for, starts_for
+from ..integration.batches import batch_of, near_the_origin, starts_for
 from ..integration.ensemble import Ensemble, kernel_options
 from ..integration.precision import in_precision
 from ..orbits.journey import OrbitJourney
@@ -28,8 +29,8 @@ def typical_step(model: Model, plan: Plan, points: Points) -> Plan:
     assert plan.tol is not None and plan.scheme is not None
     if plan.route == "orbits":
         return _typical_of_an_orbit(model, plan, points)
-    case, local = plan.request.cases[-1], step_limit(model, plan)
-    model, sample = _sample(model, plan, points, SAMPLE)
+    local = step_limit(model, plan)
+    model, case, sample = _sample(model, plan, points, SAMPLE)
     ensemble = Ensemble(
         model,
         kernel_options(model, plan),
@@ -49,34 +50,29 @@ def typical_step(model: Model, plan: Plan, points: Points) -> Plan:
 
 def _typical_of_an_orbit(model: Model, plan: Plan, points: Points) -> Plan:
     assert plan.scheme is not None
-    case = plan.request.cases[-1]
-    dt = OrbitJourney(model, plan, plan.request.cases[-1:], points.sample(1), 1).typical_step(FIRST_STEPS // 8)
+    model, cases = near_the_origin(model, plan.request.cases[-1:])
+    (case,) = cases
+    dt = OrbitJourney(model, plan, cases, points.sample(1), 1).typical_step(FIRST_STEPS // 8)
     dt = dt if dt > 0 else abs(case.times[-1] - case.t0) / FIRST_STEPS
-    return replace(
-        plan,
-        typical_dt=float(f"{dt * step_limit(model, plan) ** (1 / 5 - 1 / SCHEMES[plan.scheme].embedded.power):.2g}"),
-    )
+    dt *= step_limit(model, plan) ** (1 / 5 - 1 / SCHEMES[plan.scheme].embedded.power)
+    return replace(plan, typical_dt=float(f"{dt:.2g}"))
 
 
 def check_step(model: Model, plan: Plan, points: Points) -> Plan:
     """A quick look at a given step; a full one at a step that format 1 chose for earlier times."""
     if plan.route == "orbits":
         return plan
-    model, sample = _sample(model, plan, points, CHECK_SAMPLE)
-    trial = Trial(model, plan, plan.request.cases[-1])
+    model, case, sample = _sample(model, plan, points, CHECK_SAMPLE)
+    trial = Trial(model, plan, case)
     if plan.tol is None:
         return replace(plan, step_check=trial.error(sample, plan.usual_step, [CHECK_STEPS]))
     error = trial.error(sample, plan.usual_step, CHECKPOINTS)
     return replace(plan, step_check=error if error > 10 * plan.tol else 0.0)
 
 
-def _sample(model: Model, plan: Plan, points: Points, size: int) -> tuple[Model, NDArray[np.float64]]:
+def _sample(model: Model, plan: Plan, points: Points, size: int) -> tuple[Model, Case, NDArray[np.float64]]:
     """Of the last case, and of others where they share its lanes."""
-    model = in_precision(model_for(model, plan, plan.request.cases[-1]), plan, step_limit(model, plan))
-    some = points.sample(size)
-    cases = (
-        plan.request.cases[:: -max(1, len(plan.request.cases) * len(some) // size)]
-        if plan.bundled
-        else plan.request.cases[-1:]
-    )
-    return model, starts_for(model, plan, cases, some)
+    everything, some = plan.request.cases, points.sample(size)
+    cases = everything[:: -max(1, len(everything) * len(some) // size)] if plan.bundled else everything[-1:]
+    model, cases = batch_of(model, plan, cases)
+    return in_precision(model, plan, step_limit(model, plan)), cases[0], starts_for(model, plan, cases, some)

@@ -117,7 +117,7 @@ class Ensemble:
         until_chaos: bool = False,
     ) -> None:
         self._until_chaos = until_chaos
-        self._mean_vorticity = mean_vorticity if "lavd" in options.tallies else None
+        self._mean_vorticity = mean_vorticity if "lavd" in options.tallies else None  # pairs have no use for it
         self._fsle_ratio = fsle_ratio
         self._separation = separation
         self.model = model
@@ -280,7 +280,7 @@ class Ensemble:
         )
         mean_vorticity = (
             self._mean_vorticity.constants((start + stop) / 2)
-            if self._mean_vorticity and "lavd" in self.options.tallies  # the kernel of pairs has no use for it
+            if self._mean_vorticity
             else np.zeros(vorticity_constants(self.options))
         )
         return Leg(terms, units, Table([self.model.constants(start, stop, self.positions), *values, mean_vorticity]))

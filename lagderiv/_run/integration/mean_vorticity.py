@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from lagderiv._storage.cases import Case
+from lagderiv._storage.cases import Cases
 from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
 from lagderiv_kernels.addresses import Table
@@ -14,7 +14,7 @@ from lagderiv_kernels.stepping.instant import instant_kernel, status_and_vortici
 from lagderiv_kernels.stepping.tallies import VORTICITY_TERMS
 
 from ..arguments.points import Points
-from .batches import starts_for
+from .batches import batch_of, starts_for
 from .cell_areas import cell_areas
 from .ensemble import MeanVorticity
 
@@ -25,10 +25,11 @@ MOST_HALVINGS = 14
 Floats = NDArray[np.float64]
 
 
-def mean_vorticity_of(model: Model, plan: Plan, case: Case, points: Points, threads: int) -> MeanVorticity:
+def mean_vorticity_of(model: Model, plan: Plan, cases: Cases, points: Points, threads: int) -> MeanVorticity:
     """Each output interval by itself, so that earlier results do not depend on later times."""
-    model, sample = model.with_params(case.params), points.sample(MOST_POINTS)
-    starts = starts_for(model, plan, plan.request.cases, sample)  # once, since cases with LAVD share no lanes
+    model, cases = batch_of(model, plan, cases)
+    (case,), sample = cases, points.sample(MOST_POINTS)  # cases with LAVD share no lanes
+    starts = starts_for(model, plan, cases, sample)
     is_valid = np.isfinite(starts).all(axis=1)
     starts = starts[is_valid]
     areas = cell_areas(model, points, points.sample_indices(MOST_POINTS)[is_valid], sample[is_valid])

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lagderiv._storage.cases import Cases
 from lagderiv._storage.fields import Need
 from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
@@ -37,6 +38,9 @@ class Snapshot(Route):
     lacks = ~Need.INSTANT
     excludes = (Feature.MAP, Feature.LARGE)
     journey = Standstill
+
+    def batch(self, model: Model, plan: Plan, cases: Cases) -> tuple[Model, Cases]:
+        return model, cases
 
     def check(self, done: Pass, journey: Journey) -> None:
         """There is no step to doubt."""

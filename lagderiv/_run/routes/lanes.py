@@ -2,7 +2,6 @@
 
 from typing import ClassVar
 
-from lagderiv._storage.cases import Case
 from lagderiv._storage.fields import Need
 from lagderiv._storage.plan import Plan, RouteName
 from lagderiv._systems.model import Model
@@ -11,7 +10,6 @@ from lagderiv_kernels.stepping.kernel import Kernel
 from ..arguments.choices import step_limit
 from ..arguments.features import Feature
 from ..checking.journeys import Journey
-from ..integration.batches import model_for
 from ..integration.ensemble import kernel_options, kernel_to_suit, step_nanoseconds
 from ..integration.precision import in_precision
 from .route import Cost, Route, usual_steps
@@ -25,9 +23,6 @@ class Lanes(Route):
     excludes: ClassVar[tuple[Feature, ...]] = (Feature.LARGE,)
     journey = Journey
 
-    def model_for(self, model: Model, plan: Plan, case: Case) -> Model:
-        return model_for(model, plan, case)
-
     def state_rows(self, model: Model, plan: Plan) -> int:
         return self._kernel(model, plan).saved_rows
 
@@ -38,7 +33,8 @@ class Lanes(Route):
 
     def _kernel(self, model: Model, plan: Plan) -> Kernel:
         request, step = plan.request, step_limit(model, plan)
-        options = kernel_options(in_precision(model_for(model, plan, request.cases[0]), plan, step), plan)
+        model, _ = self.batch(model, plan, request.cases[:1])
+        options = kernel_options(in_precision(model, plan, step), plan)
         return kernel_to_suit(options, step, request.point_count * (len(request.cases) if plan.bundled else 1))
 
 

@@ -1,5 +1,6 @@
 """One orbit at a time, with its tangent vectors in the lanes."""
 
+from lagderiv._storage.cases import Cases
 from lagderiv._storage.fields import Need
 from lagderiv._storage.plan import Plan
 from lagderiv._storage.request import AUTO, Request
@@ -7,6 +8,7 @@ from lagderiv._systems.model import Model
 from lagderiv_kernels.spectrum.state import Orbits as OrbitStates
 
 from ..arguments.features import Feature
+from ..integration.batches import near_the_origin
 from ..orbits.journey import OrbitJourney, kernel_of
 from .route import Cost, Route, usual_steps
 
@@ -32,6 +34,10 @@ class Orbits(Route):
         """That does not depend on the number of points, so neither does a point's result."""
         # The lanes look harder for narrow features, and they run any method that is named.
         return request.dim >= FEWEST_DIMENSIONS and request.method == AUTO and model.dynamics.watched is None
+
+    def batch(self, model: Model, plan: Plan, cases: Cases) -> tuple[Model, Cases]:
+        """Each orbit has its own table of parameters."""
+        return near_the_origin(model, cases)
 
     def state_rows(self, model: Model, plan: Plan) -> int:
         kernel_of(model, plan)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
-from lagderiv._storage.cases import Case
+from lagderiv._storage.cases import Cases
 from lagderiv._storage.fields import FIELDS, Need
 from lagderiv._storage.plan import Plan, RouteName
 from lagderiv._storage.request import Request
@@ -12,6 +12,7 @@ from lagderiv._systems.model import Model
 from ..arguments.features import Feature
 from ..checking.journeys import Journey
 from ..checking.verifying import verify
+from ..integration.batches import batch_of
 from ..integration.ensemble import step_count
 from ..integration.passes import Pass
 
@@ -41,9 +42,9 @@ class Route(ABC):
         obstacles += [f"the field {name}" for name in fields if FIELDS[name].needs & self.lacks]
         return obstacles[0] if obstacles else ""
 
-    def model_for(self, model: Model, plan: Plan, case: Case) -> Model:
-        """As its journey takes it, for a batch of cases that begins with this one."""
-        return model
+    def batch(self, model: Model, plan: Plan, cases: Cases) -> tuple[Model, Cases]:
+        """The model and some cases of one start time, as its journey takes them."""
+        return batch_of(model, plan, cases)
 
     def check(self, done: Pass, journey: Journey) -> None:
         """Mends or flags the results of the journey's first pass, by their evidence."""

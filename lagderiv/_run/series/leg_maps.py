@@ -127,8 +127,9 @@ class LegMaps:
                 self._demand = Demand(lattice, abs(spans[-1][1] - spans[0][0]))
             own, nodes = {}, MOST_NODES // max(1, len(spans))
             for span in spans:
-                own[span] = self._maps.pop(span, None) or LegMap(lattice, span, step_limit, self._demand, nodes)
-            self._maps = dict(list(self._maps.items())[-SPARE_LEGS:]) | own
+                own[span] = self._maps.get(span) or LegMap(lattice, span, step_limit, self._demand, nodes)
+            others = [(span, leg) for span, leg in self._maps.items() if span not in own]
+            self._maps = dict(others[-SPARE_LEGS:]) | own
         return own
 
 
