@@ -20,7 +20,7 @@ def sample(tmp_path):
     return lambda name: shutil.copy(Path(__file__).parents[1] / "formats" / name, tmp_path)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_finished_file(version, sample):
     """Shear v = (tanh(y - 0.1234), 0) to t = 2 and 3, with its state and its ridge."""
     old = ld.open(path := sample(f"version{version}.h5"))
@@ -76,3 +76,46 @@ def test_an_unfinished_run_of_format_2_resumes_and_extends(sample):
     shear = ld.Flow.from_expressions({"x": "sin(y)", "y": "0"})
     assert ld.compute(shear, ld.Grid(x=0, y=(0.1, 1.2, 70)), 2, out=path, **SETTINGS).complete
     assert_allclose(ld.extend(path, 3).ftle, [np.arcsinh(T * np.cos(y) / 2) / T for T in (2, 3)], atol=1e-6)
+
+
+def sheared(rate, times):
+    return [np.arcsinh(T * rate / 2) / T for T in times]
+
+
+def resumed(system, grid, path, **settings):
+    with ld.open(path) as old:
+        before = np.array(old.ftle)
+        assert not old.complete and 0 < np.isfinite(before).sum() < before.size
+    result = ld.compute(system, grid, out=path, resume=True, **settings)
+    assert result.complete and np.array_equal(result.ftle[np.isfinite(before)], before[np.isfinite(before)])
+    return result
+
+
+@pytest.mark.parametrize(
+    ("name", "count", "settings"),
+    [
+        ("", 70, {"fields": "ftle,ftle_gradient,pair_fsle", "separation": (1e-3, 1.2e-3)}),
+        ("_sweep", 30, {"fields": "ftle", "sweep": {"a": [1, 2, 3]}, "dt": 0.1}),
+        ("_orbits", 5, {"fields": "ftle,megno"}),
+    ],
+)
+def test_unfinished_equations_of_format_3_resume_and_extend(name, count, settings, sample):
+    shear = ld.Flow.from_expressions({"x": "a*sin(y)", "y": "0"}, params={"a": 1})
+    grid, path = ld.Grid(x=0, y=(0.1, 1.2, count)), sample(f"version3{name}_unfinished.h5")
+    longer = ld.extend(resumed(shear, grid, path, t=2, keep_state=True, **settings), 3)
+    exact = [sheared(a * np.cos(grid.axes["y"]), (2, 3)) for a in settings.get("sweep", {"a": [1]})["a"]]
+    assert_allclose(longer.ftle, np.squeeze(exact), atol=1e-6)
+    whole = ld.compute(shear, grid, [2, 3], **settings)
+    for field in whole.fields:
+        assert_allclose(getattr(longer, field), getattr(whole, field), atol=1e-5)
+
+
+def test_unfinished_data_of_format_3_resumes_and_extends(sample):
+    g, t, grid = np.arange(-8.0, 9), np.arange(8.0), ld.Grid(x=0, y=(-1, 1, 70))
+    _, Y, X = np.meshgrid(t, g, g, indexing="ij")
+    data, rate = ld.Flow.from_arrays((Y * Y / 8 + Y / 2, 0 * X), {"t": t, "y": g, "x": g}), grid.axes["y"] / 4 + 0.5
+    result = resumed(data, grid, sample("version3_data_unfinished.h5"), t=2, fields="ftle", keep_state=True)
+    assert_allclose(ld.extend(result, 3).ftle, sheared(rate, (2, 3)), atol=1e-6)
+    series = resumed(data, grid, sample("version3_composed_unfinished.h5"), t0=[0, 1], duration=3, fields="ftle")
+    assert series.composed
+    assert_allclose(series.ftle, sheared(rate, (3, 3)), atol=1e-5)
