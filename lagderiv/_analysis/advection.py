@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import AccuracyWarning, InputError
+from .._errors import AccuracyWarning, InputError, warn_unused
 from .._result import Result
 from .probing.curve import Curve
 from .probing.geometry import Sphere
@@ -19,6 +19,7 @@ SEGMENTS = 200  # a curve's first length over the longest segment of its image
 SHARPEST = 0.2  # radians between two segments of an image
 FINEST = 1 / 16  # of the longest segment: a fold is followed no closer
 NEAREST = 1e-12  # of a given segment: starts this close that still end apart straddle a jump
+SAME_TIME = 1e-6  # of the window
 MOST_PARTS, MOST_POINTS = 16, 200_000
 
 
@@ -38,9 +39,13 @@ def advect(result: Result, curves: Iterable[Curve | Any] | Curve | Any) -> list[
     `curves` is a `Curve`, an array (m, n) of points joined by straight lines, or a list of either. A curve's `stretch`
     is the factor by which its length grew; `ftle` and `log_stretch` are those of its particles. Where particles
     fail, its points are NaN. Of several end times the last is used; `result.isel` chooses another.
+
+    All curves are released at the result's start time. A `Curve` that belongs to another time draws a warning.
     """
     probe = Probe(result)
-    lines = [_Line(probe, curve) for curve in _listed(curves)]
+    given = _listed(curves)
+    lines = [_Line(probe, curve) for curve in given]
+    _warn_of_other_times(probe, [curve for curve in given if isinstance(curve, Curve)])
     wanted = {line: np.arange(len(line.given), dtype=float) for line in lines}
     while wanted:
         starts = np.concatenate([line.starts(at) for line, at in wanted.items()])
@@ -49,19 +54,32 @@ def advect(result: Result, curves: Iterable[Curve | Any] | Curve | Any) -> list[
         for (line, at), end in zip(wanted.items(), np.cumsum([len(at) for at in wanted.values()])):
             line.add(marks[end - len(at) : end])
         wanted = {line: at for line in wanted if len(at := line.missing())}
-    for trouble, text in (
-        (
-            [line.unresolved for line in lines],
-            f"stretch too much for {MOST_POINTS:,} points, and are left coarser. Take a shorter time",
-        ),
-        (
-            [np.isnan(line.marks.position).any() for line in lines],
-            "have particles that failed, where their points are NaN",
-        ),
-    ):
-        if any(trouble):
-            warnings.warn(f"{sum(trouble)} of {len(lines)} curves {text}.", AccuracyWarning, stacklevel=2)
+    if coarse := sum(line.unresolved for line in lines):
+        text = f"stretch too much for {MOST_POINTS:,} points, and are left coarser. Take a shorter time."
+        warnings.warn(f"{coarse} of {len(lines)} curves {text}", AccuracyWarning, stacklevel=2)
+    if broken := sum(np.isnan(line.marks.position).any() for line in lines):
+        text = "have particles that failed, where their points are NaN."
+        warnings.warn(f"{broken} of {len(lines)} curves {text}", AccuracyWarning, stacklevel=2)
     return [line.curve() for line in lines]
+
+
+def _warn_of_other_times(probe: Probe, curves: list[Curve]) -> None:
+    clock, (start, end) = probe.request.clock, probe.window
+    others = {}
+    for curve in curves:
+        own, time = curve._setting.clock if curve._setting else clock, curve.window[-1 if curve._advected else 0]
+        if own.dated and clock.dated and own != clock:  # data from other files counts its days from another date
+            is_start = own.text(time) == clock.text(start)
+        else:
+            is_start = abs(time - start) <= SAME_TIME * abs(end - start)
+        if not is_start:
+            others[own.text(time)] = None
+    if others:
+        warn_unused(
+            f"The curves' own time ({', '.join(others)})",
+            f"they are released at the result's start, {clock.text(start)}. "
+            f"Give a result with t0={next(iter(others))}, or give curve.points to release them at this start.",
+        )
 
 
 def _listed(curves: Any) -> list[Any]:
@@ -160,4 +178,5 @@ class _Line:
             stretch=float(lengths.sum() / self.length) if whole and self.length else np.nan,
             area=probe.geometry.area(points) if is_loop else np.nan,
             rotation=self.rotation,
+            _advected=True,
         )

@@ -295,3 +295,26 @@ def test_a_coordinate_named_like_a_column_keeps_its_own(tmp_path):
     curves = ld.advect(ld.compute(flow(distance="0", kind="0"), [0, 0], 1, fields="position"), [[0, 1], [1, 1]])
     ld.save_curves(curves, tmp_path / "line.csv")
     assert (tmp_path / "line.csv").read_text().startswith("curve,kind,distance_,kind_,distance,")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_curve_of_another_time_draws_a_warning(tmp_path):
+    def window(first_day, t0, **settings):
+        q, days = np.arange(8.0), np.arange(first_day, "2005-05-03", dtype="datetime64[D]")
+        ones = np.ones((len(days), 8, 8))
+        system = ld.Flow.from_arrays(
+            (ones, 0 * ones), {"t": days, "x": q, "y": q}, units={"velocity": "m/day", "x": "m", "y": "m"}
+        )
+        return ld.compute(system, [1, 1], t0=t0, duration="1d", fields="position", **settings)
+
+    first = window("2005-04-25", "2005-04-26", out=tmp_path / "a.h5")
+    found = ld.tangent_curves(first, length=0.1)
+    ld.save_curves(ld.advect(first, found), tmp_path / "a.h5")
+    carried = ld.load_curves(tmp_path / "a.h5")["curves"]
+    for first_day in ("2005-04-25", "2005-04-20"):
+        second = window(first_day, "2005-04-27")
+        assert_allclose(ld.advect(second, carried)[0].points[0], found[0].points[0] + [2, 0])
+        with pytest.warns(UserWarning, match="2005-04-26.*released at the result's start, 2005-04-27"):
+            ld.advect(second, found)
+    with pytest.warns(UserWarning, match="2005-04-27.*released at the result's start, 2005-04-26"):
+        ld.advect(first, carried)

@@ -35,6 +35,7 @@ class Curve:
     area: float = math.nan
     rotation: float = math.nan
     _setting: Setting | None = None
+    _advected: bool = False  # then its points are where they are at the end of the window, and not at its start
 
     @property
     def length(self) -> float:

@@ -77,6 +77,8 @@ def load_curves(path: str | os.PathLike[str]) -> dict[str, list[Curve]]:
             ends = np.cumsum(group["count"][:])[:-1]
             columns: dict[str, Any] = {key: np.split(group[key][:], ends) for key in _ARRAYS}
             columns |= {key: group[key][:].tolist() for key in _NUMBERS if key in group}
+            if "advected" in group:
+                columns["_advected"] = group["advected"][:].astype(bool).tolist()
             sets[name] = [
                 Curve(
                     kind,
@@ -105,6 +107,7 @@ def _add_to_result(curves: list[Curve], path: Path, name: str) -> None:
         file.require_group("curves").pop(name, None)
         group = file["curves"].create_group(name)
         group["count"] = np.array([len(curve.points) for curve in curves], np.int64)
+        group["advected"] = np.array([curve._advected for curve in curves], np.uint8)
         group["window"] = np.reshape([curve.window for curve in curves], (-1, 2))
         group.create_dataset("kind", data=np.array([curve.kind for curve in curves], object), dtype=h5py.string_dtype())
         for key in _ARRAYS:
