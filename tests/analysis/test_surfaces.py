@@ -85,3 +85,27 @@ def test_vtk_reads_the_export(suffix, reader, cli):
 def test_a_flow_without_ridges_gives_an_empty_surface(tmp_path):
     surface = ld.ridge_surfaces(ld.compute(flow(x="x", y="-y", z="0"), CUBE, 1))
     assert surface.points.shape == surface.triangles.shape == (0, 3) and surface.export(tmp_path / "a.vtp").exists()
+
+
+@pytest.mark.parametrize(
+    ("points", "at", "message"),
+    [
+        (ld.Grid(x=(0, 1, 3), y=(0, 1, 3), z="x/2"), None, "section.*z as one number"),
+        (ld.Grid(x=(0, 1, 3), y=(0, 1, 3), z=(4, 6, 3)), None, r"at=\{'z': 5.0\}"),
+        (ld.Grid(x=(0, 1, 3), y=(0, 1, 3), z=0), {"x": 0}, "Fix fewer"),
+        (ld.Grid(x=(0, 1, 3), y=(0, 1, 2), z=0), None, "3 points along y"),
+        (ld.Grid(x=(0, 1, 3), y=(0, 1, 3), z=0), "z", "must be a dict"),
+        (np.ones((3, 3, 3)), {"z": 1}, "array of points"),
+    ],
+)
+def test_a_refusal_of_ridges_names_its_own_cause(points, at, message):
+    with pytest.raises(ld.InputError, match=message):
+        ld.ridges(ld.compute(ld.flows.abc(), points, 0.1, fields="ftle"), at=at)
+
+
+def test_a_refusal_of_a_grid_names_its_own_cause():
+    flat = ld.compute(ld.flows.abc(), ld.Grid(x=(0, 1, 3), y=(0, 1, 3), z=0), 0.1, fields="ftle")
+    with pytest.raises(ld.InputError, match="Give z an axis"):
+        ld.ridge_surfaces(flat)
+    with pytest.raises(ld.InputError, match="This system is 3D"):
+        ld.elliptic_lcs(flat)

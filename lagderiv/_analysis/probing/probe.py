@@ -144,18 +144,32 @@ class Probe:
 
     def nodes(self, dim: int = 2) -> Floats:
         """Of the result's grid, which must be whole and in order."""
-        result, shape = self.result, self.request.point_shape
-        if self.request.dim != dim or len(shape) != dim or min(shape) < 3 or (result.grid or self.lattice) is None:
-            raise InputError(
-                f"This needs the result of a {dim}D system on a Grid with at least 3 points along each axis."
-                + " The nodes of a mesh are no Grid: lay a Grid over the mesh." * (self.run.triangles is not None)
-            )
+        result = self.result
+        if problem := self._why_no_grid(dim):
+            raise InputError(f"This needs the result of a {dim}D system on a Grid. {problem}")
         if not result.complete:
             raise InputError(f"{result.path} is not finished. Resume the run first.")
         axes = list(result.grid.axes.values()) if result.grid else []
         if not all((np.diff(axis) > 0).all() or (np.diff(axis) < 0).all() for axis in axes):
-            raise InputError("The grid's axes must be sorted, with no value twice. Compute on such a grid.")
+            seam = " Across a seam, count on: 350 to 370, and not 350 to 10." if self.spherical else ""
+            raise InputError(f"The grid's axes must be sorted, with no value twice. Compute on such a grid.{seam}")
         return np.asarray(result.points) if self.lattice is None else self.lattice
+
+    def _why_no_grid(self, dim: int) -> str | None:
+        """The cause and the remedy."""
+        request, grid = self.request, self.result.grid
+        if request.dim != dim:
+            others = {2: " In 2D, use ridges.", 3: " In 3D, use ridge_surfaces, ridges on a slice, or tangent_curves."}
+            return f"This system is {request.dim}D.{others.get(request.dim, '')}"
+        if self.run.triangles is not None:
+            return "The nodes of a mesh are no Grid: lay a Grid over the mesh."
+        if grid is None and self.lattice is None:
+            curved = ", or on an array (rows, columns, 2) whose cells do not fold" if dim == 2 else ""
+            return f"These starting points form none. Compute on a Grid{curved}."
+        axes = grid.axes if grid else {}
+        if short := [name for name, axis in axes.items() if axis.size < 3]:
+            return f"Give {short[0]} an axis of at least 3 points."
+        return None
 
     def on_grid(self, fields: Sequence[str], dim: int = 2) -> tuple[Floats, Result]:
         """The nodes (rows, columns, ..., dim), and the fields on them: the result's own if it has them."""

@@ -15,25 +15,30 @@ from .curve import Curve
 from .probe import Floats, Probe, unit
 
 
+def as_choices(at: Any) -> dict[str, Any]:
+    if at is not None and not isinstance(at, Mapping):
+        raise InputError(f"at must be a dict of axes and their values, such as {{'z': 1.5}}, not {at!r}.")
+    return dict(at or {})
+
+
 class Slice(Probe):
     """Points have two coordinates here. The first of its `directions` is that of most stretching, seen in the plane."""
 
     def __init__(self, result: Result, at: Mapping[str, Any]) -> None:
         super().__init__(result)
-        axes = {name: np.ravel(axis) for name, axis in self.result.grid.axes.items()} if self.result.grid else {}
+        if self.result.grid is None:
+            raise InputError(
+                "Ridges on a plane need a result on a Grid, and this one starts from an array of points. "
+                "Compute on a Grid along which two coordinates vary."
+            )
+        axes = {name: np.ravel(axis) for name, axis in self.result.grid.axes.items()}
         for name, value in at.items():
             if name not in self.coordinates:
                 raise unknown_name("coordinate in at", name, self.coordinates)
             axes[name] = np.array([number(value, name)])
+        _check_plane(axes, bool(at))
         self._axes = list(axes.values())
         self._plane = [i for i, axis in enumerate(self._axes) if len(axis) > 1]
-        if len(self._plane) != 2 or any(len(axis) == 2 or np.isnan(axis).any() for axis in self._axes):
-            last = self.coordinates[-1]
-            raise InputError(
-                "Ridges as curves need a Grid on which just two coordinates vary, each over at least 3 points. "
-                f"Choose a slice of a volume, as in at={{{last!r}: 0}} (--at {last}=0), or use ridge_surfaces."
-            )
-
         if self._plane != [0, 1]:  # an upright plane keeps the projection's own lengths
             self._projection = None
 
@@ -70,3 +75,25 @@ class Slice(Probe):
 
     def curve(self, kind: str, points: Floats, *along: Floats, **figures: Any) -> Curve:
         return self._whole.curve(kind, self._in_space(points), *along, **figures)
+
+
+def _check_plane(axes: Mapping[str, Floats], is_cut: bool) -> None:
+    if bound := [name for name, axis in axes.items() if np.isnan(axis).any()]:
+        raise InputError(
+            f"Ridges are not found on a section, and this grid gives {bound[0]} as an expression. Compute with "
+            f"{bound[0]} as one number, or write the equations in coordinates of which the section fixes one."
+        )
+    varying = [name for name, axis in axes.items() if len(axis) > 1]
+    if len(varying) > 2:
+        middles = {name: float(f"{np.median(axes[name]):.10g}") for name in varying[2:]}
+        flags = " ".join(f"{name}={value}" for name, value in middles.items())
+        otherwise = ", or use ridge_surfaces" if len(axes) == 3 else ""
+        raise InputError(
+            f"Ridges as curves lie on a plane, and this grid varies along {', '.join(varying)}. "
+            f"Choose a slice, as in at={middles} (--at {flags}){otherwise}."
+        )
+    if len(varying) < 2:
+        remedy = "Fix fewer coordinates in at (--at)" if is_cut else "Compute on such a Grid"
+        raise InputError(f"Ridges need two coordinates that vary, and this leaves {len(varying)}. {remedy}.")
+    if short := [name for name in varying if len(axes[name]) < 3]:
+        raise InputError(f"Ridges need at least 3 points along {short[0]}. Compute on a finer Grid.")

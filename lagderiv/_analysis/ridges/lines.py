@@ -15,7 +15,7 @@ from lagderiv._systems.parsing import number
 
 from ..probing.curve import Curve
 from ..probing.probe import Floats, Probe
-from ..probing.slices import Slice
+from ..probing.slices import Slice, as_choices
 from .crests import CrestFinder, Crests
 
 # In cells.
@@ -40,7 +40,8 @@ def ridges(
     {"z": 1.5}.
     """
     probe = Probe(result)
-    probe = Slice(result, at or {}) if at or len(probe.coordinates) > 2 else probe
+    if as_choices(at) or len(probe.coordinates) > 2:
+        probe = Slice(result, at or {})
     finder = CrestFinder(probe, number(min_ftle, "min_ftle"))
     shortest = 2 * finder.cell if min_length is None else number(min_length, "min_length")
     network = _Network(probe, finder.on_edges())
