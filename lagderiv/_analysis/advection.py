@@ -65,7 +65,7 @@ def advect(result: Result, curves: Iterable[Curve | Any] | Curve | Any) -> list[
 
 def _warn_of_other_times(probe: Probe, curves: list[Curve]) -> None:
     clock, (start, end) = probe.request.clock, probe.window
-    others = {}
+    others: dict[str, None] = {}
     for curve in curves:
         own, time = curve._setting.clock if curve._setting else clock, curve.window[-1 if curve._advected else 0]
         if own.dated and clock.dated and own != clock:  # data from other files counts its days from another date

@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import plot
 from .._analysis.saving.curve_files import load_curves
-from .._errors import InputError, require, unknown_name
+from .._errors import InputError, require, unknown_name, warn_unused
 from .._jobs import assignments
 from .._plot.cells import first_field
 from .._plot.fields import SCALES, field_of
@@ -26,6 +26,7 @@ PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".
 FILMS = (".gif", ".mp4")
 DPI, FILM_DPI = 200, 130
 MARGIN = 0.15  # inches
+_OVERLAYS = ("directions", "arrows", "streamlines", "curves")
 
 
 def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
@@ -91,6 +92,13 @@ def film(path: Path, result: Result, name: str, **settings: Any) -> None:
     print(f"Wrote {path}.")
 
 
+def _warn_of(arguments: argparse.Namespace, options: tuple[str, ...], reason: str) -> None:
+    for option in options:
+        value = getattr(arguments, option)
+        if value is not None and value is not False:
+            warn_unused(f"--{option}", reason)
+
+
 def draw(arguments: argparse.Namespace) -> None:
     result, at = open_result(arguments.file), assignments(arguments.at, "--at")
     out = Path(arguments.out or Path(arguments.file).with_suffix(".png"))
@@ -99,12 +107,16 @@ def draw(arguments: argparse.Namespace) -> None:
     check_picture(out, arguments.overwrite, PICTURES + FILMS)
     settings = _style(arguments)
     if arguments.field == "constraints" and out.suffix.lower() not in FILMS:
+        _warn_of(
+            arguments, (*_OVERLAYS, "index", "scale", "cmap", "vmin", "vmax"), "constraints are lines against time."
+        )
         with picture(out) as ax:
             plot.constraints(result, ax=ax, at=at)
         return
     view = view_of(result, at)
     shown_field = arguments.field or first_field(view)
     if out.suffix.lower() in FILMS:
+        _warn_of(arguments, _OVERLAYS, "a film shows only the field.")
         film(out, result, shown_field, at=at, **settings)
         return
     with picture(out) as ax:

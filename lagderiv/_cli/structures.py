@@ -10,7 +10,14 @@ from .._analysis.advection import advect
 from .._analysis.probing.curve import Curve
 from .._analysis.ridges.lines import ridges
 from .._analysis.ridges.surfaces import ridge_surfaces
-from .._analysis.saving.curve_files import check_table_target, check_target, load_curves, save_curves, save_table
+from .._analysis.saving.curve_files import (
+    check_table_target,
+    check_target,
+    holds_one_set,
+    load_curves,
+    save_curves,
+    save_table,
+)
 from .._analysis.tangents.lines import hyperbolic_lcs, tangent_curves
 from .._analysis.tangents.oecs import oecs
 from .._analysis.vortices.elliptic import elliptic_lcs
@@ -18,7 +25,7 @@ from .._analysis.vortices.lavd import lavd_vortices
 from .._errors import InputError, unknown_name
 from .._export.triangles import check_triangles_target
 from .._jobs import assignments
-from .._plot.view import narrowed
+from .._plot.view import narrowed, warn_of_unused_axes
 from .._result import Result, open_result
 from .._run.arguments.points import as_points
 from .._run.evaluating import Run
@@ -80,7 +87,7 @@ def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
         add_slice_option(parser)
         parser.add_argument("--out", help="a .csv or .geojson file; without it, the curves are added to the result")
         name = ADVECTED if command == "advect" else command
-        parser.add_argument("--name", default=name, help=f"of the curves in the result ({name})")
+        parser.add_argument("--name", help=f"of the curves in the result ({name})")
         parser.add_argument("--overwrite", action="store_true", help="replace that file, or curves of that name")
 
     parser = add("surfaces", find_surfaces, "find the ridges of a 3D FTLE field, as triangles")
@@ -92,7 +99,9 @@ def add_commands(add: Callable[..., argparse.ArgumentParser]) -> None:
 
 
 def find_surfaces(arguments: argparse.Namespace) -> None:
-    result = narrowed(open_result(arguments.file), assignments(arguments.at, "--at"))
+    at = assignments(arguments.at, "--at")
+    result = narrowed(open_result(arguments.file), at)
+    warn_of_unused_axes(result, at, "surfaces are found in the whole volume.")
     check_triangles_target(Path(arguments.out).expanduser(), arguments.overwrite)
     surface = ridge_surfaces(result, min_ftle=arguments.min_ftle)
     path = surface.export(arguments.out, overwrite=arguments.overwrite)
@@ -106,10 +115,14 @@ def find(arguments: argparse.Namespace) -> None:
     if table:
         check_table_target(Path(table), arguments.overwrite)
     target = Path(arguments.out or arguments.file)
-    check_target(target, arguments.name, arguments.overwrite)
+    name = arguments.name or (ADVECTED if arguments.command == "advect" else arguments.command)
+    check_target(target, name, arguments.overwrite)
+    if arguments.command != "ridges":
+        warn_of_unused_axes(result, at, "only ridges are found on a slice.")
     curves = _found(result, arguments, at)
     result.close()
-    save_curves(curves, target, name=arguments.name, overwrite=arguments.overwrite)
+    named = {"name": name} if arguments.name or not holds_one_set(target) else {}
+    save_curves(curves, target, overwrite=arguments.overwrite, **named)
     print(f"Wrote {len(curves)} {'curve' if len(curves) == 1 else 'curves'} to {target}.")
     if table:
         save_table(curves, Path(table))

@@ -12,6 +12,7 @@ from .._storage.fields import FIELDS, field_names
 from .._storage.safe_files import replacing, sole_writer
 from .contents import Contents
 from .netcdf import write_netcdf
+from .paths import as_path
 from .scene import KINDS, Scene
 from .source import Source
 from .vtk import write_collection, write_legacy, write_xml
@@ -22,9 +23,7 @@ NETCDF = (".nc", ".nc4", ".cdf")
 def export(
     result: Contents, path: str | os.PathLike[str], fields: Iterable[str] | str | None = None, overwrite: bool = False
 ) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file's name, such as 'ftle.nc', not {path!r}.")
-    target = Path(path).expanduser()
+    target = as_path(path, "ftle.nc")
     suffix = target.suffix.lower()
     if suffix not in (*NETCDF, *KINDS, ".vtk", ".pvd"):
         raise InputError(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._storage.safe_files import replacing, sole_writer
+from .paths import as_path
 
 Values = Mapping[str, NDArray[Any]]
 _TRIANGLE = 5  # VTK's number for it
@@ -27,7 +28,7 @@ def check_triangles_target(path: Path, overwrite: bool) -> None:
 def export_triangles(
     points: NDArray[Any], triangles: NDArray[Any], values: Values, path: str | os.PathLike[str], overwrite: bool
 ) -> Path:
-    target = Path(path).expanduser()
+    target = as_path(path, "ridges.vtp")
     suffix = target.suffix.lower()
     with sole_writer(target):
         check_triangles_target(target, overwrite)

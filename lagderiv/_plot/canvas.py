@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, east_of, lon_lat
 
-from .._errors import InputError, require
+from .._errors import InputError, require, warn_unused
 from .._result import Result
 from .._run.evaluating import Run
 from .view import Diagram, View, as_text
@@ -51,10 +51,12 @@ def is_cartopy(ax: Any) -> bool:
 
 def canvas_for(ax: Any, view: View, transform: Any) -> Canvas:
     """It also labels and shapes plain axes. `transform` is the caller's word on what the coordinates are."""
+    is_map = len(view.positions) == 2 and not isinstance(view, Diagram)
+    if transform is not None and not is_map:
+        warn_unused("transform", "this picture is not over two coordinates.")
     if isinstance(view, Diagram):
         ax.set(**dict(zip(("xlabel", "ylabel"), map(as_text, Run(view.result).request.sweep))))
         return Canvas()
-    is_map = len(view.positions) == 2
     if is_cartopy(ax) and is_map:
         _CANVASES[ax] = Canvas(_by_cartopy(ax, transform, view.result, Run(view.result).request.space.coordinates))
     elif transform is not None and is_map:

@@ -63,7 +63,7 @@ def shown(values: NDArray[Any], colours: Mapping[str, Any]) -> NDArray[Any]:
     if "norm" not in colours:
         return np.unique(values, return_inverse=True)[1].reshape(values.shape)
     if isinstance(colours["norm"], require("matplotlib.colors", "plot").LogNorm):
-        return np.maximum(np.abs(values), colours["norm"].vmin)  # an exact zero is not a failed point
+        return np.maximum(np.abs(values), colours["norm"].vmin or 0)  # an exact zero is not a failed point
     return values
 
 

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from lagderiv_kernels.status import Status
 
-from .._errors import InputError, require, unknown_name
+from .._analysis.arguments import positive
+from .._errors import InputError, require, unknown_name, warn_unused
 from .._result import Result
 from .._run.evaluating import Run
 from .._storage.fields import FIELDS
@@ -19,7 +20,7 @@ from .graticule import draw_graticule
 from .key import add_key
 from .mesh import Layer, Quilt
 from .triangles import draw_triangles
-from .view import Diagram, View, as_text, check_field, narrowed, new_axes, view_of
+from .view import Diagram, View, as_text, check_field, check_name, narrowed, new_axes, view_of
 
 SCALES = ("linear", "signed", "symlog", "log")
 LABELS = {
@@ -57,12 +58,13 @@ def field_of(
     view: View, name: str, *, ax: Any, index: Any = None, scale: str | None = None, colorbar: bool = True, **style: Any
 ) -> Any:
     values, label, suited = _values(view, name, index)
-    if scale is not None and scale not in SCALES:
-        raise unknown_name("scale", scale, SCALES)
+    _check_scale(scale)
     ax = new_axes(ax)
     canvas = canvas_for(ax, view, style.pop("transform", None))
     ax.set_title(as_text(view.caption), fontsize="medium")
     if len(view.positions) == 1:
+        if on_colours := [key for key in ("cmap", "norm", "vmin", "vmax") if style.pop(key, None) is not None]:
+            warn_unused(", ".join(on_colours), "along one coordinate the field is drawn as a line, with no colours.")
         ax.plot(
             view.positions[0], values.ravel(), "-" if view.result.grid or isinstance(view, Diagram) else ".", **style
         )
@@ -70,7 +72,12 @@ def field_of(
         return ax
 
     style = _usual_style(view, name, values, scale, style)
-    colours = status_colours(values) if name == "status" else colour_scale(interior(values), scale or suited, style)
+    if name == "status":
+        if unused := [*style, "scale"] if scale else list(style):
+            warn_unused(", ".join(unused), "each status has a colour of its own.")
+        colours = status_colours(values)
+    else:
+        colours = colour_scale(interior(values), scale or suited, style)
     drawn, _ = _draw(ax, view, name, values, colours, canvas)
     draw_graticule(ax, view, canvas)
     if colorbar:
@@ -98,7 +105,10 @@ def animation(
 
     `over` names the axis: by default the start times, or else the end times or a swept parameter.
     """
-    result = narrowed(result, at or {})
+    result = narrowed(result, at)
+    check_name(name)
+    _check_scale(scale)
+    interval = 1000 / positive(fps, "fps")
     series = Run(result).layout.series_dims
     plane = {key: value for key, value in (at or {}).items() if key in Run(result).request.space.coordinates}
     if over is None and not series:
@@ -111,6 +121,8 @@ def animation(
         over in ("time", "duration") and name in FIELDS and FIELDS[name].per_time and not FIELDS[name].instant
     ):  # at t0 there is no rate
         frames = [frame for frame in frames if np.any(frame.time != frame.t0)]
+    if not frames:
+        raise InputError(f"At t0 itself there is no {name} yet. Compute with later end times.")
     view = view_of(frames[0], plane)
     if len(view.positions) != 2 or name == "status":
         raise InputError("An animation needs a field over two coordinates.")
@@ -132,15 +144,23 @@ def animation(
         redraw(_values(view, name, index)[0])
         ax.set_title(as_text(view.caption), fontsize="medium")
 
-    return require("matplotlib.animation", "plot").FuncAnimation(ax.figure, show, len(frames), interval=1000 / fps)
+    return require("matplotlib.animation", "plot").FuncAnimation(ax.figure, show, len(frames), interval=interval)
+
+
+def _check_scale(scale: Any) -> None:
+    if scale is not None and scale not in SCALES:
+        raise unknown_name("scale", scale, SCALES)
 
 
 def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
     """The numbers, their label, and the scale that suits them."""
+    check_name(name)
     derived = name == "cell_ftle" and name not in view.result.fields and has_cells(view)
     if not derived:
         check_field(view.result, name)
     if name == "status":
+        if index is not None:
+            warn_unused("index", "a status has no components.")
         return view.read(name), "", "linear"
     request, entry = Run(view.result).request, FIELDS[name]
     shape, units = entry.shape(request.dim, request.modes), Run(view.result).layout.units(name)
@@ -176,6 +196,9 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
 def _usual_style(
     view: View, name: str, values: NDArray[Any], scale: str | None, style: dict[str, Any]
 ) -> dict[str, Any]:
+    overruled = [key for key in ("scale", "vmin", "vmax") if {"scale": scale, **style}.get(key) is not None]
+    if overruled and "norm" in style and name != "status":
+        warn_unused(", ".join(overruled), "norm sets the whole colour scale.")
     if name not in ("ftle", "exponents", "cell_ftle") or scale or style.keys() & {"norm", "vmin"}:
         return style
     if isinstance(view, Diagram):

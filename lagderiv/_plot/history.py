@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._result import Result
 from .._run.evaluating import Run
 from .._storage.fields import FIELDS, index_sets
-from .view import as_text, narrowed, new_axes
+from .view import as_text, narrowed, new_axes, warn_of_unused_axes
 
 MOST_POINTS = 1000
 _LABELS = {"constraint_type1": "type I", "constraint_type2": "type II", "constraint_divergence": "divergence"}
@@ -22,7 +22,8 @@ def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None 
 
     Of many points it draws the median.
     """
-    result = narrowed(result, at or {})
+    result = narrowed(result, at)
+    warn_of_unused_axes(result, at, "the median is taken over all the points.")
     result = result.isel(**{dim: 0 for dim in Run(result).layout.series_dims if dim not in ("time", "duration")})
     request, names = Run(result).request, [name for name in _LABELS if name in result.fields]
     if request.time_count < 2 or not names or request.dim < 2:

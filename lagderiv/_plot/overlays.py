@@ -1,12 +1,14 @@
 """Strokes and curves to draw over a field."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from .._analysis.probing.curve import Curve
-from .._errors import InputError, require
+from .._analysis.arguments import positive
+from .._analysis.probing.curve import Curve, as_curves
+from .._errors import InputError, require, warn_unused
 from .._result import Result
 from .._run.evaluating import Run
 from .canvas import Canvas, Floats, canvas_for, canvas_for_curves, is_cartopy
@@ -34,9 +36,9 @@ def directions(
     """
     check_field(result, "directions")
     n = Run(result).request.dim
-    if not -n <= mode < n:
-        raise InputError(f"mode must be from 0 to {n - 1}, not {mode}.")
-    view = view_of(result, at, count)
+    if not isinstance(mode, int | np.integer) or not -n <= mode < n:
+        raise InputError(f"mode must be from 0 to {n - 1}, not {mode!r}.")
+    view = view_of(result, at, math.ceil(positive(count, "count")))
     if len(view.positions) != 2:
         raise InputError("Strokes need points over two coordinates.")
     headless = {"headwidth": 1, "headlength": 0, "headaxislength": 0, "scale": 1.4 * count, "width": 0.002}
@@ -50,7 +52,7 @@ def arrows(
 ) -> Any:
     """Draw the velocity of a snapshot as arrows, at most `count` along each axis, with a key. Returns the axes."""
     check_field(result, "velocity")
-    view, request = view_of(result, at, count), Run(result).request
+    view, request = view_of(result, at, math.ceil(positive(count, "count"))), Run(result).request
     if len(view.positions) != 2:
         raise InputError("Arrows need points over two coordinates.")
     velocity = view.read("velocity").reshape(-1, request.dim)[:, view.components]
@@ -101,13 +103,17 @@ def streamlines(
         u = u / np.maximum(np.cos(np.radians(y))[:, None], 1e-6)
     ax = new_axes(ax)
     canvas = canvas_for(ax, view, style.pop("transform", None))
+    given = list(style)
     style = {"color": "k", "linewidth": 0.6, "arrowsize": 0.7, "density": density, **style}
     if not canvas.bends:
         ax.streamplot(x, y, u, v, **style)
         return ax
+    own = {key: style.pop(key) for key in ("color", "linewidth", "alpha", "zorder") if key in style}
+    if unused := [key for key in given if key in ("arrowsize", "arrowstyle", "num_arrows", "cmap", "norm")]:
+        warn_unused(", ".join(unused), "on a projection, streamlines are plain lines of one colour.")
     lines = require("matplotlib.figure", "plot").Figure().subplots().streamplot(x, y, u, v, **style).lines
     for line in lines.get_segments():
-        ax.plot(*_unbroken(canvas, line), color=style["color"], linewidth=style["linewidth"], transform=ax.transData)
+        ax.plot(*_unbroken(canvas, line), **own, transform=ax.transData)
     return ax
 
 
@@ -116,10 +122,10 @@ def curves(curves: Iterable[Curve], *, ax: Any = None, **style: Any) -> Any:
 
     Repelling ones are red, attracting ones blue, elliptic ones orange, LAVD's magenta, and others black.
     """
-    ax = new_axes(ax)
+    given, ax = as_curves(curves), new_axes(ax)
     style = require("matplotlib.cbook", "plot").normalize_kwargs(style, require("matplotlib.lines", "plot").Line2D)
     transform = style.pop("transform", None)
-    for curve in [curves] if isinstance(curves, Curve) else curves:
+    for curve in given:
         shown = _plane_of(curve)
         points = curve._setting.within_one_period(curve.points) if curve._setting else curve.points
         places = _unbroken(canvas_for_curves(ax, transform, curve.coordinates), points[:, shown])

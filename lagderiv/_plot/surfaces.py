@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._analysis.ridges.surfaces import Surface
-from .._errors import require
+from .._errors import InputError, require, warn_unused
 from .colours import clipped_ends
 from .view import as_text
 
@@ -15,6 +15,12 @@ LIGHT = np.array([2, -3, 6]) / 7
 def surface(surface: Surface, *, ax: Any = None, colorbar: bool = True, **style: Any) -> Any:
     """Draw it on 3D axes, coloured by its FTLE, and return the axes. `style` may have `cmap`, `vmin` and `vmax`."""
     matplotlib = require("matplotlib", "plot")
+    if not isinstance(surface, Surface):
+        raise InputError(f"Give what lagderiv.ridge_surfaces returns, not {type(surface).__name__}.")
+    if ax is not None and getattr(ax, "name", None) != "3d":
+        raise InputError("A surface needs 3D axes. Make them with figure.add_subplot(projection='3d').")
+    if style.pop("norm", None) is not None:
+        warn_unused("norm", "a surface's colours are linear in its FTLE. Give vmin and vmax.")
     if ax is None:
         ax = require("matplotlib.pyplot", "plot").figure(layout="constrained").add_subplot(projection="3d")
     ax.set(**{f"{axis}label": as_text(name) for axis, name in zip("xyz", surface.coordinates)})

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import InputError, require, unknown_name
+from .._analysis.arguments import as_choices
+from .._errors import InputError, require, unknown_name, warn_unused
 from .._lattice import is_lattice
 from .._result import Result
 from .._run.evaluating import Run
@@ -18,10 +19,15 @@ from .._systems.parsing import number
 
 MOST_PIXELS = 1500  # along an axis
 MOST_MARKERS = 200_000
+OWN_VALUES = "Draw values of your own with xarray, as in result.to_xarray().ftle.mean('t0').plot(x='x')."
 
 
 def new_axes(ax: Any) -> Any:
-    return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1] if ax is None else ax
+    if ax is None:
+        return require("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    if not hasattr(ax, "transData"):
+        raise InputError(f"ax must be one set of Matplotlib axes, such as axes[0], not {type(ax).__name__}.")
+    return ax
 
 
 def as_text(words: str) -> str:
@@ -29,13 +35,33 @@ def as_text(words: str) -> str:
     return words.replace("$", r"\$")
 
 
+def check_result(result: Any) -> None:
+    if not isinstance(result, Result):
+        raise InputError(
+            f"Give a Result, from lagderiv.compute or lagderiv.open, not {type(result).__name__}. {OWN_VALUES}"
+        )
+
+
+def check_name(name: Any) -> None:
+    if not isinstance(name, str):
+        raise InputError(f"name must be that of a field, such as 'ftle', not {type(name).__name__}. {OWN_VALUES}")
+
+
 def check_field(result: Result, name: str) -> None:
+    check_result(result)
     if name not in (*FIELDS, "status"):
         raise unknown_name("field", name, (*result.fields, "status"))
     if name not in (*result.fields, "status"):
         raise InputError(
             f"The result has no {name}. Compute it with that field, or choose from: {', '.join(result.fields)}."
         )
+
+
+def warn_of_unused_axes(result: Result, at: Mapping[str, Any] | None, reason: str) -> None:
+    """For callers that take the whole grid."""
+    for name in as_choices(at):
+        if name in Run(result).request.space.coordinates:
+            warn_unused(f"{name} in at (--at)", reason)
 
 
 def _nearest(values: Any, wanted: float, name: str) -> int:
@@ -48,11 +74,12 @@ def _nearest(values: Any, wanted: float, name: str) -> int:
     return int(np.abs(values - wanted).argmin())
 
 
-def narrowed(result: Result, at: Mapping[str, Any]) -> Result:
+def narrowed(result: Result, at: Mapping[str, Any] | None) -> Result:
     """The result at the values of its series axes nearest to those given. Grid axes are left to the caller."""
+    check_result(result)
     request, layout, indices = Run(result).request, Run(result).layout, {}
     grid_axes = [name for name, axis in (request.grid.axes if request.grid else {}).items() if axis.ndim]
-    for name, value in at.items():
+    for name, value in as_choices(at).items():
         if (dim := layout.series_dim(name)) in layout.series_dims:
             indices[dim] = _nearest(layout.series_dims[dim], series_value(request.clock, dim, value), name)
         elif name not in grid_axes:
@@ -102,7 +129,8 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
 
     For a single point, the first two swept parameters take the place of the coordinates.
     """
-    at, swept = dict(at or {}), Run(result).request.sweep
+    check_result(result)
+    at, swept = as_choices(at), Run(result).request.sweep
     result = narrowed(result, at)
     request, layout = Run(result).request, Run(result).layout
     is_single = request.point_count == 1 or (

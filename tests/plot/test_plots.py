@@ -160,3 +160,59 @@ def test_curves_are_drawn_on_all_of_a_grid_that_is_longer_than_its_period():
     ridges = ld.ridges(ld.compute(pendulum, ld.Grid(x=(-4, 4, 80), y=(-3, 3, 60)), 6), min_ftle=0.7)
     x = np.concatenate([line.get_xdata() for line in ld.plot.curves(ridges).lines])
     assert np.nanmin(x) < -3.8 and 3.8 < np.nanmax(x) <= 4
+
+
+def test_what_cannot_be_drawn_is_refused_with_a_remedy(result, tmp_path):
+    plot, values = ld.plot, result.ftle.mean(axis=0)
+    for function in (plot.field, plot.animation, plot.directions, plot.arrows, plot.streamlines, plot.constraints):
+        with pytest.raises(ld.InputError, match=r"Give a Result.*xarray"):
+            function(result.to_xarray().ftle.mean("time"))
+    for call, message in [
+        (lambda: plot.field(result, values), "name must be.*xarray"),
+        (lambda: plot.animation(result, values), "name must be"),
+        (lambda: plot.animation(result, scale="lg"), "scale"),
+        (lambda: plot.animation(result, fps=0), "fps"),
+        (lambda: plot.field(result, at=4), "must be a dict"),
+        (lambda: plot.field(result, ax=plt.subplots(2)[1]), "one set of"),
+        (lambda: plot.directions(result, "shrink"), "mode"),
+        (lambda: plot.directions(result, count=0), "count"),
+        (lambda: plot.curves(values), "list of Curves"),
+        (lambda: plot.surface(result), "ridge_surfaces"),
+        (lambda: ld.save_curves(values, tmp_path / "a.csv"), "list of Curves"),
+        (lambda: ld.save_curves([], None), "file's name"),
+        (lambda: ld.load_curves(result), "file's name"),
+        (lambda: ld.curve_table(result), "list of Curves"),
+    ]:
+        with pytest.raises(ld.InputError, match=message):
+            call()
+
+
+def test_an_argument_that_is_not_used_draws_a_warning(result, tmp_path):
+    field, line = ld.plot.field, {"y": 0.5}
+    for call, names in [
+        (lambda: field(result, "status", cmap="Greys", scale="log"), "cmap, scale"),
+        (lambda: field(result, "status", index=0), "index"),
+        (lambda: field(result, norm=plt.Normalize(0, 1), scale="log", vmax=3), "scale, vmax"),
+        (lambda: field(result, at=line, cmap="Greys"), "cmap"),
+        (lambda: field(result, at=line, transform=plt.gca().transData), "transform"),
+        (lambda: ld.plot.constraints(result, at=line), "y in at"),
+        (lambda: ld.save_curves([], tmp_path / "a.csv", name="best"), "name"),
+    ]:
+        with pytest.warns(UserWarning, match=f"^{names}.* is not used"):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("line", "name"),
+    [
+        ("plot a.h5 --out a.gif --directions 0", "--directions"),
+        ("lcs a.h5 --count 1 --at x=0", "x in at"),
+        ("ridges a.h5 --out a.csv --name best", "name"),
+    ],
+)
+def test_an_option_that_is_not_used_draws_a_warning(cli, capsys, line, name):
+    from lagderiv._cli.main import main
+
+    cli("run double_gyre --grid x=0:2:9 y=0:1:5 --t 1 2 --out a.h5")
+    assert main(line.split()) == 0
+    assert f"Warning: {name}" in capsys.readouterr().err

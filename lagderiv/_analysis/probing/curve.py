@@ -2,9 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from lagderiv._errors import InputError
 
 from .geometry import Plane, Sphere
 from .setting import Setting
@@ -67,3 +70,10 @@ class Curve:
         names = ("length", "strength") if math.isnan(self.stretch) else ("length", "stretch", "area")
         figures = [f"{name} {value:.4g}" for name in names if not math.isnan(value := getattr(self, name))]
         return f"<Curve {self.kind}: {', '.join([f'{len(self.points)} points', *figures])}>"
+
+
+def as_curves(given: Any) -> list[Curve]:
+    curves = list(given) if np.iterable(given) else [given]
+    if others := [each for each in curves if not isinstance(each, Curve)]:
+        raise InputError(f"Give a Curve or a list of Curves, as ridges returns, not {type(others[0]).__name__}.")
+    return curves

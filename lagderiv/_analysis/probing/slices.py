@@ -15,12 +15,6 @@ from .curve import Curve
 from .probe import Floats, Probe, unit
 
 
-def as_choices(at: Any) -> dict[str, Any]:
-    if at is not None and not isinstance(at, Mapping):
-        raise InputError(f"at must be a dict of axes and their values, such as {{'z': 1.5}}, not {at!r}.")
-    return dict(at or {})
-
-
 class Slice(Probe):
     """Points have two coordinates here. The first of its `directions` is that of most stretching, seen in the plane."""
 

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 
+from ..arguments import as_choices
 from ..probing.curve import Curve
 from ..probing.probe import Floats, Probe
-from ..probing.slices import Slice, as_choices
+from ..probing.slices import Slice
 from .crests import CrestFinder, Crests
 
 # In cells.

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from lagderiv._errors import InputError
+from lagderiv._errors import InputError, warn_unused
+from lagderiv._export.paths import as_path
 from lagderiv._storage.reading import ResultFile
 from lagderiv._storage.safe_files import replacing, sole_writer
 from lagderiv._storage.writing import editing
 from lagderiv._systems.parsing import NAME
 
-from ..probing.curve import Curve
+from ..probing.curve import Curve, as_curves
 from ..probing.setting import Setting
 from ..vortices.census import curve_table
 from .geojson import write_geojson
@@ -27,19 +28,25 @@ def save_curves(
     curves: Iterable[Curve], path: str | os.PathLike[str], *, name: str = "curves", overwrite: bool = False
 ) -> None:
     """Write a .csv or .geojson file, or add the curves under `name` to the result file at `path`."""
-    curves = [curves] if isinstance(curves, Curve) else list(curves)
-    target = Path(path).expanduser().resolve()
+    curves, target = as_curves(curves), as_path(path, "curves.csv").resolve()
     check_target(target, name, overwrite)
+    if name != "curves" and holds_one_set(target):
+        warn_unused("name (--name)", f"it names a set of curves in a result file, and {target.name} holds only one.")
     with sole_writer(target):
-        if target.suffix.lower() not in _WRITERS:
+        if not holds_one_set(target):
             _add_to_result(curves, target, name)
             return
         with replacing(target) as draft, draft.open("w", newline="", encoding="utf-8") as file:
             _WRITERS[target.suffix.lower()](curves, file)
 
 
+def holds_one_set(path: Path) -> bool:
+    """A result's file holds many, each under a name."""
+    return path.suffix.lower() in _WRITERS
+
+
 def check_target(path: Path, name: str, overwrite: bool) -> None:
-    if path.suffix.lower() in _WRITERS:
+    if holds_one_set(path):
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists. Use overwrite (--overwrite), or another name.")
         return
@@ -69,7 +76,7 @@ def save_table(curves: list[Curve], path: Path) -> None:
 
 def load_curves(path: str | os.PathLike[str]) -> dict[str, list[Curve]]:
     """The sets of curves in a result file, by name."""
-    source, sets = ResultFile(Path(path).expanduser()), {}
+    source, sets = ResultFile(as_path(path, "run.h5")), {}
     request = source.plan.request
     coordinates, setting = request.space.coordinates, Setting(request.space, request.clock, source.path)
     with source.opened() as file:
@@ -117,6 +124,8 @@ def _add_to_result(curves: list[Curve], path: Path, name: str) -> None:
 
 
 def _write_csv(curves: list[Curve], file: Any) -> None:
+    if len({curve.coordinates for curve in curves}) > 1:
+        raise InputError("These curves are not all in the same coordinates. Save each kind to a file of its own.")
     names = curves[0].coordinates if curves else ()
     numbers = _NUMBERS if any(np.isfinite(getattr(curve, key)) for curve in curves for key in _NUMBERS) else ()
     after = ["distance", "ftle", *(f"log_stretch_{i}" for i in range(len(names))), "curvature", *numbers]

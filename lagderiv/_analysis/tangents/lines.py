@@ -14,6 +14,7 @@ from lagderiv._result import Result
 from lagderiv._run.arguments.points import as_points
 from lagderiv._systems.parsing import number
 
+from ..arguments import positive, whole
 from ..probing.curve import Curve
 from ..probing.probe import Columns, Floats, Probe
 from ..probing.region import Region
@@ -93,8 +94,7 @@ def hyperbolic_lcs(
     from scipy.spatial import KDTree
 
     probe = Probe(result)
-    if not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"count must be a whole number from 1 up, not {count!r}.")
+    count = whole(count, "count")
     ftle = np.asarray(probe.on_grid(["ftle"])[1].ftle)
     if np.isnan(ftle).all():
         return []
@@ -130,12 +130,6 @@ def _peaks(probe: Probe, lowest: float, most: int) -> Floats:
     crests = crests[np.argsort(-crests.height, kind="stable")]
     pairs = KDTree(probe.embedded(crests.points)).query_pairs(NEARBY * np.median(crests.cell), output_type="ndarray")
     return np.delete(crests.points, pairs.max(axis=1), axis=0)
-
-
-def positive(value: Any, what: str) -> float:
-    if (checked := number(value, what)) <= 0:
-        raise InputError(f"{what} must be positive, not {checked:g}.")
-    return checked
 
 
 def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:

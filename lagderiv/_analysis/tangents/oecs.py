@@ -12,12 +12,12 @@ from lagderiv._errors import InputError
 from lagderiv._result import Result
 from lagderiv._run.evaluating import Run
 
+from ..arguments import positive, whole
 from ..probing.curve import Curve
 from ..probing.geometry import Complexes
 from ..probing.probe import Floats, Probe
 from ..probing.region import Region
 from ..probing.sheets import Sheet, sheets
-from .lines import positive
 
 FADED = 0.3  # of the rate at its core, where a structure ends; the share is that of Serra and others
 FLAT = 1e-9  # a relative change of the rate across a cell that is only round-off
@@ -35,8 +35,7 @@ def oecs(snapshot: Result, *, count: int = 10, length: float | None = None) -> l
     """
     if not isinstance(snapshot, Result) or not Run(snapshot).request.instant:
         raise InputError("oecs needs a snapshot. Make one with lagderiv.snapshot(flow, grid, t).")
-    if not isinstance(count, int | np.integer) or count < 1:
-        raise InputError(f"count must be a whole number from 1 up, not {count!r}.")
+    count = whole(count, "count")
     strain = _Strain(Probe(snapshot))
     cores, signs, cells = (
         np.concatenate(parts) for parts in zip(*(strain.cores(sign, count) for sign in KINDS.values()))

@@ -11,7 +11,7 @@ from lagderiv._grid import Grid
 from lagderiv._result import Result
 from lagderiv._systems.parsing import number
 
-from ..probing.curve import Curve
+from ..probing.curve import Curve, as_curves
 from ..probing.probe import Floats, Probe
 from .closing import Sides
 
@@ -170,8 +170,8 @@ def curve_table(curves: Iterable[Curve]) -> dict[str, Any]:
     the window's ends `t0` and `t`, which are dates for dated data. What a curve does not have is NaN.
     """
     coordinates = curves._coordinates if isinstance(curves, Vortices) else ()
-    curves = [curves] if isinstance(curves, Curve) else list(curves)
-    if not all(isinstance(curve, Curve) for curve in curves) or len({curve.coordinates for curve in curves}) > 1:
+    curves = as_curves(curves)
+    if len({curve.coordinates for curve in curves}) > 1:
         raise InputError("Give a list of Curves that are all in the same coordinates.")
     figures = ("radius", "area", "rotation", "stretch", "length", "strength")
     table: dict[str, Any] = {"kind": np.array([curve.kind for curve in curves], str)}
