@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from .._errors import InputError
 from .._storage.fields import FIELDS
+from .longitudes import widest_gap
 from .names import Names
 from .source import PointAxis, Series, Source, Tile, places
 
@@ -19,6 +20,7 @@ KINDS = {
     ".vtp": "PolyData",
 }  # fmt: skip
 
+SEAM_GAIN = 60  # degrees by which another cut of the globe must narrow a picture, to be taken
 Reader = Callable[[Tile], NDArray[Any]]
 
 
@@ -61,9 +63,31 @@ class Scene:
             raise InputError(f"A {suffix} file holds {needs} with at most three axes. Export this result as {best}.")
         self.kind = KINDS[self.suffix]
 
-        self._points = partial(source.points, self.axes)
         self._columns = [request.space.coordinates.index(name) for name in self.shown]
         self.points = Array("Points", np.dtype(float), self._points, _padded([(i,) for i in self._columns]))
+
+    def _points(self, tile: Tile) -> NDArray[np.float64]:
+        return self._in_one_piece(self.source.points(self.axes, tile))
+
+    def _in_one_piece(self, points: NDArray[np.float64]) -> NDArray[np.float64]:
+        if self._west is None:
+            return points
+        moved = np.array(points)
+        moved[..., 0] -= 360 * np.floor((moved[..., 0] - self._west) / 360)
+        return moved
+
+    @cached_property
+    def _west(self) -> float | None:
+        """Where to cut the globe, if the points' own seam runs through cells of a region that need not have one."""
+        source = self.source
+        has_cells = self.kind == "StructuredGrid" or source.triangles is not None
+        if not (source.request.space.spherical and has_cells):
+            return None
+        tiles = (source.points(self.axes, tile)[..., 0] for tile in source.tiles(self.axes))
+        lon = np.unique(np.concatenate([np.unique(tile.round(1)) for tile in tiles]))
+        lon = lon[np.isfinite(lon)]
+        width, middle = widest_gap(lon)
+        return middle - 360 if width > 360 - np.ptp(lon) + SEAM_GAIN else None
 
     @cached_property
     def triangles(self) -> NDArray[Any] | None:
@@ -71,7 +95,7 @@ class Scene:
         triangles = self.source.triangles
         if triangles is None or not self.source.request.space.spherical:
             return triangles
-        lon = np.asarray(self.source.result.arrays["points"])[:, 0]
+        lon = self._in_one_piece(np.asarray(self.source.result.arrays["points"]))[:, 0]
         return np.asarray(triangles[np.ptp(lon[triangles], axis=1) < 180])
 
     def arrays(self, at: Mapping[str, int], named_series: Sequence[Series]) -> Iterator[Array]:
@@ -104,4 +128,5 @@ def spacing(axis: PointAxis) -> float:
 
 def _is_even(axis: PointAxis) -> bool:
     even = axis.values[0] + spacing(axis) * np.arange(axis.size)
-    return bool(np.abs(axis.values - even).max() <= 1e-9 * spacing(axis))
+    round_off = 4 * np.spacing(np.abs(axis.values).max())
+    return bool(np.abs(axis.values - even).max() <= 1e-9 * spacing(axis) + round_off)

@@ -84,11 +84,12 @@ def _legacy(points: NDArray[Any], triangles: NDArray[Any], values: Values) -> by
 
 
 def _ply(points: NDArray[Any], triangles: NDArray[Any], values: Values) -> bytes:
-    properties = "".join(f"property float {name}\n" for name in ("x", "y", "z", *values))
+    # Floats would merge the corners of a small surface that lies far from the origin.
+    properties = "".join(f"property double {name}\n" for name in ("x", "y", "z", *values))
     header = (
         f"ply\nformat binary_little_endian 1.0\nelement vertex {len(points)}\n{properties}"
         f"element face {len(triangles)}\nproperty list uchar int vertex_indices\nend_header\n"
     )
     faces = np.empty(len(triangles), [("count", "u1"), ("corners", "<i4", 3)])
     faces["count"], faces["corners"] = 3, triangles
-    return header.encode() + np.column_stack([points, *values.values()]).astype("<f4").tobytes() + faces.tobytes()
+    return header.encode() + np.column_stack([points, *values.values()]).astype("<f8").tobytes() + faces.tobytes()

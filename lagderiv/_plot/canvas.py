@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from lagderiv_kernels.formulas.sphere import EARTH_RADIUS, HIGHEST_LATITUDE, east_of, lon_lat
 
 from .._errors import InputError, require, warn_unused
+from .._export.longitudes import west_of, widest_gap
 from .._result import Result
 from .._run.evaluating import Run
 from .view import Diagram, View, as_text
@@ -30,6 +31,14 @@ class Canvas:
     project: Projection | None = None  # from the points' coordinates; NaN for a place that is not on the map
     pole: int = 0  # 1 or -1 if it is seen from above that one
     west: float | None = None  # where plain axes of longitude and latitude cut the globe
+    span: tuple[float, float] | None = None  # of the longitudes, where a Grid's are drawn as they stand
+
+    def holding(self, lon: Floats) -> "Canvas":
+        """One that brings these longitudes into the picture, if they are given in another turn."""
+        if self.span is None:
+            return self
+        middle, half = sum(self.span) / 2, max(180, (self.span[1] - self.span[0]) / 2)
+        return Canvas(west=middle - 180) if (np.abs(lon - middle) > half).any() else self
 
     def __call__(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         if self.project is not None:
@@ -63,7 +72,7 @@ def canvas_for(ax: Any, view: View, transform: Any) -> Canvas:
         _CANVASES[ax] = Canvas(_by_matplotlib(ax, transform))
     elif ax not in _CANVASES or not ax.has_data():
         _CANVASES[ax] = _plain(ax, view)
-    return _CANVASES[ax]
+    return _CANVASES[ax].holding(view.positions[0])
 
 
 def canvas_for_curves(ax: Any, transform: Any, coordinates: tuple[str, ...]) -> Canvas:
@@ -130,12 +139,17 @@ def _plain(ax: Any, view: View) -> Canvas:
             axis.set_major_formatter(lambda value, _, i=i: (as_longitude, as_latitude)[i](value))
             axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(bins, steps=[1, 2, 3, 5, 6, 10]))
         else:
-            axis.set_label_text(as_text(space.coordinates[i] + f" ({space.units[i]})" * bool(space.units[i])))
+            axis.set_label_text(
+                as_text(f"{space.coordinates[i]} ({space.units[i]})" if space.units[i] else space.coordinates[i])
+            )
             if is_map and 1e5 < np.nanmax(np.abs(values)) < 1e9:  # as a map's metres are
                 axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
                 axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(3 if axis is ax.xaxis else 6))
-    is_bent = view.lattice or view.triangles is not None
-    canvas = Canvas(west=_west_of(view.positions[0])) if space.spherical and is_bent else Canvas()
+    canvas = Canvas()
+    if space.spherical and is_map and view.result.grid is None:
+        canvas = Canvas(west=west_of(view.positions[0]))
+    elif space.spherical and is_map:
+        canvas = Canvas(span=(view.positions[0].min(), view.positions[0].max()))
     if is_map:
         width, height = (np.nanmax(values) - np.nanmin(values) for values in canvas(*view.positions))
         if width and 1 / 8 < height / width < 8:
@@ -145,32 +159,22 @@ def _plain(ax: Any, view: View) -> Canvas:
 
 
 def as_latitude(degrees: float) -> str:
-    return f"{abs(round(degrees, 9)):g}°" + "NS"[int(degrees < 0)] * bool(round(degrees, 9))
+    north = round(degrees, 9)
+    if north == 0:
+        return "0°"
+    return f"{abs(north):.9g}°{'N' if north > 0 else 'S'}"
 
 
 def as_longitude(degrees: float) -> str:
     east = round(east_of(-180, degrees), 9)
-    return f"{abs(east):g}°" + "EW"[int(east < 0)] * bool(east % 180)
-
-
-def _widest_gap(lon: Floats) -> tuple[float, float]:
-    """Its width, and its middle."""
-    meridians = np.unique(lon[np.isfinite(lon)] % 360)
-    gaps = np.diff(meridians, append=meridians[0] + 360)
-    return float(gaps.max()), float(meridians[gaps.argmax()] + gaps.max() / 2)
-
-
-def _west_of(lon: Floats) -> float:
-    """Opposite a regional grid, in its own turn; for a global one, where its own longitudes begin."""
-    width, middle = _widest_gap(lon)
-    if width < 4 * 360 / math.sqrt(lon.size):
-        return 0.0 if np.nanmax(lon) > 180 else -180.0
-    return float(east_of(np.nanmedian(lon) - 360, middle))
+    if east % 180 == 0:
+        return f"{abs(east):g}°"
+    return f"{abs(east):.9g}°{'E' if east > 0 else 'W'}"
 
 
 def _pole_within(lon: Floats, lat: Floats) -> int:
     """1 or -1 if the places lie around that pole and in its hemisphere; otherwise 0."""
-    if _widest_gap(lon)[0] > ALL_ROUND:
+    if widest_gap(lon)[0] > ALL_ROUND:
         return 0
     return next((side for side in (1, -1) if (side * lat).min() >= 0 and (side * lat).max() > HIGHEST_LATITUDE), 0)
 

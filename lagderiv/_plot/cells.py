@@ -24,7 +24,7 @@ def has_cells(view: View) -> bool:
     shape = request.point_shape
     is_mesh = view.is_mesh and not isinstance(view, Diagram) and len(shape) == request.dim and min(shape) > 1
     is_one_window = not (request.stop or request.transient or request.eulerian or request.end_times == request.t0)
-    return is_mesh and is_one_window and "position" in request.fields
+    return is_mesh and not view.orders and is_one_window and "position" in request.fields
 
 
 def cell_ftle(view: View) -> NDArray[np.float64]:

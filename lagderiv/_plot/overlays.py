@@ -8,6 +8,7 @@ import numpy as np
 
 from .._analysis.arguments import positive
 from .._analysis.probing.curve import Curve, as_curves
+from .._analysis.probing.geometry import Sphere
 from .._errors import InputError, require, warn_unused
 from .._result import Result
 from .._run.evaluating import Run
@@ -127,8 +128,11 @@ def curves(curves: Iterable[Curve], *, ax: Any = None, **style: Any) -> Any:
     transform = style.pop("transform", None)
     for curve in given:
         shown = _plane_of(curve)
-        points = curve._setting.within_one_period(curve.points) if curve._setting else curve.points
-        places = _unbroken(canvas_for_curves(ax, transform, curve.coordinates), points[:, shown])
+        canvas, points = canvas_for_curves(ax, transform, curve.coordinates), curve.points
+        if curve._setting and not canvas.pole:  # from above a pole, no seam shows
+            points = curve._setting.within_one_period(points)
+        canvas = canvas.holding(points[:, 0])
+        places = _unbroken(canvas, points[:, shown], bool(curve._setting and curve._setting.space.spherical))
         colour = (CURVE_COLOURS | BOUNDARY_COLOURS).get(curve.kind, "k")
         usual = {"color": colour, "linewidth": 1.6 if curve.kind in BOUNDARY_COLOURS else 0.9}
         ax.plot(*places, **usual | style, transform=ax.transData)
@@ -144,11 +148,14 @@ def _plane_of(curve: Curve) -> list[int]:
     return varying if len(varying) == 2 else [0, 1][: len(curve.coordinates)]
 
 
-def _unbroken(canvas: Canvas, points: Floats) -> Floats:
+def _unbroken(canvas: Canvas, points: Floats, spherical: bool = False) -> Floats:
     """As (coordinate, point) on the canvas, with a gap wherever a cut in the map parts two neighbours."""
-    if not canvas.bends or len(points) < 2:
+    halfway = (points[1:] + points[:-1]) / 2
+    if spherical:  # longitudes may jump, at a seam or over a pole
+        halfway = Sphere().moved(points[:-1], Sphere().chords(points[:-1], points[1:]) / 2)
+    elif not canvas.bends:
         return points.T
-    places, middles = (np.array(canvas(*each.T)) for each in (points, (points[1:] + points[:-1]) / 2))
+    places, middles = (np.array(canvas(*each.T)) for each in (points, halfway))
     miss = np.hypot(*((places[:, 1:] + places[:, :-1]) / 2 - middles))
     cuts = np.flatnonzero(miss > TORN * np.hypot(*np.diff(places)))
     return np.insert(places, cuts + 1, np.nan, axis=1)

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lagderiv_kernels.formulas.sphere import east_of
+
 from .._analysis.arguments import as_choices
 from .._errors import InputError, require, unknown_name, warn_unused
+from .._export.longitudes import west_of
+from .._grid import Grid
 from .._lattice import is_lattice
 from .._result import Result
 from .._run.evaluating import Run
@@ -64,12 +68,16 @@ def warn_of_unused_axes(result: Result, at: Mapping[str, Any] | None, reason: st
             warn_unused(f"{name} in at (--at)", reason)
 
 
-def _nearest(values: Any, wanted: float, name: str) -> int:
+def _nearest(values: Any, wanted: float, name: str, period: float = 0) -> int:
     values = np.asarray(values)
+    if period:
+        values = np.unwrap(values, period=period)
+        if not values.min() <= wanted <= values.max():
+            wanted -= period * round((wanted - (values.min() + values.max()) / 2) / period)
     reach = np.abs(np.diff(values)).max(initial=0) / 2 + 1e-9 * abs(wanted)
     if not values.min() - reach <= wanted <= values.max() + reach:
         raise InputError(
-            f"{name} runs from {values.min():g} to {values.max():g} in this result. Choose a value in that."
+            f"{name} runs from {values.min():.12g} to {values.max():.12g} in this result. Choose a value in that."
         )
     return int(np.abs(values - wanted).argmin())
 
@@ -97,13 +105,24 @@ class View:
     lattice: tuple[int, ...] = ()  # the shape of points that are no Grid, but form a curved one
     triangles: NDArray[np.int32] | None = None  # between the points, if they are all the nodes of a mesh
     cell_ftle: NDArray[np.float64] | None = field(default=None, init=False)  # once it has been made
+    orders: dict[int, NDArray[np.intp]] = field(default_factory=dict)  # that sort the axes of the picture, if need be
 
     @property
     def is_mesh(self) -> bool:
         return self.result.grid is not None or bool(self.lattice)
 
     def read(self, name: str, *index: int) -> NDArray[Any]:
-        return np.asarray(getattr(self.result, name)[(*self.key, *index)])
+        values = np.asarray(getattr(self.result, name)[(*self.key, *index)])
+        for axis, order in self.orders.items():
+            values = values.take(order, axis)
+        return values
+
+    def sorted(self) -> Self:
+        """Cells are drawn between neighbours, so an axis must run one way."""
+        for i, axis in enumerate(self.positions):
+            if not _runs_one_way(axis):
+                self.positions[i], self.orders[i] = np.unique(axis, return_index=True)
+        return self
 
     def places(self) -> list[NDArray[np.float64]]:
         """Both coordinates of each point, in the shape of a mesh if they form one."""
@@ -130,7 +149,7 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
     For a single point, the first two swept parameters take the place of the coordinates.
     """
     check_result(result)
-    at, swept = as_choices(at), Run(result).request.sweep
+    at, swept = as_choices(at), list(Run(result).request.sweep)
     result = narrowed(result, at)
     request, layout = Run(result).request, Run(result).layout
     is_single = request.point_count == 1 or (
@@ -140,49 +159,87 @@ def view_of(result: Result, at: Mapping[str, Any] | None, most: int = MOST_PIXEL
     shown = varied[:2] if is_single else []
     hidden = [dim for dim in layout.series_dims if dim not in shown]
     result = result.isel(**{dim: -1 if dim in ("time", "duration") else 0 for dim in hidden})
-    request, clock = Run(result).request, request.clock
-    start, end = clock.text(float(np.asarray(request.t0))), clock.text(float(request.end_times))
-    notes = [f"t = {end}" if request.instant else f"t = {start} to {end}"]
-    notes[0] += f" {clock.unit}" if clock.unit and not clock.dated else ""
-    notes += [f"{name} = {request.subject.job['param'][name]:g}" for name in swept if name not in request.sweep]
-    values = [np.array(values) for values in request.sweep.values()]
-    if request.grid is None and shown:
-        return Diagram(
-            result, (*[slice(None)] * len(shown), *[0] * len(request.point_shape)), [], values, ", ".join(notes)
+    caption = _caption(result, swept)
+    if request.grid is not None:
+        view = _of_grid(result, request.grid, at, most, caption)
+    elif shown:
+        view = View(result, (0,) * len(request.point_shape), [], [], caption)
+    elif (triangles := Run(result).triangles) is not None:
+        return _of_mesh(result, triangles, most, caption)
+    else:
+        return _of_points(result, most, caption)
+    if shown:
+        values = [np.array(values) for values in Run(result).request.sweep.values()]
+        return Diagram(result, (*[slice(None)] * len(shown), *view.key), [], values, view.caption).sorted()
+    if not view.components:
+        raise InputError(
+            "That leaves a single point to plot. Leave one or two axes of the grid free, or sweep a parameter."
         )
-    if (triangles := Run(result).triangles) is not None:
-        nodes = np.asarray(result.points)
-        if most == MOST_PIXELS:
-            return View(result, (slice(None),), [0, 1], list(nodes.T), ", ".join(notes), triangles=triangles)
-        boxes = np.floor((nodes - nodes.min(axis=0)) * (most / np.ptp(nodes, axis=0).max())) @ [1, 1j]
-        chosen = np.sort(np.unique(boxes, return_index=True)[1])
-        return View(result, (chosen,), [0, 1], list(nodes[chosen].T), ", ".join(notes))
-    if request.grid is None:
-        per_axis = (MOST_MARKERS * (most / MOST_PIXELS) ** 1.5) ** (1 / max(1, len(request.point_shape)))
-        if len(request.point_shape) == 2:
-            per_axis = min(most, 2 * per_axis)
-        strides = tuple(slice(None, None, math.ceil(size / per_axis)) for size in request.point_shape)
-        points = np.array(result.points[strides])
-        lattice = points.shape[:2] if is_lattice(points, request.space.spherical) else ()
-        places = list(points.reshape(-1, request.dim).T[:2])
-        return View(result, strides, list(range(min(2, request.dim))), places, ", ".join(notes), lattice)
+    return view.sorted()
 
+
+def _caption(result: Result, swept: list[str]) -> str:
+    request = Run(result).request
+    clock = request.clock
+    start, end = clock.text(float(np.asarray(request.t0))), clock.text(float(request.end_times))
+    times = f"t = {end}" if request.instant else f"t = {start} to {end}"
+    if clock.unit and not clock.dated:
+        times += f" {clock.unit}"
+    chosen = [f"{name} = {request.subject.job['param'][name]:g}" for name in swept if name not in request.sweep]
+    return ", ".join([times, *chosen])
+
+
+def _of_mesh(result: Result, triangles: NDArray[np.int32], most: int, caption: str) -> View:
+    nodes = np.asarray(result.points)
+    if most == MOST_PIXELS:
+        return View(result, (slice(None),), [0, 1], list(nodes.T), caption, triangles=triangles)
+    spread = nodes.copy()
+    if Run(result).request.space.spherical:
+        spread[:, 0] = east_of(west_of(nodes[:, 0]), nodes[:, 0])
+    boxes = np.floor((spread - spread.min(axis=0)) * (most / np.ptp(spread, axis=0).max())) @ [1, 1j]
+    chosen = np.sort(np.unique(boxes, return_index=True)[1])
+    return View(result, (chosen,), [0, 1], list(nodes[chosen].T), caption)
+
+
+def _of_points(result: Result, most: int, caption: str) -> View:
+    request = Run(result).request
+    per_axis = (MOST_MARKERS * (most / MOST_PIXELS) ** 1.5) ** (1 / max(1, len(request.point_shape)))
+    if len(request.point_shape) == 2:
+        per_axis = min(most, 2 * per_axis)
+    strides = tuple(slice(None, None, math.ceil(size / per_axis)) for size in request.point_shape)
+    points = np.array(result.points[strides])
+    lattice = points.shape[:2] if is_lattice(points, request.space.spherical) else ()
+    places = list(points.reshape(-1, request.dim).T[:2])
+    return View(result, strides, list(range(min(2, request.dim))), places, caption, lattice)
+
+
+def _of_grid(result: Result, grid: Grid, at: Mapping[str, Any], most: int, caption: str) -> View:
     key: list[Any] = []
     components: list[int] = []
     positions = []
-    for i, (name, axis) in enumerate(request.grid.axes.items()):
+    for i, (name, axis) in enumerate(grid.axes.items()):
+        period = 360 if i == 0 and Run(result).request.space.spherical else 0
         if axis.size > 1 and name not in at and len(components) < 2:
+            if period and not _runs_one_way(axis) and _runs_one_way(joined := np.unwrap(axis, period=period)):
+                axis = joined
             key.append(slice(None, None, math.ceil(len(axis) / most)))
             components.append(i)
             positions.append(axis[key[-1]])
             continue
-        index = _nearest(axis, number(at[name], name), name) if name in at else axis.size // 2
-        key += [index] * axis.ndim
-        notes += [f"{name} = {axis.reshape(-1)[index]:.4g}"] * bool(np.isfinite(axis).all())
-    if shown:
-        return Diagram(result, (*[slice(None)] * len(shown), *key), [], values, ", ".join(notes))
-    if not components:
-        raise InputError(
-            "That leaves a single point to plot. Leave one or two axes of the grid free, or sweep a parameter."
-        )
-    return View(result, tuple(key), components, positions, ", ".join(notes))
+        index = _nearest(axis, number(at[name], name), name, period) if name in at else axis.size // 2
+        if axis.ndim:
+            key.append(index)
+        if np.isfinite(axis).all():
+            caption += f", {name} = {_rounded(axis.ravel(), index)}"
+    return View(result, tuple(key), components, positions, caption)
+
+
+def _runs_one_way(axis: NDArray[np.float64]) -> bool:
+    steps = np.diff(axis)
+    return bool((steps > 0).all() or (steps < 0).all())
+
+
+def _rounded(axis: NDArray[np.float64], index: int) -> str:
+    """To four digits, and to more on an axis that lies far from the origin."""
+    further = int(np.log10(max(1.0, abs(axis[index]) / (np.ptp(axis) or np.inf))))
+    return f"{axis[index]:.{4 + further}g}"
