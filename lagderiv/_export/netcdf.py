@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._errors import require
 from .._readers.conventions.units import parse_unit
 from .._version import __version__
 from .names import Names
-from .projection import projection_of
+from .projection import GridMapping, projection_of
 from .source import PointAxis, Series, Source, places
 
 FILL = 9.969209968386869e36  # NetCDF's own; NCO cannot skip NaN
@@ -129,52 +130,63 @@ class _Writer:
         return {"axis": "Z", "positive": "down" if self.request.space.z_is_depth else "up"}
 
     def _space(self) -> None:
-        source, auxiliary, self.dims = self.source, [], []
-        for i, axis in enumerate(self.axes, -len(self.axes)):
-            if axis.monotonic:
-                labels, factor = self._coordinate_labels(str(axis.coordinate))
-                if i >= -3:
-                    labels |= self._vertical if i == -3 else {"axis": "YX"[i]}
-                if i >= -2 and (unit := parse_unit(labels.get("units", ""))) and unit.kind == "length":
-                    labels.setdefault("standard_name", f"projection_{'yx'[i]}_coordinate")
-                dim = self._dimension(axis.dim, axis.size)
-                self._variable(dim, [dim], axis.values * factor, labels)
-            else:
-                dim = self._dimension(f"{axis.dim}_index" if axis.coordinate else axis.dim, axis.size)
-            self.dims.append(dim)
-
+        self.dims = [self._axis(axis, i) for i, axis in enumerate(self.axes, -len(self.axes))]
         mapping = self.projection.attributes() if self.projection else {}
         if self.request.space.spherical:
             mapping = {"grid_mapping_name": "latitude_longitude", "earth_radius": EARTH_RADIUS * 1e3}
         if mapping:
             self.shared["grid_mapping"] = self._variable(self.names.new("crs"), [], np.int32(0), mapping)
-
-        whole = all(axis.monotonic for axis in self.axes) or not (self.request.space.spherical or self.projection)
-        done = {axis.coordinate for axis in self.axes if axis.monotonic and whole}
-        varying = {}
-        for name in (name for name in source.coordinates if name not in done):
-            labels, factor = self._coordinate_labels(name)
-            auxiliary.append(self.names.new(name))
-            if name in source.fixed:
-                labels |= self._vertical if name == "z" and not self.level and len(self.axes) < 3 else {}
-                self._variable(auxiliary[-1], [], source.fixed[name] * factor, labels)
-            else:
-                variable = self._tiled(auxiliary[-1], [], self.axes, np.dtype(float), labels, fill=False)
-                varying[self.request.space.coordinates.index(name)] = variable, factor
-        earth = []
+        auxiliary = self._other_coordinates()
         if self.projection:
-            earth = [self._tiled(self.names.new(n), [], self.axes, np.dtype(float), _EARTH[n]) for n in _EARTH]
-            auxiliary += [variable.name for variable in earth]
-        for tile in source.tiles(self.axes) if varying or earth else ():
-            points = source.points(self.axes, tile)
-            for column, (variable, factor) in varying.items():
-                variable[tile] = points[..., column] * factor
-            for variable, values in zip(earth, self.projection.lon_lat(points) if self.projection else ()):
-                variable[tile] = _filled(values)
+            auxiliary += self._lon_lat(self.projection)
         if auxiliary:
             self.shared["coordinates"] = " ".join(auxiliary)
-        if source.triangles is not None:
-            self._mesh(source.triangles, auxiliary[:2])
+        if self.source.triangles is not None:
+            self._mesh(self.source.triangles, auxiliary[:2])
+
+    def _axis(self, axis: PointAxis, place: int) -> str:
+        """Its dimension. `place` counts from the end, where x is -1."""
+        if not axis.monotonic:
+            return self._dimension(f"{axis.dim}_index" if axis.coordinate else axis.dim, axis.size)
+        labels, factor = self._coordinate_labels(str(axis.coordinate))
+        if place == -3:
+            labels |= self._vertical
+        if place >= -2:
+            labels["axis"] = "YX"[place]
+            if (unit := parse_unit(labels.get("units", ""))) and unit.kind == "length":
+                labels.setdefault("standard_name", f"projection_{'yx'[place]}_coordinate")
+        dim = self._dimension(axis.dim, axis.size)
+        return self._variable(dim, [dim], axis.values * factor, labels)
+
+    def _other_coordinates(self) -> list[str]:
+        """Those that are no axis: one number, or a value at each point."""
+        source, space = self.source, self.request.space
+        whole = all(axis.monotonic for axis in self.axes) or not (space.spherical or self.projection)
+        done = {axis.coordinate for axis in self.axes if axis.monotonic and whole}
+        names = {name: self.names.new(name) for name in source.coordinates if name not in done}
+        varying = {}
+        for name, own in names.items():
+            labels, factor = self._coordinate_labels(name)
+            if name not in source.fixed:
+                variable = self._tiled(own, [], self.axes, np.dtype(float), labels, fill=False)
+                varying[space.coordinates.index(name)] = variable, factor
+                continue
+            if name == "z" and not self.level and len(self.axes) < 3:
+                labels |= self._vertical
+            self._variable(own, [], source.fixed[name] * factor, labels)
+        if varying:
+            for tile in source.tiles(self.axes):
+                points = source.points(self.axes, tile)
+                for column, (variable, factor) in varying.items():
+                    variable[tile] = points[..., column] * factor
+        return list(names.values())
+
+    def _lon_lat(self, projection: GridMapping) -> list[str]:
+        earth = [self._tiled(self.names.new(name), [], self.axes, np.dtype(float), _EARTH[name]) for name in _EARTH]
+        for tile in self.source.tiles(self.axes):
+            for variable, values in zip(earth, projection.lon_lat(self.source.points(self.axes, tile))):
+                variable[tile] = _filled(values)
+        return [variable.name for variable in earth]
 
     def _mesh(self, triangles: Any, coordinates: Sequence[str]) -> None:
         """As UGRID describes one."""
@@ -194,8 +206,9 @@ class _Writer:
         }
         self.shared |= {"mesh": self._variable(self.names.new("mesh"), [], np.int32(0), topology), "location": "node"}
         _label(self.file, {"Conventions": "CF-1.8 UGRID-1.0"})
-        for name, axis in zip(coordinates if not self.request.space.spherical else (), "xy"):
-            _label(self.file[name], {"standard_name": f"projection_{axis}_coordinate"})
+        if not self.request.space.spherical:
+            for name, axis in zip(coordinates, "xy"):
+                _label(self.file[name], {"standard_name": f"projection_{axis}_coordinate"})
 
     def _tiled(
         self, name: str, outer: Sequence[str], axes: Sequence[PointAxis], dtype: Any, labels: Any, fill: bool = True
@@ -216,33 +229,37 @@ class _Writer:
         return variable
 
     def _field(self, name: str, plain: str) -> None:
-        source, stored = self.source, self.source.variables[name]
+        source, cut = self.source, len(self.beyond)
+        timed = [source.time, self.level] if self.level else [source.time]
+        for named in places(self.named_series):
+            variables = self._entries(name, plain, named)
+            for at, tile in product(places(timed), source.tiles(self.axes)):
+                block = _filled(source.read(name, named | at, self.axes, tile))
+                for (node, index), variable in variables.items():
+                    if all(part.start <= i < part.stop for i, part in zip(node, tile)):
+                        within = (i - part.start for i, part in zip(node, tile))
+                        variable[(*at.values(), *tile[cut:])] = block[(*within, ..., *index)]
+
+    def _entries(self, name: str, plain: str, named: Mapping[str, int]) -> dict[tuple[Any, Any], Any]:
+        """A variable for each node of the axes beyond three, and for each entry of a vector or tensor."""
+        stored, variables = self.source.variables[name], {}
         dtype = stored.dtype if stored.dtype.kind == "f" else np.dtype(np.int16)  # CF 1.8 has no unsigned bytes
         labels = {key: v.astype(dtype) if isinstance(v, np.ndarray) else v for key, v in stored.attributes.items()}
         if "flag_values" in labels:
             del labels["units"]
-        inner, cut = self.axes[-3:], len(self.beyond)
-        for named in places(self.named_series):
-            variables = {}
-            for node in np.ndindex(*(axis.size for axis in self.beyond)):
-                where = [(s.dim, named[s.dim], s.values) for s in self.named_series]
-                where += [(axis.dim, i, axis.values) for axis, i in zip(self.beyond, node)]
-                notes = [f"{dim} = {values[i] if len(values) else i:.12g}" for dim, i, values in where]
-                for index, parts in source.entries(name):
-                    suffixes = [*parts, *(f"{dim}{i}" for dim, i, _ in where)]
-                    details = ", ".join([*parts, *notes])
-                    long_name = labels["long_name"] + f" ({details})" * bool(details)
-                    variables[node, index] = self._tiled(
-                        self.names.new(name, *suffixes) if suffixes else plain,
-                        self.outer_dims,
-                        inner,
-                        dtype,
-                        {**labels, "long_name": long_name, **self.shared},
-                    )
-            for at in places([source.time, *([self.level] if self.level else [])]):
-                for tile in source.tiles(self.axes):
-                    block = _filled(source.read(name, named | at, self.axes, tile))
-                    for (node, index), variable in variables.items():
-                        if all(part.start <= i < part.stop for i, part in zip(node, tile)):
-                            within = (i - part.start for i, part in zip(node, tile))
-                            variable[(*at.values(), *tile[cut:])] = block[(*within, ..., *index)]
+        for node in np.ndindex(*(axis.size for axis in self.beyond)):
+            where = [(s.dim, named[s.dim], s.values) for s in self.named_series]
+            where += [(axis.dim, i, axis.values) for axis, i in zip(self.beyond, node)]
+            notes = [f"{dim} = {values[i] if len(values) else i:.12g}" for dim, i, values in where]
+            for index, parts in self.source.entries(name):
+                suffixes = [*parts, *(f"{dim}{i}" for dim, i, _ in where)]
+                details = ", ".join([*parts, *notes])
+                long_name = f"{labels['long_name']} ({details})" if details else labels["long_name"]
+                variables[node, index] = self._tiled(
+                    self.names.new(name, *suffixes) if suffixes else plain,
+                    self.outer_dims,
+                    self.axes[-3:],
+                    dtype,
+                    {**labels, "long_name": long_name, **self.shared},
+                )
+        return variables

@@ -97,14 +97,18 @@ def _in_metres_and_degrees(crs: Any) -> Any:
     """CF has no other units, and pyproj passes the numbers on as they stand."""
 
     def convert(entry: Any) -> None:
-        if isinstance(entry, dict):
-            if "coordinate_system" in entry:  # it is no longer the system that has that code
-                entry.pop("id", None)
-            if isinstance(unit := entry.get("unit"), dict) and unit["type"] in _PLAIN_UNITS:
-                entry["unit"], size = _PLAIN_UNITS[unit["type"]]
-                entry |= {"value": entry["value"] * unit["conversion_factor"] / size} if "value" in entry else {}
-        for each in entry.values() if isinstance(entry, dict) else entry if isinstance(entry, list) else ():
-            convert(each)
+        if isinstance(entry, list):
+            for each in entry:
+                convert(each)
+        if not isinstance(entry, dict):
+            return
+        if "coordinate_system" in entry:  # it is no longer the system that has that code
+            entry.pop("id", None)
+        if isinstance(unit := entry.get("unit"), dict) and unit["type"] in _PLAIN_UNITS:
+            entry["unit"], size = _PLAIN_UNITS[unit["type"]]
+            if "value" in entry:
+                entry["value"] = entry["value"] * unit["conversion_factor"] / size
+        convert(list(entry.values()))
 
     convert(entries := crs.to_json_dict())
     return type(crs).from_json_dict(entries)

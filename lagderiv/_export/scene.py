@@ -53,18 +53,22 @@ class Scene:
         self.axes = padding[len(self.axes) :] + self.axes
         self.count = math.prod(axis.size for axis in self.axes)
 
-        best = ".vtr" if rectilinear else ".vts" if structured and len(source.axes) > 1 else ".vtu"
-        if rectilinear and all(map(_is_even, self.axes)):
-            best = ".vti"
-        self.suffix = suffix if suffix in KINDS else best
-        fits = {".vti": best == ".vti", ".vtr": rectilinear, ".vts": len(source.axes) <= 3}
-        if not fits.get(self.suffix, True):
-            needs = {".vti": "an evenly spaced Grid", ".vtr": "a Grid of sorted axes", ".vts": "points"}[suffix]
-            raise InputError(f"A {suffix} file holds {needs} with at most three axes. Export this result as {best}.")
+        self.suffix = self._chosen(suffix, structured, rectilinear)
         self.kind = KINDS[self.suffix]
 
         self._columns = [request.space.coordinates.index(name) for name in self.shown]
         self.points = Array("Points", np.dtype(float), self._points, _padded([(i,) for i in self._columns]))
+
+    def _chosen(self, suffix: str, structured: bool, rectilinear: bool) -> str:
+        if rectilinear:
+            best = ".vti" if all(map(_is_even, self.axes)) else ".vtr"
+        else:
+            best = ".vts" if structured and len(self.source.axes) > 1 else ".vtu"
+        fits = {".vti": best == ".vti", ".vtr": rectilinear, ".vts": len(self.source.axes) <= 3}
+        if not fits.get(suffix, True):
+            needs = {".vti": "an evenly spaced Grid", ".vtr": "a Grid of sorted axes", ".vts": "points"}[suffix]
+            raise InputError(f"A {suffix} file holds {needs} with at most three axes. Export this result as {best}.")
+        return suffix if suffix in KINDS else best
 
     def _points(self, tile: Tile) -> NDArray[np.float64]:
         return self._in_one_piece(self.source.points(self.axes, tile))

@@ -51,7 +51,8 @@ def _array(name: str, numbers: NDArray[Any]) -> str:
 def _xml(points: NDArray[Any], triangles: NDArray[Any], values: Values, suffix: str) -> str:
     kind, cells = ("PolyData", "Polys") if suffix == ".vtp" else ("UnstructuredGrid", "Cells")
     lists = [_array("connectivity", triangles.ravel()), _array("offsets", 3 * np.arange(1, len(triangles) + 1))]
-    lists += [_array("types", np.full(len(triangles), _TRIANGLE, np.uint8))] * (suffix == ".vtu")
+    if suffix == ".vtu":
+        lists.append(_array("types", np.full(len(triangles), _TRIANGLE, np.uint8)))
     return "\n".join(
         [
             f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64"><{kind}>',

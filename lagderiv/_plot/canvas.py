@@ -132,30 +132,35 @@ def _plain(ax: Any, view: View) -> Canvas:
         ax.set(xlabel="km from the pole, towards 90°E", ylabel=f"km, towards {'180°' if side > 0 else '0°'}", aspect=1)
         return Canvas(lambda lon, lat: _stereographic(side, lon, lat), pole=side)
 
+    _label_axes(ax, view)
+    if not is_map:
+        return Canvas()
+    canvas = Canvas()
+    if space.spherical and view.result.grid is None:
+        canvas = Canvas(west=west_of(view.positions[0]))
+    elif space.spherical:
+        canvas = Canvas(span=(view.positions[0].min(), view.positions[0].max()))
+    width, height = (np.nanmax(values) - np.nanmin(values) for values in canvas(*view.positions))
+    if width and 1 / 8 < height / width < 8:
+        middle = (np.nanmax(view.positions[1]) + np.nanmin(view.positions[1])) / 2
+        ax.set_aspect(1 / max(0.2, math.cos(math.radians(middle))) if space.spherical else 1)
+    return canvas
+
+
+def _label_axes(ax: Any, view: View) -> None:
+    space, locator = Run(view.result).request.space, require("matplotlib.ticker", "plot").MaxNLocator
     for i, axis, values in zip(view.components, (ax.xaxis, ax.yaxis), view.positions):
         if space.spherical:
             bins = 4 if axis is ax.xaxis and np.ptp(view.positions[0]) < 3 else "auto"  # decimals need room
             axis.set_label_text(("longitude", "latitude")[i])
             axis.set_major_formatter(lambda value, _, i=i: (as_longitude, as_latitude)[i](value))
-            axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(bins, steps=[1, 2, 3, 5, 6, 10]))
-        else:
-            axis.set_label_text(
-                as_text(f"{space.coordinates[i]} ({space.units[i]})" if space.units[i] else space.coordinates[i])
-            )
-            if is_map and 1e5 < np.nanmax(np.abs(values)) < 1e9:  # as a map's metres are
-                axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
-                axis.set_major_locator(require("matplotlib.ticker", "plot").MaxNLocator(3 if axis is ax.xaxis else 6))
-    canvas = Canvas()
-    if space.spherical and is_map and view.result.grid is None:
-        canvas = Canvas(west=west_of(view.positions[0]))
-    elif space.spherical and is_map:
-        canvas = Canvas(span=(view.positions[0].min(), view.positions[0].max()))
-    if is_map:
-        width, height = (np.nanmax(values) - np.nanmin(values) for values in canvas(*view.positions))
-        if width and 1 / 8 < height / width < 8:
-            middle = (np.nanmax(view.positions[1]) + np.nanmin(view.positions[1])) / 2
-            ax.set_aspect(1 / max(0.2, math.cos(math.radians(middle))) if space.spherical else 1)
-    return canvas
+            axis.set_major_locator(locator(bins, steps=[1, 2, 3, 5, 6, 10]))
+            continue
+        name, unit = space.coordinates[i], space.units[i]
+        axis.set_label_text(as_text(f"{name} ({unit})" if unit else name))
+        if len(view.positions) == 2 and 1e5 < np.nanmax(np.abs(values)) < 1e9:  # as a map's metres are
+            axis.set_major_formatter(lambda value, _: f"{value:,.10g}")
+            axis.set_major_locator(locator(3 if axis is ax.xaxis else 6))
 
 
 def as_latitude(degrees: float) -> str:

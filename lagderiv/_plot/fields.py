@@ -109,20 +109,8 @@ def animation(
     check_name(name)
     _check_scale(scale)
     interval = 1000 / positive(fps, "fps")
-    series = Run(result).layout.series_dims
     plane = {key: value for key, value in (at or {}).items() if key in Run(result).request.space.coordinates}
-    if over is None and not series:
-        raise InputError("An animation needs a series. Compute with several t0, several t, or a sweep.")
-    over = over or next(dim for dim in ("t0", "time", "duration", *series) if dim in series)
-    if over not in series:
-        raise unknown_name("series axis", over, series)
-    frames = [result.isel(**{over: i}) for i in range(len(series[over]))]
-    if (
-        over in ("time", "duration") and name in FIELDS and FIELDS[name].per_time and not FIELDS[name].instant
-    ):  # at t0 there is no rate
-        frames = [frame for frame in frames if np.any(frame.time != frame.t0)]
-    if not frames:
-        raise InputError(f"At t0 itself there is no {name} yet. Compute with later end times.")
+    frames = _frames(result, name, over)
     view = view_of(frames[0], plane)
     if len(view.positions) != 2 or name == "status":
         raise InputError("An animation needs a field over two coordinates.")
@@ -147,6 +135,22 @@ def animation(
     return require("matplotlib.animation", "plot").FuncAnimation(ax.figure, show, len(frames), interval=interval)
 
 
+def _frames(result: Result, name: str, over: str | None) -> list[Result]:
+    series = Run(result).layout.series_dims
+    if over is None and not series:
+        raise InputError("An animation needs a series. Compute with several t0, several t, or a sweep.")
+    over = over or next(dim for dim in ("t0", "time", "duration", *series) if dim in series)
+    if over not in series:
+        raise unknown_name("series axis", over, series)
+    frames = [result.isel(**{over: i}) for i in range(len(series[over]))]
+    is_rate = name in FIELDS and FIELDS[name].per_time and not FIELDS[name].instant
+    if is_rate and over in ("time", "duration"):
+        frames = [frame for frame in frames if np.any(frame.time != frame.t0)]
+    if not frames:
+        raise InputError(f"At t0 itself there is no {name} yet. Compute with later end times.")
+    return frames
+
+
 def _check_scale(scale: Any) -> None:
     if scale is not None and scale not in SCALES:
         raise unknown_name("scale", scale, SCALES)
@@ -167,23 +171,11 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
     suffix = "" if units == "1" else as_text(f" ({units.replace('-1', '⁻¹').replace('-2', '⁻²')})")
     if 0 in shape:
         raise InputError(f"{name} has no components in {request.dim} dimensions. Choose another field.")
-    if index is None and shape and name in ("velocity", "vorticity"):
-        return (
-            np.linalg.norm(view.read(name), axis=-1),
-            ("speed" if name == "velocity" else "|vorticity|") + suffix,
-            "linear",
-        )
-    if index is None and name != "curvature" and shape and entry.scale in ("wide", "magnitude"):
-        values = view.read(name).astype(float)
-        size = np.hypot.reduce(np.abs(values).reshape(*values.shape[: values.ndim - len(shape)], -1), axis=-1)
-        return size, f"|{LABELS.get(name, name)}|{suffix}", "log"
+    if index is None and shape and (size := _magnitude(view, name, len(shape), suffix)):
+        return size
     if index is None:
         index = [request.dim - 1] if name == "curvature" else [0] * len(shape)
-    chosen = tuple(np.ravel(index).tolist())
-    if len(chosen) != len(shape) or not all(isinstance(i, int) and -n <= i < n for i, n in zip(chosen, shape)):
-        raise InputError(
-            f"{name} has components of shape {shape}, so index {index} does not fit. Indices count from 0."
-        )
+    chosen = _component(name, shape, index)
     label = LABELS.get(name, name) + (f"{list(chosen)}" if chosen else "")
     if name == "ftle_gradient":
         label = as_text(f"slope of the FTLE along {request.space.coordinates[chosen[0]]}")
@@ -191,6 +183,27 @@ def _values(view: View, name: str, index: Any) -> tuple[NDArray[Any], str, str]:
     if entry.scale == "magnitude":
         return np.abs(values), f"|{label}|{suffix}", "log"
     return values, label + suffix, "symlog" if entry.scale == "wide" else entry.scale
+
+
+def _magnitude(view: View, name: str, rank: int, suffix: str) -> tuple[NDArray[Any], str, str] | None:
+    """As `_values`, of the vectors and tensors that are shown by their size."""
+    if name in ("velocity", "vorticity"):
+        label = "speed" if name == "velocity" else "|vorticity|"
+        return np.linalg.norm(view.read(name), axis=-1), label + suffix, "linear"
+    if name == "curvature" or FIELDS[name].scale not in ("wide", "magnitude"):
+        return None
+    values = view.read(name).astype(float)
+    size = np.hypot.reduce(np.abs(values).reshape(*values.shape[: values.ndim - rank], -1), axis=-1)
+    return size, f"|{LABELS.get(name, name)}|{suffix}", "log"
+
+
+def _component(name: str, shape: tuple[int, ...], index: Any) -> tuple[int, ...]:
+    chosen = tuple(np.ravel(index).tolist())
+    if len(chosen) != len(shape) or not all(isinstance(i, int) and -n <= i < n for i, n in zip(chosen, shape)):
+        raise InputError(
+            f"{name} has components of shape {shape}, so index {index} does not fit. Indices count from 0."
+        )
+    return chosen
 
 
 def _usual_style(
@@ -222,19 +235,24 @@ def _draw(
         style = {"s": size, "lw": 0, "plotnonfinite": True, **colours}
         drawn = ax.scatter(*canvas(*view.positions), c=shown(values, colours).ravel(), **style)
         return drawn, lambda values: drawn.set_array(shown(values, colours).ravel())
-    mesh, status = Quilt(view, canvas), view.read("status")
+    mesh = Quilt(view, canvas)
     layer = Layer(mesh, ax, shown(values, colours), **colours)
-    above = {"zorder": layer.cells.zorder}
-    for code, colour in ((Status.INVALID_START, "white"), (Status.ON_LAND, LAND)) * (name != "status"):
-        if (status == code).any():
-            flat = require("matplotlib.colors", "plot").ListedColormap([colour])
-            Layer(mesh, ax, np.ma.masked_not_equal(status, code), cmap=flat, **above)
-    if name != "status" and (land := status == Status.ON_LAND).any():
-        lines = require("matplotlib.collections", "plot").LineCollection
-        coast = lines(mesh.outline(land), colors="0.3", linewidths=0.5, capstyle="projecting", **above)
-        ax.add_collection(coast, autolim=False)
+    if name != "status":
+        _draw_land(ax, mesh, view.read("status"), layer.cells.zorder)
     ax.autoscale_view()
     return layer.cells, lambda values: layer.show(shown(values, colours))
+
+
+def _draw_land(ax: Any, mesh: Quilt, status: NDArray[Any], zorder: float) -> None:
+    """With its coast. A start that is not valid is left blank."""
+    for code, colour in ((Status.INVALID_START, "white"), (Status.ON_LAND, LAND)):
+        if (status == code).any():
+            flat = require("matplotlib.colors", "plot").ListedColormap([colour])
+            Layer(mesh, ax, np.ma.masked_not_equal(status, code), cmap=flat, zorder=zorder)
+    if (land := status == Status.ON_LAND).any():
+        lines = require("matplotlib.collections", "plot").LineCollection
+        coast = lines(mesh.outline(land), colors="0.3", linewidths=0.5, capstyle="projecting", zorder=zorder)
+        ax.add_collection(coast, autolim=False)
 
 
 def _add_colour_bar(ax: Any, drawn: Any, label: str, values: NDArray[Any]) -> Any:

@@ -30,19 +30,7 @@ def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None 
         raise InputError(
             "This needs constraints at several end times. Compute with a list for t and a constraint field."
         )
-    per_axis = MOST_POINTS ** (1 / max(1, len(request.point_shape)))
-    key = tuple(slice(None, None, math.ceil(size / per_axis)) for size in request.point_shape)
-    sizes = [f"{name}_size" for name in names]
-    values = {name: getattr(result, name)[(slice(None), *key)] for name in (*names, *sizes) if name in request.fields}
-    if missing := [name for name in sizes if name not in values]:
-        indices = np.ravel_multi_index(
-            np.mgrid[tuple(slice(0, n, k.step) for n, k in zip(request.point_shape, key))], request.point_shape
-        )
-        again = Run(result).again(
-            result.grid._points(np.ravel(indices)) if result.grid else result.points[key], missing
-        )
-        values |= {name: getattr(again, name) for name in missing}
-
+    values = _sampled(result, names)
     ax, elapsed = new_axes(ax), np.abs(request.end_times - request.t0)
     for name in names:
         dims = FIELDS[name].dims
@@ -65,3 +53,21 @@ def constraints(result: Result, *, ax: Any = None, at: Mapping[str, Any] | None 
     ax.set_ylim(bottom=max(ax.get_ylim()[0], 1e-18))
     ax.legend(title="modes, counted from 0", fontsize="small", title_fontsize="small")
     return ax
+
+
+def _sampled(result: Result, names: list[str]) -> dict[str, Any]:
+    """These constraints and their predicted sizes, at some of the points."""
+    request = Run(result).request
+    per_axis = MOST_POINTS ** (1 / max(1, len(request.point_shape)))
+    key = tuple(slice(None, None, math.ceil(size / per_axis)) for size in request.point_shape)
+    sizes = [f"{name}_size" for name in names]
+    values = {name: getattr(result, name)[(slice(None), *key)] for name in (*names, *sizes) if name in request.fields}
+    if missing := [name for name in sizes if name not in values]:
+        indices = np.ravel_multi_index(
+            np.mgrid[tuple(slice(0, n, k.step) for n, k in zip(request.point_shape, key))], request.point_shape
+        )
+        again = Run(result).again(
+            result.grid._points(np.ravel(indices)) if result.grid else result.points[key], missing
+        )
+        values |= {name: getattr(again, name) for name in missing}
+    return values

@@ -20,7 +20,7 @@ def add_key(ax: Any, status: NDArray[Any], missing: NDArray[np.bool_], failed_co
     entries = {"land, or no data": LAND} if counts[Status.ON_LAND] else {}
     counts[[Status.OK, Status.ON_LAND, Status.INVALID_START]] = 0  # a start that is not valid is left blank
     if names := [Status(code).name for code in np.argsort(-counts, kind="stable") if counts[code]]:
-        more = ", ..." * (len(names) > MOST_NAMES)
+        more = ", ..." if len(names) > MOST_NAMES else ""
         entries[f"no value ({', '.join(names[:MOST_NAMES])}{more})"] = failed_colour
     if not entries:
         return

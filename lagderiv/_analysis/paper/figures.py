@@ -138,9 +138,10 @@ def _growth_rates() -> str:
             label = f"{name}[{','.join(str(i + 1) for i in index)}]"
             fitted = rate(np.log(np.abs(getattr(r, field)[:, chaotic][(..., *index)])))
             expected = rate(np.maximum(*predict(*logs[list(index)])))
-            differs = abs(fitted - expected) > AGREEMENT
-            differing += [label] * differs
-            lines.append(f"  {label:15}{fitted:8.2f}{expected:11.2f}   {law}{'   <- differs' * differs}")
+            lines.append(f"  {label:15}{fitted:8.2f}{expected:11.2f}   {law}")
+            if abs(fitted - expected) > AGREEMENT:
+                differing.append(label)
+                lines[-1] += "   <- differs"
     own = ", ".join(f"{rate(log):.2f}" for log in logs)
     head = (
         f"Growth rates: slopes of the mean logarithm over {chaotic.sum()} chaotic trajectories, "
@@ -149,4 +150,6 @@ def _growth_rates() -> str:
         "  quantity         fitted  predicted"
     )
     verdict = f"{len(lines) - len(differing)} of {len(lines)} rates are within {AGREEMENT} of the paper's prediction."
-    return "\n".join([head, *lines, verdict + f" These are not: {', '.join(differing)}." * bool(differing), ""])
+    if differing:
+        verdict += f" These are not: {', '.join(differing)}."
+    return "\n".join([head, *lines, verdict, ""])

@@ -29,7 +29,7 @@ def periods_of(run: Run) -> Floats:
         shortest = np.ptp(axis) / LONGEST
         longest = np.ptp(axis) + SHORT_BY * np.abs(np.diff(axis)).max()
         if request.space.spherical:
-            period = 360.0 * (i == 0)
+            period = 360.0 if i == 0 else 0.0
         elif request.subject.sampled:
             period = 0.0 if run.model.geometry.surface else run.model.geometry.ranges[i][2]
         else:

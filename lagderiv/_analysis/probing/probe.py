@@ -119,6 +119,11 @@ class Probe:
         return periods_of(self.run)
 
     @cached_property
+    def _wraps(self) -> Floats:
+        """As `periods`, but longitudes wrap on any grid."""
+        return np.array([360.0, 0.0]) if self.spherical else self.periods
+
+    @cached_property
     def _setting(self) -> Setting:
         return Setting.of(self.result, self.periods)
 
@@ -233,7 +238,7 @@ class Probe:
     def steps(self, start: Floats, end: Floats) -> Floats:
         """In the coordinates, the short way round."""
         steps = end - start
-        for i, period in enumerate([360.0] if self.spherical else self.periods):
+        for i, period in enumerate(self._wraps):
             if period:
                 steps[..., i] -= period * np.round(steps[..., i] / period)
         return steps
@@ -256,7 +261,7 @@ class Probe:
     def joined_up(self, points: Floats) -> Floats:
         """A curve's points with no jump at a seam, moved by whole periods so that its middle is on the grid."""
         points = points.copy()
-        for i, period in enumerate([360.0] if self.spherical else self.periods):
+        for i, period in enumerate(self._wraps):
             if period:
                 line = np.unwrap(points[:, i], period=period)
                 points[:, i] = line - period * np.floor((line.mean() - self._starts[i]) / period + 1e-9)

@@ -182,4 +182,4 @@ class _Network:
                 chain.append(end // 2)
                 end = int(self.partner[end ^ 1])
             if len(chain) > 1:
-                yield chain + chain[:1] * (end == start)
+                yield [*chain, chain[0]] if end == start else chain

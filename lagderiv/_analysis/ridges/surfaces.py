@@ -168,7 +168,7 @@ class _Field:
             guesses = b.points + share[:, None] * (a.points - b.points)
             cell = np.full(len(low), self.cell)
             unknown = np.full(len(low), np.nan)
-            line = unit(b.e * (self._depth(guesses) > 0))  # so that a corner stays on its face of the grid
+            line = unit(np.where(self._depth(guesses) > 0, b.e, 0))  # so that a corner stays on its face of the grid
             moved = self._found_by(Searches.around(np.arange(len(low)), guesses, line, b.e, cell, cell / 4, unknown))
             moved.ftle[self._depth(moved.points).min(axis=1) < 0] = np.nan
             roots[low] = moved

@@ -44,7 +44,8 @@ def write_geojson(curves: list[Curve], file: Any) -> None:
 def _properties(curve: Curve, centre: Floats) -> dict[str, Any]:
     strength = curve.strength if np.isfinite(curve.strength) else None
     figures = {key: value for key in _FIGURES if np.isfinite(value := getattr(curve, key))}
-    figures |= {"centre": centre.tolist()} if np.isfinite(centre).all() else {}
+    if np.isfinite(centre).all():
+        figures["centre"] = centre.tolist()
     clock = curve._setting.clock if curve._setting else None
     t0, t = (clock.text(time) if clock and clock.dated else time for time in curve.window)
     return {"kind": curve.kind, "strength": strength, "length": curve.length, **figures, "t0": t0, "t": t}
@@ -103,12 +104,13 @@ def _along_the_cut(ring: Line, others: list[Line]) -> Line:
 def _lines(points: Floats, is_lon: bool) -> list[list[list[float]]]:
     """Cut at the antimeridian, and at points that have failed."""
     points = np.where(np.isfinite(points), points, np.nan)
-    points[:, 0] -= 360 * np.floor((points[:, 0] + 180) / 360) * is_lon
+    if is_lon:
+        points[:, 0] -= 360 * np.floor((points[:, 0] + 180) / 360)
     lines, fine = list[list[list[float]]](), np.isfinite(points.sum(axis=1))
     for i in np.flatnonzero(fine):
         if not i or not fine[i - 1]:
             lines.append([])
-        elif way := is_lon * np.round((points[i - 1, 0] - points[i, 0]) / 360):
+        elif is_lon and (way := np.round((points[i - 1, 0] - points[i, 0]) / 360)):
             share = (180 * way - points[i - 1, 0]) / (points[i, 0] + 360 * way - points[i - 1, 0])
             rest = (points[i - 1] + share * (points[i] - points[i - 1]))[1:].tolist()
             lines[-1].append([180 * way, *rest])

@@ -175,7 +175,9 @@ def curve_table(curves: Iterable[Curve]) -> dict[str, Any]:
         raise InputError("Give a list of Curves that are all in the same coordinates.")
     figures = ("radius", "area", "rotation", "stretch", "length", "strength")
     table: dict[str, Any] = {"kind": np.array([curve.kind for curve in curves], str)}
-    for i, name in enumerate(curves[0].coordinates if curves else coordinates):
+    if curves:
+        coordinates = curves[0].coordinates
+    for i, name in enumerate(coordinates):
         table[f"{name}_" if name in ("kind", "t0", *figures) else name] = np.array(
             [curve.centre[i] for curve in curves]
         )

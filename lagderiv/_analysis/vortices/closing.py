@@ -62,11 +62,9 @@ def closed(
     best, stalled, found = np.inf, 0, None
     for _ in range(MOST_STEPS):
         values = yield points
-        if not all(np.isfinite(column).all() for column in vars(values).values()):
+        if (sides := _sides(geometry, points, values)) is None:
             break
-        before, after = Sides(geometry, points), Sides(geometry, values.position)
-        if not (before.lengths.min() > 0 and np.abs(before.turns).max() < np.pi / 2):
-            break
+        before, after = sides
         ratios, nearest = after.lengths / before.lengths, float(np.clip(stretch, *allowed))
         misses, worst = np.abs(ratios / stretch - 1), np.abs(ratios / nearest - 1).max()
         sharp = np.maximum(np.abs(before.turns), np.abs(after.turns)) > SHARPEST
@@ -82,8 +80,7 @@ def closed(
         correction /= max(1, np.abs(correction[:-1]).max() / cell)
         onward *= cell / np.abs(onward[:-1]).max()
         excess = stretch + correction[-1] - np.clip(stretch + correction[-1], *allowed)
-        in_reach = abs(excess) < FURTHEST * abs(onward[-1])
-        if not in_reach and (is_closed or (is_near and abs(excess) > AT_A_LIMIT * stretch + misses.mean())):
+        if _is_hopeless(excess, onward[-1], stretch, misses, is_closed):
             break
         if is_closed:
             correction, best = correction + onward * np.clip(-excess / onward[-1], -STRIDE, STRIDE), np.inf
@@ -94,6 +91,23 @@ def closed(
         if stretch <= 0 or len(points) > MOST_CORNERS:
             break
     return found
+
+
+def _sides(geometry: Plane, points: Floats, values: Carried) -> tuple[Sides, Sides] | None:
+    """Before the flow and after it; None if a point has failed, or the polygon has folded."""
+    if not all(np.isfinite(column).all() for column in vars(values).values()):
+        return None
+    before = Sides(geometry, points)
+    if not (before.lengths.min() > 0 and np.abs(before.turns).max() < np.pi / 2):
+        return None
+    return before, Sides(geometry, values.position)
+
+
+def _is_hopeless(excess: float, per_cell: float, stretch: float, misses: Floats, is_closed: bool) -> bool:
+    """Whether the stretch is surely beyond the allowed range, and no curve nearby comes back within it."""
+    if abs(excess) < FURTHEST * abs(per_cell):
+        return False
+    return is_closed or bool(np.median(misses) < NEARLY and abs(excess) > AT_A_LIMIT * stretch + misses.mean())
 
 
 def _newton(before: Sides, after: Sides, values: Carried, stretch: float, side: int) -> tuple[Floats, Floats] | None:

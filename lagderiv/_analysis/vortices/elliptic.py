@@ -119,10 +119,9 @@ def _loops(
 
 
 def _range(stretch: Any) -> tuple[float, float]:
-    ends = [
-        number(end, "stretch")
-        for end in (stretch if np.iterable(stretch) and not isinstance(stretch, str) else [stretch])
-    ]
+    is_range = np.iterable(stretch) and not isinstance(stretch, str)
+    given = list(stretch) if is_range else [stretch]
+    ends = [number(end, "stretch") for end in given]
     if len(ends) not in (1, 2) or not 0 < ends[0] <= ends[-1]:
         raise InputError(
             f"stretch must be a positive factor, or the least and the most, as in (0.9, 1.1), not {stretch!r}."
@@ -238,7 +237,8 @@ def _together(probe: Probe, searches: list[Search]) -> list[Loop]:
             try:
                 asked[search] = search.send(answer)
             except StopIteration as end:
-                loops += [end.value] if end.value else []
+                if end.value:
+                    loops.append(end.value)
         if not asked:
             return loops
         fresh = probe(np.concatenate(list(asked.values())), FIELDS, **changes)

@@ -86,9 +86,23 @@ def _is_stray(radii: Any, k: int) -> bool:
 def _bisected(sheet: Any, centre: complex, way: complex, inner: float, level: float) -> float:
     half = STEP / 2
     for _ in range(HALVINGS):
-        inner += half * (_at(sheet, centre + (inner + half) * way, 0) >= level)
+        if _at(sheet, centre + (inner + half) * way, 0) >= level:
+            inner += half
         half /= 2
     return inner
+
+
+@register_jitable
+def _highest(sheet: Any, centre: complex, way: complex, hollow: float) -> tuple[float, float]:
+    """The distance and the height of a ray's highest point within `hollow` cells."""
+    distance = highest = 0.0
+    for step in range(int(hollow / STEP) + 1):
+        height = _at(sheet, centre + step * STEP * way, 0)
+        if not height >= 0:
+            break
+        if height > highest:
+            distance, highest = step * STEP, height
+    return distance, highest
 
 
 def contours(
@@ -104,15 +118,10 @@ def contours(
     heights = np.zeros(RAYS)
     radii = np.zeros(RAYS)
     corners, hull = np.empty(RAYS, np.complex128), np.empty(RAYS + 1, np.complex128)
+    if math.isnan(_at(sheet, centre, 0)):
+        return
     for k in range(RAYS):
-        for step in range(int(hollow / STEP) + 1):
-            height = _at(sheet, centre + step * STEP * ways[k], 0)
-            if math.isnan(height) and not step:
-                return
-            if not height >= 0:
-                break
-            if height > heights[k]:
-                reached[k], heights[k] = step * STEP, height
+        reached[k], heights[k] = _highest(sheet, centre, ways[k], hollow)
     top, peak = heights.min(), heights.max()
     for number in range(LEVELS):
         level = top * (1 - (number + 1) / LEVELS)

@@ -13,7 +13,7 @@ from ..probing.curve import Curve
 from ..probing.geometry import Complexes
 from ..probing.probe import Floats, Probe
 from ..probing.sheets import Sheet, outermost, overlap, sheets
-from .census import Vortices, as_curve, census, least_radius, radius_of, rejection, surveyed, too_small
+from .census import Rejection, Vortices, as_curve, census, least_radius, radius_of, rejection, surveyed, too_small
 from .closing import FIELDS, Carried, Sides
 from .fans import EXACT_LEVELS, LEVELS, RAYS, compiled_contours
 
@@ -59,12 +59,17 @@ def lavd_vortices(result: Result, *, deficiency: float = 0.01, min_radius: float
     good = [good[k] for k in outermost([c.loop for c in good], probe)]
     large = [c for c in good if radius_of(probe, c.loop) >= smallest]
     rejected = [(0.0, too_small(probe, c.loop)) for c in good[len(large) :]]
+    rejected += _too_ragged(probe, ragged, large)
+    return census(probe, _curves(probe, [c.loop for c in large]), [c.peak for c in large], rejected)
+
+
+def _too_ragged(probe: Probe, ragged: list[_Contour], vortices: list[_Contour]) -> Iterator[tuple[float, Rejection]]:
+    """The most nearly convex contour of each place that has no vortex, with its peak."""
     for k in outermost([c.loop for c in ragged], probe, [-c.deficiency for c in ragged]):
         loop, _, _, needed, peak = ragged[k]
-        if not any(overlap(loop, other.loop, probe) for other in large):
+        if not any(overlap(loop, other.loop, probe) for other in vortices):
             argument = f"deficiency={np.ceil(1e3 * needed) / 1e3:g}"
-            rejected.append((peak, rejection(probe, loop, "none of its contours is convex enough", argument)))
-    return census(probe, _curves(probe, [c.loop for c in large]), [c.peak for c in large], rejected)
+            yield peak, rejection(probe, loop, "none of its contours is convex enough", argument)
 
 
 def _averaged(values: Floats) -> Floats:

@@ -84,7 +84,7 @@ def _round(tensor: Any, centre: complex, radius: float, stretch: float, side: in
             bow = share * (1 - share) * step / 2 * (first - third)
             crossing = (start + share * move + bow).real - bow.imag * move.real / move.imag
             if crossing > 0 and move.imag > 0 and not backward:
-                return crossing - radius, (count + 1) * (astray <= ASTRAY * count)
+                return crossing - radius, count + 1 if astray <= ASTRAY * count else 0
             if crossing > 0:
                 backward += 1 if move.imag < 0 else -1
                 if backward > 1 or (not backward and abs(crossing - radius) < 1):
