@@ -90,7 +90,9 @@ def pair_report(method: Pairs) -> tuple[Routine, list[int]]:
     doubt = growth if own_steps else sqrt(code.load(block + STEP_ERROR))
     steps = code.load(block + rows.control.steps) if own_steps else 0.0
     # Once a pair has parted, two runs are compared by its FSLE alone, since each ends the point at a step of its own.
-    position = [where(fsle > 0, 0.0, entry) for entry in code.read(block + POSITION, method.n)]
+    x, dynamics = code.read(block + POSITION, method.n), method.options.dynamics
+    shown = dynamics.chart.position(x, constants[: dynamics.constants]) if dynamics.chart else x
+    position = [where(fsle > 0, 0.0, entry) for entry in shown]
     compared = where(fsle > 0, log(maximum(fsle, 1e-300)), growth)
     evidence = [*Evidence(compared, doubt, 0.0, growth, steps, 0.0), *position]
     reported = [where(equal(status, 0), entry, math.nan) for entry in (fsle, *evidence)]

@@ -58,6 +58,10 @@ class Journey:
         """Of the first pass."""
         return step_limit(self.model, self.plan)
 
+    def given(self, chosen: Indices) -> Floats:
+        """Where the user put these of its points."""
+        return self.points[(chosen if self.among is None else self.among[chosen]) % len(self.points)]
+
     def only(self, chosen: Indices, **changes: Any) -> "Journey":
         return replace(self, among=chosen if self.among is None else self.among[chosen], **changes)
 

@@ -89,7 +89,7 @@ def _refine(done: Pass, journey: Journey) -> None:
     """Tightens the steps of each doubtful result until two runs agree, or chaos rules that out."""
     plan = journey.plan
     standard = journey.model.standard
-    flat = flat_gradient(journey)
+    flat = _flat_gradient(journey)
     assert plan.tol is not None
     local, e = journey.step_limit, done.evidence
     allowed = min(standard.worst_case * plan.tol, 0.1)
@@ -104,7 +104,7 @@ def _refine(done: Pass, journey: Journey) -> None:
         old, new = done.at(key), _again(journey, key, local)
         done.put(key, new)
         hopeful = np.minimum(_real_chaos(old), _real_chaos(new)) < math.log(standard.unresolvable)
-        settled = agree(old, new, flat, allowed)
+        settled = agree(old, new, journey, key, allowed)
         if plan.route == "pairs":  # which have one number to compare, so two runs that are both astray may agree
             settled &= caution * local * np.exp(new.evidence.doubt) < CREDIBLE
         key = _among(key, hopeful & np.isfinite(new.evidence.log_stretch) & ~settled)
@@ -120,7 +120,7 @@ def _refine(done: Pass, journey: Journey) -> None:
 
 def _check(done: Pass, journey: Journey) -> None:
     """The step stays as it was given, and so do the values that pass."""
-    plan, e, flat = journey.plan, done.evidence, flat_gradient(journey)
+    plan, e, flat = journey.plan, done.evidence, _flat_gradient(journey)
     assert plan.scheme is not None
     threshold = DOUBTFUL_STEP_ERROR if "step_error" in plan.request.fields else SCHEMES[plan.scheme].doubtful
     threshold *= ROUGHNESS if journey.model.standard.rough else 1
@@ -132,7 +132,9 @@ def _check(done: Pass, journey: Journey) -> None:
     change, gradient_change = _changes(old, new, flat)
     excused = np.minimum(old.evidence.chaos, new.evidence.chaos) > CHAOS_EXCUSES
     judged = ~excused | (old.evidence.doubt > GROSS_ESTIMATE * threshold)
-    wrong = (np.fmax(change, _apart(old, new)) > GROSS) | np.isin(new.status, [Status.BLOW_UP, Status.STEP_TOO_LONG])
+    # A gross error is measured generously, since it costs the point its values.
+    apart = _size(new.position - old.position) / np.maximum(1, _size(new.position))
+    wrong = (np.fmax(change, apart) > GROSS) | np.isin(new.status, [Status.BLOW_UP, Status.STEP_TOO_LONG])
     _flag(done, key, new, judged & wrong, judged & (gradient_change > GROSS_GRADIENT), Status.STEP_TOO_LONG)
 
 
@@ -148,7 +150,7 @@ def _real_chaos(done: Pass) -> Floats:
     return np.where(done.evidence.onset < 0, 0.0, done.evidence.chaos)
 
 
-def flat_gradient(journey: Journey) -> float:
+def _flat_gradient(journey: Journey) -> float:
     return FLAT / journey.model.geometry.length_scale
 
 
@@ -184,13 +186,14 @@ def _changes(old: Pass, new: Pass, flat: float) -> tuple[Floats, Floats]:
     )
 
 
-def _apart(old: Pass, new: Pass) -> Floats:
-    """One number alone can agree by chance, so the positions are compared too."""
-    return np.asarray(_size(new.position - old.position) / np.maximum(1, _size(new.position)))
-
-
-def agree(old: Pass, new: Pass, flat: float, allowed: float) -> Flags:
-    return np.asarray(np.maximum(_apart(old, new), np.maximum(*_changes(old, new, flat))) <= allowed)
+def agree(old: Pass, new: Pass, journey: Journey, key: Index, allowed: float) -> Flags:
+    """One number alone can agree by chance, so the positions are compared too, against the way that each has come."""
+    geometry = journey.model.geometry
+    start, before, after = map(geometry.embedded, (journey.given(key[1]), old.position, new.position))
+    least = geometry.length_scale if geometry.cell_sizes else np.minimum(1, _size(after))
+    is_near = _size(after - before) <= allowed * np.maximum(least, _size(after - start))
+    is_near |= (old.position == new.position).all(axis=1)  # wherever that is
+    return np.asarray(is_near & (np.maximum(*_changes(old, new, _flat_gradient(journey))) <= allowed))
 
 
 def _flag(done: Pass, key: Index, other: Pass, wrong: Flags, derivatives: Flags, status: Status) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..checking.journeys import Journey
-from ..checking.verifying import agree, flat_gradient, indices_of, verify
+from ..checking.verifying import agree, indices_of, verify
 from ..integration.ensemble import Ensemble, kernel_options
 from ..integration.passes import Floats, Pass
 from ..integration.precision import in_precision
@@ -37,7 +37,7 @@ def verify_composed(done: Pass, journey: Journey) -> None:
     own = key[0], places
     second, _ = other.first_pass()
     settled = np.ones(second.status.shape, bool)
-    settled[own] = agree(done.at(key), second.at(own), flat_gradient(journey), AGREEING_PATCHES * allowed)
+    settled[own] = agree(done.at(key), second.at(own), journey, key, AGREEING_PATCHES * allowed)
     second.evidence.doubt[settled & np.isfinite(second.evidence.doubt)] = -np.inf
     verify(second, other)
     done.put(key, second.at(own))
