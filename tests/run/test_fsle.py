@@ -222,3 +222,10 @@ def test_pairs_at_a_step_that_is_far_too_long_get_a_status():
     found, tight = parting(1e-2, dt=1.5), parting(1e-2)
     is_wrong = abs(found.pair_fsle - tight.pair_fsle) > 0.3 * tight.pair_fsle
     assert (found.status == ld.Status.STEP_TOO_LONG).sum() > 3 * is_wrong.sum()
+
+
+@pytest.mark.parametrize("method", ["qr", "windowed", "direct", "svd"])
+@pytest.mark.parametrize("step", [{}, {"dt": 0.05}])
+def test_each_method_finds_when_a_shear_reaches_the_ratio(method, step):
+    found = ld.compute(flow(x="sin(y)", y="0"), [0, 0], 5, fields="fsle", fsle_ratio=3, method=method, **step)
+    assert found.fsle == pytest.approx(np.log(3) / (3 - 1 / 3), rel=1e-4)

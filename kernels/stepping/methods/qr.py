@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...formulas import qr
-from ...formulas.matrices import array, rotation
-from ...formulas.states import (
-    qr_packing,
-)
+from ...formulas.matrices import Array, array, product, rotation
+from ...formulas.states import qr_packing
+from ...lanes.functions import exp
 from ...lanes.graph import Number
-from ...lanes.routine import Routine
+from ...lanes.routine import Pointer, Routine
 from ..runge_kutta import Groups
 from .method import Method, Places, frame_sizes, reorthogonalise, subsystem
 
@@ -32,6 +31,13 @@ class ContinuousQR(Method):
         deltas = range(n * n, n * n + (n if self.options.own_steps else 1))
         r = range(n * n + n, n * n + 2 * n - 1)
         return [(range(0, n * n, n), 1 / n), ([*deltas, *r], 1 / (n - len(deltas) + 1))]
+
+    def jacobian(self, code: Routine, state: Pointer) -> Array:
+        """It is wanted before `settle`, and in two dimensions a step moves only the first column of Q."""
+        if self.n != 2:
+            return super().jacobian(code, state)
+        s = (packing := qr_packing(2, 0)).unpack(code.read(state, packing.size))
+        return product(rotation(*s.Q[:, 0]) * array([exp(entry) for entry in s.log_delta]), s.r)
 
     def settle(self, code: Routine, at: Places) -> None:
         mend = Routine("mend")
