@@ -50,7 +50,7 @@ def switch_times(equations: Equations, params: tuple[tuple[str, float], ...], st
             marks = np.concatenate([marks, before, after])
             found.append(after)
     times = np.unique(np.concatenate(found))
-    slack = 16 * np.spacing(np.abs(times))
+    slack = 16 * np.spacing(max(abs(low), abs(high)))  # a shorter leg is lost on the clock, even where it lies at t = 0
     times = times[(np.diff(times, prepend=low) > slack) & (high - times > slack)]
     return list(times.tolist()[:: 1 if end > start else -1])
 

@@ -161,3 +161,9 @@ def test_a_surface_on_which_its_term_is_level():
 
 def test_a_distant_pole_leaves_the_derivatives():
     assert np.isfinite(ld.compute(padded("1/sqrt((x - 5)^2) - x", 2), [0, 1], 3).ftle_gradient).all()
+
+
+def test_a_switch_that_rounding_puts_just_after_an_output_at_zero():
+    blinking = flow(x="y*(mod(t + 9, 2) < 1)", y="x*(mod(t + 9, 2) >= 1)")
+    result = ld.compute(blinking, [1, 0], [0, -3], t0=3, fields="position")
+    assert_allclose(result.position, [[2, -3], [13, -8]], atol=1e-9)
