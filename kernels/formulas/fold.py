@@ -2,12 +2,14 @@
 
 import math
 import operator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..lanes.functions import exp, log
 from ..lanes.graph import Number
 from ..lanes.primitives import equal, maximum, where
+from ..rules import collapse
 from . import qr
 from .matrices import (
     Array,
@@ -28,9 +30,8 @@ from .matrices import (
 )
 from .states import QRState
 
-SINGULAR = 1e-10  # a diagonal entry of T this far below its terms has fewer than six digits
 CLEAR = 1e6  # times what the stand-ins add to the leading mode
-COLLAPSED = 1e-30  # stands in for zero, so that the other directions survive
+STAND_IN = 1e-30  # for zero, so that the other directions survive
 
 
 def fold(s: QRState, M: Array, K: Array) -> QRState:
@@ -38,30 +39,43 @@ def fold(s: QRState, M: Array, K: Array) -> QRState:
     return _compose(s, *factor_qr(product(M, s.Q)), K)
 
 
-def fold_any(s: QRState, M: Array, K: Array, known: Number) -> tuple[QRState, Number]:
-    """The same for any map, and the first mode that it collapses, counted from 0 but at least 1; or else 0.
+class Iterate(NamedTuple):
+    state: QRState
+    blurred: Number  # the first mode that has lost digits, counted from 0 but at least 1; or else 0
+    collapsed: Number  # whether any has collapsed
+    loss: Number  # of the blurred ones, in log Lambda
 
-    `known` is that number for the earlier iterations. If nothing that they left survives, every Delta is NaN.
+
+def fold_any(s: QRState, M: Array, K: Array, known: Number) -> Iterate:
+    """The same for any map.
+
+    `known` is the first blurred mode of the earlier iterations. If nothing that they left survives, every Delta is NaN.
     Rotations make errors in each row for itself, so a mode that lies along tiny rows keeps its digits.
     """
     Q, T = factor_qr(image := product(M, s.Q))
     terms = np.abs(M) @ np.abs(s.Q)
-    singular = [T[i, i] <= SINGULAR * (np.abs(Q[:, i]) @ terms.sum(axis=1)) for i in range(len(M))]
-    vanishes = np.frompyfunc(operator.le, 2, 1)(np.abs(image), SINGULAR * terms)
+    sums = [np.abs(Q[:, i]) @ terms.sum(axis=1) for i in range(len(M))]
+    blurred = list(map(collapse.is_blurred, np.diag(T), sums))
+    vanishes = np.frompyfunc(operator.le, 2, 1)(np.abs(image), collapse.BLURRED * terms)
     is_lost = all_of(all_of(vanishes[:, j]) | ((known > 0) & (known <= j)) for j in range(len(M)))
     # If only the leading mode was sound, it must not now sink to the level of the stand-ins.
-    noise = np.abs(T[0, 1:]) @ stretch_ratios(s.log_delta)[0, 1:] + COLLAPSED * terms.sum()
-    is_lost = is_lost | (equal(known, 1) & singular[0] & (T[0, 0] < CLEAR * noise))
-    for i, collapsed in enumerate(singular):
-        T[i, i] = where(is_lost, 1.0, where(collapsed, maximum(T[i, i], COLLAPSED * terms.sum()), T[i, i]))
+    noise = np.abs(T[0, 1:]) @ stretch_ratios(s.log_delta)[0, 1:] + STAND_IN * terms.sum()
+    is_lost = is_lost | (equal(known, 1) & blurred[0] & (T[0, 0] < CLEAR * noise))
+    collapsed, volume, loss = [], 1.0, 0.0
+    for i, own_terms in enumerate(sums):
+        believed = collapse.believed(T[i, i], own_terms)
+        volume = volume * believed
+        collapsed.append(collapse.collapses(T[i, i], own_terms, volume))
+        loss = loss + where(blurred[i], collapse.loss_of(T[i, i], own_terms), 0.0)
+        T[i, i] = where(is_lost, 1.0, where(collapsed[i], maximum(T[i, i], STAND_IN * terms.sum()), believed))
     new = _compose(s, Q, T, K)
     new.log_delta = array([where(is_lost, math.nan, entry) for entry in new.log_delta])
     # Only the last direction can collapse without spoiling the first one's derivatives.
-    new.psi = new.psi * where(any_of(singular[:-1]), math.nan, 1.0)
+    new.psi = new.psi * where(any_of(collapsed[:-1]), math.nan, 1.0)
     first: Number = 0.0
     for i in reversed(range(len(M))):
-        first = where(singular[i], float(max(i, 1)), first)
-    return new, first
+        first = where(blurred[i], float(max(i, 1)), first)
+    return Iterate(new, first, any_of(collapsed) | is_lost, loss)
 
 
 def _compose(s: QRState, Q: Array, T: Array, K: Array) -> QRState:

@@ -13,14 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .calculus import number_at, perform
+from .calculus import evaluate, number_at, perform
 from .graph import Graph, Number
+from .portable import portable
 from .primitives import equal, floor, maximum, minimum, negate, where
 
 PLACES = [0.0, 0.15, 0.5, 0.85, 1.0]  # along the path, near Chebyshev's
 ERROR = (0.2, 4.0)  # times its Chebyshev coefficients of degrees 3 and 4: what the quartic may have missed
 SMOOTH = 0.1  # of its range: a function whose quartic may miss more is not resolved
 ROUND_OFF = 1e-14  # of a sum's terms: a smaller excursion is noise
+NUDGE = 32 * 2.0**-52  # of a coordinate: a term that changes by less than this makes it is mostly rounding
 
 _BERNSTEIN = [[math.comb(4, k) * s**k * (1 - s) ** (4 - k) for k in range(5)] for s in PLACES]
 _TO_BEZIER = np.linalg.inv(_BERNSTEIN).round(12)
@@ -48,6 +50,14 @@ class _Term(NamedTuple):
     varies: bool = True
 
 
+class Edge(NamedTuple):
+    """A term whose sign decides a comparison, or the value of a floor."""
+
+    first: Number  # at the two ends of the path
+    last: Number
+    rounding: Number
+
+
 class Bounds:
     """`paths` are the values of the graph's first nodes at the `PLACES`; `fixed` are those of nodes that do not vary.
 
@@ -63,6 +73,8 @@ class Bounds:
     ) -> None:
         self._graph, self._closely = graph, box is None
         self._margins: list[Sequence[Number]] = []  # the differences that decide the comparisons met so far
+        self._deciding: list[int] = []  # those comparisons, and the floors
+        self._nudged = {**fixed, **{i: nudged(path[0], i) for i, path in enumerate(paths)}}
         ranges = box or [_hull(path, abs(path[0]))[0] for path in paths]
         self._terms = {i: _Term(path, bounds) for i, (path, bounds) in enumerate(zip(paths, ranges))}
         self._terms |= {index: _constant(value) for index, value in fixed.items()}
@@ -73,6 +85,28 @@ class Bounds:
     def ends(self, node: int) -> tuple[Number, Number]:
         values = self._term(node).values
         return values[0], values[-1]
+
+    def rounding(self, node: int) -> Number:
+        """About how much of a term the last few bits of the coordinates decide."""
+        return abs(self._shift(node))
+
+    def edges(self) -> list[Edge]:
+        """Among the terms bounded so far."""
+        edges = []
+        for node in self._deciding:
+            own, *other = self._graph.nodes[node].operands
+            first, last = self.ends(own)
+            if other:
+                level, later = self.ends(other[0])
+                edges.append(Edge(first - level, last - later, abs(self._shift(own) - self._shift(other[0]))))
+            else:
+                whole = floor(first + 0.5)
+                edges.append(Edge(first - whole, last - whole, self.rounding(own)))
+        return edges
+
+    def _shift(self, node: int) -> Number:
+        with np.errstate(all="ignore"):
+            return evaluate(self._graph, [node], self._nudged)[0] - self.ends(node)[0]
 
     def first_change(self) -> Number:
         """About where a comparison among the terms bounded so far first changes; infinity if the values show none."""
@@ -90,6 +124,8 @@ class Bounds:
             if index not in self._terms and (unknown := [i for i in operands if i not in self._terms]):
                 stack += unknown
             elif stack.pop() not in self._terms:
+                if operation in ("lt", "le", "floor"):
+                    self._deciding.append(index)
                 with np.errstate(all="ignore"):
                     self._terms[index] = (
                         self._combined(operation, [self._terms[i] for i in operands], len(set(operands)) == 1)
@@ -102,7 +138,8 @@ class Bounds:
         values = [perform(operation, *each) for each in zip(*(term.values for term in terms))]
         if operation in _COMPARISONS:
             margin = self._combined("sub", terms, False)
-            self._margins += [margin.values] * (operation != "eq")
+            if operation != "eq":
+                self._margins.append(margin.values)
             return _Term(values, _compared(operation, margin.bounds, values[0]))
         if operation == "select":
             (may_hold, may_fail) = terms[0].bounds
@@ -131,6 +168,12 @@ class Bounds:
         return _Term(values, Range(*(where(smooth, a, b) for a, b in zip(tight, image))), smooth)
 
 
+@portable
+def nudged(coordinate: Number, number: int) -> Number:
+    """Each by another share, so that their changes are unlikely to cancel."""
+    return coordinate * (1 + NUDGE * (-1) ** number * (1 + 0.618 * number % 1))
+
+
 def _constant(value: Number) -> _Term:
     return _Term([value] * len(PLACES), Range(value, value), varies=False)
 
@@ -144,17 +187,35 @@ def _span(candidates: Iterable[Number]) -> Range:
 
 
 def _hull(values: Sequence[Number], size: Number) -> tuple[Range, Number]:
-    """Around the quartic through the values, which lies among its Bezier points; and what it may have missed."""
-    changes = [value - values[0] for value in values[1:]]
+    low, high, error = quartic_hull(values, size)
+    return Range(low, high), error
 
-    def combination(weights: Sequence[float]) -> Number:
-        return sum(float(weight) * change for weight, change in zip(weights[1:], changes))
 
-    error = sum(factor * abs(combination(row)) for factor, row in zip(ERROR, _TO_CHEBYSHEV[3:]))
-    inner, margin = _span(map(combination, _TO_BEZIER[1:-1])), error - ROUND_OFF * size
-    ends = _span((values[0], values[-1]))
-    low = minimum(values[0] + (inner.low - margin), ends.low)
-    return Range(low, maximum(values[0] + (inner.high + margin), ends.high)), error
+@portable
+def quartic_hull(values: Sequence[Number], size: Number) -> tuple[Number, Number, Number]:
+    """Bounds of the quartic through the values at the `PLACES`, and what it may have missed, which they include.
+
+    It lies among its Bezier points. `size` is that of the terms from which the values were summed.
+    """
+    error = ERROR[0] * abs(_combination(_TO_CHEBYSHEV[3], values))
+    error = error + ERROR[1] * abs(_combination(_TO_CHEBYSHEV[4], values))
+    margin = error - ROUND_OFF * size
+    least, most = math.inf, -math.inf
+    for point in range(1, 4):
+        change = _combination(_TO_BEZIER[point], values)
+        least, most = minimum(change, least), maximum(change, most)
+    low = minimum(values[4], minimum(values[0], math.inf))
+    high = maximum(values[4], maximum(values[0], -math.inf))
+    return minimum(values[0] + (least - margin), low), maximum(values[0] + (most + margin), high), error
+
+
+@portable
+def _combination(weights: Sequence[float], values: Sequence[Number]) -> Number:
+    """Of the changes from the first value."""
+    total = 0.0
+    for place in range(1, 5):
+        total = total + float(weights[place]) * (values[place] - values[0])
+    return total
 
 
 def _is_resolved(image: Range, hull: Range, error: Number, size: Number) -> Number:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable, Sequence
 from functools import cache
 
+import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from .graph import Number, Value
@@ -207,11 +208,24 @@ def by_libm(function: str) -> Callable[[Value], Value]:
     return lambda x: libm_where(equal(x, x), function, x, x)
 
 
-def rough_log2(x: Value) -> Value:
+def rough_log2(x: Number) -> Number:
     """Linear between powers of 2, in three instructions. Zero gives -1023, and infinity or NaN over 1023."""
+    if not isinstance(x, Value):
+        return plain_rough_log2(x)
     return fma(bitwise("or", bitwise("lshr", x, 12), 1075 << 52), 2.0**-40, -(2.0**12 + 1023))
 
 
-def rough_exp2(x: Value) -> Value:
+def rough_exp2(x: Number) -> Number:
     """Its inverse, for |x| < 1023."""
+    if not isinstance(x, Value):
+        return plain_rough_exp2(x)
     return bitwise("shl", fma(x, 2.0**40, 2.0**52 + 1023 * 2.0**40), 12)
+
+
+def plain_rough_log2(x: Number) -> Number:
+    return (np.float64(x).view(np.uint64) >> np.uint64(12)) * 2.0**-40 - 1023
+
+
+def plain_rough_exp2(x: Number) -> Number:
+    shifted = np.float64(x * 2.0**40 + (2.0**52 + 1023 * 2.0**40))
+    return np.uint64(shifted.view(np.uint64) << np.uint64(12)).view(np.float64)

@@ -7,13 +7,13 @@ import math
 from typing import Any
 
 from ..addresses import start_of
+from ..rules import collapse
 from ..stepping.calling import call_with
 from .vectors import add, assign, clear, dot, plain, scale
 
 CANCELLED = 1e-4  # of a vector's length: what is left after more has cancelled is made orthogonal again
 MOST_SPREAD = math.log(1e8)
 MOST_PASSES = 12
-COLLAPSED = 1e-12  # of its terms: a diagonal entry this small has fewer than four digits
 NOISE = 1e-10  # a smaller component of a unit vector may be only round-off
 NEGLIGIBLE = 1e-18
 SIZE_SHARE = 1 / 8  # by which the vectors' own growth counts towards the spread, against overflow
@@ -67,6 +67,8 @@ def _gram_schmidt(work: Any, log_delta: Any, pivots: bool) -> None:
         clear(R[j])
         whole[j] = work.numbers[0, order[j]]
     for j in range(len(Z)):
+        if work.halt[0]:
+            return
         best, best_key, length = j, -math.inf, 0.0
         for later in range(j, len(Z) if pivots else j + 1):
             rest = _remainder(Z, R, whole, j, later)
@@ -128,9 +130,9 @@ def _householder(leg: Any, work: Any) -> None:
 
 
 @plain
-def sound_modes(Y: Any, work: Any) -> int:
-    """After one iterate of a map: the number of modes before the first that is only round-off."""
-    rows = work.numbers[2]
+def record_losses(account: Any, Y: Any, work: Any) -> None:
+    """After one iterate of a map: which modes have lost digits, or have collapsed."""
+    rows, volume = work.numbers[2], 1.0
     for i in range(Y.shape[1]):
         rows[i] = 0.0
         for block in range(len(Y)):
@@ -140,9 +142,15 @@ def sound_modes(Y: Any, work: Any) -> int:
         terms = 0.0
         for i in range(Y.shape[1]):
             terms += abs(work.Z[j, i]) * rows[i] if abs(work.Z[j, i]) > NOISE else 0.0
-        if work.R[j, j] <= COLLAPSED * terms:
-            return j
-    return len(work.Z)
+        factor = work.R[j, j]
+        volume = min(volume * collapse.believed(factor, terms), 1e100)
+        if collapse.collapses(factor, terms, volume):
+            account.sound = min(account.sound, j)
+            return
+        if collapse.is_blurred(factor, terms):
+            account.blurred = min(account.blurred, j + 1) if account.blurred else j + 1
+            account.round_off += collapse.loss_of(factor, terms)
+            work.R[j, j] = collapse.believed(factor, terms)
 
 
 @plain

@@ -4,7 +4,8 @@ The Jacobian is never formed. The velocity routine leaves the coefficients of th
 routine applies them, so both cost about as much as the formula does, however sparse or dense the coupling is.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import accumulate, chain
 from typing import NamedTuple
 
 from ..lanes.calculus import evaluate
@@ -19,6 +20,8 @@ MOST_COMPILED = 100_000  # instructions; a longer formula is interpreted
 FUNCTION_COST = 30  # instructions
 UNROLLED_ROWS = 4
 
+SHARP = ("arguments", "exponents", "denominators", "roots", "cuts")  # as in `Watched`
+
 _REPEATED = ("constant", "neg", "lt", "le", "eq")  # cheaper to do again than to keep
 
 
@@ -31,7 +34,8 @@ class Linearised(NamedTuple):
     velocity: Sequence[int]
     levels: Sequence[int]  # for each kink, a smooth term that changes its sign there
     sides: Sequence[int]  # and one that jumps there
-    sharp: Sequence[int]  # terms that must not change much in a step, or it could hide a pulse
+    drifts: Sequence[int]  # the levels' slopes in t
+    sharp: Mapping[str, Sequence[int]]  # terms that could hide a feature, under the names in `SHARP`
     coefficients: Sequence[int]
     variations: Sequence[int]  # the inputs that stand for a tangent vector
     tangent: Sequence[int]  # the variations of the velocity, and then of the levels
@@ -39,7 +43,14 @@ class Linearised(NamedTuple):
     @property
     def outputs(self) -> list[int]:
         """The rows of a stage."""
-        return [*self.velocity, *self.levels, *self.sides, *self.sharp, *self.coefficients]
+        sharp = chain(*(self.sharp[kind] for kind in SHARP))
+        return [*self.velocity, *self.levels, *self.sides, *self.drifts, *sharp, *self.coefficients]
+
+    @property
+    def first_rows(self) -> dict[str, int]:
+        """Of each kind of sharp term, and of the coefficients."""
+        rows = accumulate((len(self.sharp[kind]) for kind in SHARP), initial=len(self.velocity) + 3 * len(self.levels))
+        return dict(zip((*SHARP, "coefficients"), rows))
 
 
 def velocity_routine(system: Linearised) -> tuple[Routine, int]:

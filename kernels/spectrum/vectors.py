@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from numba import njit
 from numba.extending import register_jitable
 
 from ..stepping.calling import never_inline
@@ -9,6 +10,9 @@ from ..stepping.calling import never_inline
 # Sums may be regrouped, so that they fill the lanes. The grouping is fixed when they are compiled.
 loop = register_jitable(_nrt=False, fastmath={"reassoc", "contract"}, error_model="numpy")
 plain = register_jitable(_nrt=False, error_model="numpy")
+# Numba optimises each function again with all that it calls, so one that calls much is best merged into its one caller.
+# That must be `plain`: a caller that counts references would free the arrays behind a `Reference`.
+merged = njit(inline="always")
 
 
 @loop

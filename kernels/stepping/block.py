@@ -224,6 +224,7 @@ class Rows:
         self.saved = self.stride
         self.length, self.event, self.error, self.pending_error = (take(1) for _ in range(4))
         self.hidden, self.first_switch, self.rejected, self.flag = (take(1) for _ in range(4))
+        self.blur = take(options.dynamics.kinks or options.stop is not None)
         self.trial, self.times = take(n), take(stages)
         self.jets = take(max(stages * jet_size, map_size))
         # This far on from each row of the position and the state is its value before the step.

@@ -10,10 +10,10 @@ from ..lanes.functions import log
 from ..lanes.graph import Number
 from ..lanes.primitives import equal, is_finite, maximum, negate, sqrt, where
 from ..lanes.routine import Pointer, Routine
+from ..rules.growth import log_amplification
 from ..status import Status
 from .block import POSITION, STATUS, STEP_ERROR, STOPPED, Control
 from .charts import Charts
-from .control.growth import log_amplification
 from .methods.method import Method
 from .pairs import Pairs
 
@@ -47,7 +47,7 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
     elapsed, limit = code.read(table, 2)
     if options.stop is not None:
         elapsed = code.load(block + method.stepper.rows.control.clock)
-    step_error = code.load(block + STEP_ERROR)
+    step_error = 0.0 if options.dynamics.discrete else code.load(block + STEP_ERROR)
     s = stretching(d, array(position), elapsed, step_error, eulerian=options.eulerian, direct=direct, singular=singular)
     s.tallies = {name: code.load(block + row) for name, row in method.stepper.rows.tallies.items()}
 
@@ -111,7 +111,7 @@ def _evidence(code: Routine, block: Pointer, method: Method, s: Stretching) -> E
     rows = method.stepper.rows
     c = Control(*code.read(block + rows.control.clock, len(Control._fields)))
     onset = code.load(block + rows.onset)
-    doubt = log_amplification(c, method.log_size(code, block + rows.state))
+    doubt = log_amplification(method.log_size(code, block + rows.state), c.greatest, c.rise, c.exposure)
     doubt = where(method.may_miss_a_mode(code, block + rows.state), math.inf, doubt)
     chaos = where(final > 0, final, math.log(2) * c.rise)  # a close encounter stretches only for a moment
     return Evidence(s.leading_log_stretch, doubt, asymmetry, chaos, c.steps, onset)

@@ -12,12 +12,13 @@ from itertools import groupby
 
 import numpy as np
 
-from ..formulas.matrices import Array, all_of, largest, pairs
+from ..formulas.matrices import Array, all_of, array, largest, pairs
 from ..formulas.states import Jet
 from ..lanes.graph import Graph, Number
 from ..lanes.hoisting import hoist
 from ..lanes.primitives import equal, is_finite, maximum, where
 from ..lanes.routine import Pointer, Routine
+from ..rules import lengths
 from ..status import Status
 from .block import POSITION, STATUS, STEP_ERROR, Dynamics, JetRows, Options, Rows
 from .tableaux import SCHEMES, Weights
@@ -25,7 +26,6 @@ from .terms import Terms, read_terms
 from .watching import Watch
 
 UNROLLED_ROWS = 3  # sums over more rows are loops, which keeps a step within the CPU's cache of decoded code
-POSITION_UNIT, POSITION_DIGITS = 0.1, 1e-3  # the position's error counts relative to the first, or this share of it
 
 Groups = list[tuple[Sequence[int], Number]]
 
@@ -121,7 +121,7 @@ class Stepper:
             if self.options.estimate:
                 self._record_error(code, block, x, slopes, h, range(n), True)
             if self.options.own_steps:
-                sizes = self._position_sizes(code.read(x, n), self.units(code, block, table))
+                sizes = self._position_sizes(code, block, x, table)
                 code.store(block + rows.error, self._squared_error(code, slopes, h, sizes))
             self._combine(code, x, x, slopes, self.tableau.b, h, range(n))
             if self.options.own_steps:
@@ -147,9 +147,7 @@ class Stepper:
             code.commit()
             return
         if self.options.own_steps:
-            error = self._squared_error(
-                code, slopes, h, self._position_sizes(code.read(x, n), self.units(code, block, table))
-            )
+            error = self._squared_error(code, slopes, h, self._position_sizes(code, block, x, table))
             code.store(block + rows.error, maximum(code.load(block + rows.error), error))
         self._combine(code, x, x, slopes, self.tableau.b, h, range(n))
 
@@ -281,19 +279,21 @@ class Stepper:
         return slots
 
     def _verdict(self, code: Routine, jets: list[Pointer], length: Pointer) -> Number:
-        """A step over a singularity, or around a small vortex, can land on a plausible number. G betrays it."""
+        """The status after a given step."""
         n, last = self.dynamics.dim, len(self.tableau.b) - 1
         Gs = [self.jets.read(code, jets[stage])[0] for stage in (0, last // 2, last)]
         h = abs(code.load(length))
-        stable = all_of(h * abs(G[i, i]) <= self.tableau.stability for G in Gs for i in range(n))
+        stable = all_of(lengths.is_stable(h, G[i, i], self.tableau.stability) for G in Gs for i in range(n))
         coupling = largest([0.0, *(abs(G[i, j] * G[j, i]) for G in Gs for i, j in pairs(n))])
-        resolved = h * h * coupling <= self.tableau.resolution**2
-        return where(stable, where(resolved, 0.0, float(Status.STEP_TOO_LONG)), float(Status.BLOW_UP))
+        return lengths.gross_status(h, stable, coupling, self.tableau.resolution)
 
-    def _position_sizes(self, x: Sequence[Number], units: Sequence[Number]) -> Groups:
+    def _position_sizes(self, code: Routine, block: Pointer, position: Pointer, table: Pointer) -> Groups:
         if self.options.rough:
-            return [(range(i, i + 1), unit * unit) for i, unit in enumerate(units)]
-        return [(range(len(x)), POSITION_UNIT**2 + POSITION_DIGITS**2 * sum(entry * entry for entry in x))]
+            return [(range(i, i + 1), unit * unit) for i, unit in enumerate(self.units(code, block, table))]
+        n = self.dynamics.dim
+        x = array(code.read(position, n))
+        away = x - array(code.read(block + self.rows.origin, n))
+        return [(range(n), lengths.squared_position_unit(away @ away, x @ x, read_terms(code, table).log_tolerance))]
 
     def _squared_error(self, code: Routine, slopes: list[Pointer], h: Pointer, sizes: Groups) -> Number:
         return self.squared_error(lambda stage, row: code.load(slopes[stage] + row), code.load(h), sizes)
@@ -311,7 +311,7 @@ class Stepper:
         error = total(self.estimator.weights)
         if not self.estimator.coarser:
             return error
-        return error * (error / (error + 0.01 * total(self.estimator.coarser) + 1e-300))  # as in Hairer's DOP853
+        return lengths.tempered(error, total(self.estimator.coarser))
 
     def _record_error(
         self,

@@ -8,10 +8,11 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
+from contextvars import copy_context
 from functools import cache, partial
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 import numba
 import numpy as np
@@ -23,8 +24,11 @@ from .calling import compiled
 
 PAGE = 4096  # bytes; each thread's memory has pages of its own
 FORKED_WITHOUT_EXEC = 0x40  # among the flags of a Linux process
+LISTENING = 0.1  # seconds; a signal that lands on another thread wakes nobody
 
 _NAME, _FIRST_PROCESS = "lagderiv", os.getpid()
+
+Outcome = TypeVar("Outcome")
 
 
 class Targets(NamedTuple):
@@ -113,3 +117,24 @@ def _finish(others: list[Future[None]]) -> None:
     for other in others:
         if not other.cancelled():
             other.result()
+
+
+def new_halt() -> NDArray[np.int64]:
+    """A flag that compiled code looks at, and that `interruptibly` sets."""
+    return np.zeros(1, np.int64)
+
+
+def interruptibly(work: Callable[[], Outcome], halt: NDArray[np.int64] | None = None) -> Outcome:
+    """Does it on another thread, since Python hears Ctrl-C only on the main one, and only between compiled calls.
+
+    An interruption does not wait for it. So it must hold on to all that it writes, and should end once `halt` is set.
+    """
+    task = _pool(os.getpid()).submit(copy_context().run, work)
+    try:
+        while not wait([task], LISTENING).done:
+            pass
+    except BaseException:
+        if halt is not None:
+            halt[0] = 1
+        raise
+    return task.result()

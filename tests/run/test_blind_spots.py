@@ -2,6 +2,7 @@
 
 import re
 
+import both_kernels
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -112,6 +113,12 @@ def test_a_long_train_of_pulses(pulse, clock):
     growth = f"x*({pulse})/{float(PULSES[pulse])!r}/1000"
     system = flow(x=re.sub(r"\bs\b", "t", growth)) if clock == "t" else flow(x=growth, s="1")
     assert log_stretch(system, [0, 2.5][: system.dim], 10002.5, t0=2.5) == pytest.approx(10, abs=1e-3)
+
+
+@pytest.mark.parametrize("pulse", PULSES)
+def test_a_train_of_pulses_on_the_kernel_for_one_orbit(pulse):
+    system = {"x": f"x*({pulse})/{float(PULSES[pulse])!r}/100", "s": "1"}
+    assert both_kernels.log_stretch(both_kernels.ORBITS, system, [0, 2.5], 1000) == pytest.approx(10, abs=1e-3)
 
 
 def test_pulses_whose_width_is_swept():

@@ -167,3 +167,31 @@ def test_a_switch_that_rounding_puts_just_after_an_output_at_zero():
     blinking = flow(x="y*(mod(t + 9, 2) < 1)", y="x*(mod(t + 9, 2) >= 1)")
     result = ld.compute(blinking, [1, 0], [0, -3], t0=3, fields="position")
     assert_allclose(result.position, [[2, -3], [13, -8]], atol=1e-9)
+
+
+def test_no_point_is_thrown_back_from_a_jump_for_ever():
+    result = ld.compute(flow(x="2 + x/abs(x)"), -np.linspace(0.1, 0.5, 300)[:, None], 1.5, fields="ftle")
+    assert_allclose(1.5 * result.ftle, np.log(3), atol=1e-6)
+
+
+@pytest.mark.parametrize("origin", [0, 6e6, 1e9])
+def test_a_stop_that_moves_far_from_the_origin(origin):
+    starts = origin - np.linspace(0.1, 1, 20)[:, None]
+    drift = ld.Flow.from_expressions({"x": "1"}, {"origin": origin})
+    result = ld.compute(drift, starts, 3, stop="x - origin > 0.5*t", fields="elapsed")
+    assert_allclose(result.elapsed, 2 * (origin - starts[:, 0]), atol=1e-7 + 1e-13 * origin)
+
+
+@pytest.mark.parametrize("dim", [2, 13])
+@pytest.mark.parametrize("force", ["-sign(y - 0.5*sin(3*t))", "floor(y + 0.5) - y", "-y - 10*max(y, 0)^1.5"])
+def test_kinks_depend_on_neither_the_unit_nor_the_origin(force, dim):
+    equations = {"x": "v", "v": f"unit*({force})", **{f"q{i}": "0" for i in range(dim - 2)}}
+    system = ld.Flow.from_expressions(equations, {"unit": 1, "origin": 0}, definitions={"y": "(x - origin)/unit"})
+    points = np.pad(random_points(10, 2, 2) - 1, [(0, 0), (0, dim - 2)])
+    plain, *others = (
+        ld.compute(
+            system.with_params(unit=unit, origin=origin), unit * points + origin * np.eye(dim)[0], 5, fields="ftle"
+        )
+        for unit, origin in [(1, 0), (1e-9, 0), (1e9, 0), (1, 6e6)]
+    )
+    assert_allclose([other.ftle for other in others], [plain.ftle] * 3, atol=1e-5, equal_nan=False)

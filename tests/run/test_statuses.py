@@ -155,3 +155,25 @@ def test_the_stand_in_for_a_collapsed_mode_never_becomes_the_ftle():
     exact = np.logaddexp(2 * np.array(logs[1:]), 2 * np.array(logs[:-1])) / 2 / np.arange(1, 8)
     sound = result.status == 0
     assert sound[:2].all() and result.ftle[sound] == pytest.approx(exact[sound])
+
+
+@quiet
+@pytest.mark.parametrize("fields", ["ftle", "ftle,megno"])
+def test_a_blow_up_whose_steps_are_stalled_by_round_off_is_not_called_stiff(fields):
+    """Traced backward, a glider's speed is infinite after a time of 0.19 to 0.25."""
+
+    def falling_wing(t, v):
+        attack, speed = -2 * np.arctan2(v[1], v[0]), np.sqrt(v[0] ** 2 + v[1] ** 2)
+        lift, drag = 1.2 * np.sin(attack), 1.4 - np.cos(attack)
+        return [-speed * (lift * v[1] + drag * v[0]), speed * (lift * v[0] - drag * v[1]) - 1]
+
+    starts = [[-1.5, -2.0], [0.15, -1.9], [0.75, -1.7]]
+    result = ld.compute(ld.Flow.from_function(falling_wing, dim=2), starts, [-0.1, -0.33], fields=fields)
+    assert result.status.tolist() == [[Status.OK] * 3, [Status.BLOW_UP] * 3]
+
+
+@quiet
+@pytest.mark.parametrize("fields", ["ftle", "ftle,megno"])
+def test_a_relaxation_oscillator_is_stiff_in_every_phase(fields):
+    system, starts = flow(x="1e8*(y + x - x^3/3)", y="-x"), random_points(8, 4, 1) - [2, 0.5]
+    assert (ld.compute(system, starts, 10, fields=fields).status == Status.STIFF).all()

@@ -12,96 +12,104 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ...formulas.matrices import any_of, array, largest, smallest
-from ...lanes.bounds import PLACES, Bounds, Range
-from ...lanes.elementary import rough_exp2
+from ...lanes.bounds import PLACES, Bounds, Edge, Range
 from ...lanes.graph import Number, Value
-from ...lanes.primitives import maximum, minimum
-from ..block import Watched
+from ...lanes.primitives import minimum, negate, where
+from ...rules import features
+from ...rules.crossings import ROUND_OFF, blur_time
+from ..block import POSITION, Watched
 from ..tableaux import Tableau
-from .events import JUMP
+from .events import outlasts
 from .step import Step
 
 SLACK = 0.1  # of its width, by which the quick box around a step's path is widened
-FLAT = 30.0  # beyond this argument, exp(-u), tanh(u) and their like are level to 13 digits
-MOST_CHANGE = 1.5  # of such an argument in a step; tanh has poles at that distance, beyond which estimates fail
-MOST_DIP = (
-    4.0  # the factor by which a denominator may change in a step: the feature that it makes is as wide as it is small
-)
-ROOT_CHANGE = 5.0  # times the tolerance's root of the step's order: the share by which a root's argument may change
-HARMLESS = (
-    30  # times the tolerance: a root that changes h G by less costs no accuracy, since a step misses little of it
-)
-CLOSEST_LOOK = 256  # times the clock's resolution; a shorter step is let through
-ABRUPT = 0.99  # the share of a step's change of v that lies between two stages, at a jump
-NEGLIGIBLE_LEAP = 1e-6  # of the position, over the whole run; a smaller one may be round-off
 
 
 class Sight(NamedTuple):
     hides: Number  # whether the step may hide something
     first_switch: Number  # about where in it a switch is first seen, or infinity
     leaps: Number  # whether the velocity has jumped where a denominator vanishes, or at a cut
+    blur: Number  # the time within which rounding hides where a switch lies between the step's ends, or 0
 
 
 def look(step: Step, *, closely: bool) -> Sight:
-    found, first, dips = False, math.inf, False
-    for watched, bounds in _bounded(step, closely):
-        found = found | any_of(bounds[node].low < bounds[node].high for node in watched.switches)
+    bounded = _bounded(step, closely)
+    switches, sharp, first, dips = False, False, math.inf, False
+    edges: list[Edge] = []
+    for watched, bounds in bounded:
+        switches = switches | any_of(bounds[node].low < bounds[node].high for node in watched.switches)
         first = minimum(bounds.first_change(), first)
+        edges += bounds.edges()
         if step.options.own_steps:
-            found = found | _has_a_feature(watched, bounds, closely) | _nears_a_root(step, watched, bounds)
-            dips = dips | any_of(_dips(bounds[node]) for node in watched.cuts)
+            sharp = sharp | _has_a_feature(watched, bounds, closely) | _nears_a_root(step, watched, bounds)
+            dips = dips | any_of(features.dips(*bounds[node]) for node in watched.cuts)
     if not closely:
-        return Sight(found | dips, first, False)
-    leaps = dips & _leaps(step) if isinstance(dips, Value) else False  # most equations have no cut
-    return Sight(found & (step.h > CLOSEST_LOOK * step.resolution), first, leaps)
+        return Sight(switches | sharp | dips, first, False, 0.0)
+
+    leaps: Number = False
+    if isinstance(dips, Value):  # most equations have no cut
+        may_leap, leaps = (dips & found for found in _leaps(step))
+        sharp = sharp | (may_leap & negate(leaps))
+    crossed, touched = _blurs(step, edges)
+    switches = switches & outlasts(step, touched)  # in a shorter step, the bounds see only rounding
+    sharp = sharp & negate(any_of(_is_at_a_zero(watched, bounds) for watched, bounds in bounded))
+    return Sight((switches | sharp) & features.is_worth_halving(step.h, step.resolution), first, leaps, crossed)
+
+
+def _blurs(step: Step, edges: Sequence[Edge]) -> tuple[Number, Number]:
+    """Of the edges that lie between the step's ends, and of those that it begins on, as far as rounding can tell."""
+    crossed, touched = [0.0], [0.0]
+    for first, last, rounding in edges:
+        time = blur_time(step.h, last - first, rounding)
+        crossed.append(where((first * last <= 0) & (abs(last - first) > 0), time, 0.0))
+        touched.append(where(abs(first) < 2 * rounding, time, 0.0))
+    return largest(crossed), largest(touched)
+
+
+def _is_at_a_zero(watched: Watched, bounds: Bounds) -> Number:
+    nodes = (*watched.denominators, *watched.roots)
+    return any_of(features.is_at_zero(*bounds[node], bounds.rounding(node)) for node in nodes)
 
 
 def _has_a_feature(watched: Watched, bounds: Bounds, closely: bool) -> Number:
-    found = []
-    for node in watched.arguments:
+    found = [features.may_hide_a_front(*bounds[node]) for node in watched.arguments]
+    for node in watched.exponents:
         low, high = bounds[node]
-        found.append(_is_too_much(high - low, maximum(maximum(low, -high), 0.0)))
-    for node in watched.exponents:  # a peak counts however high it is
-        low, high = bounds[node]
-        found.append(_is_too_much(high - (largest(bounds.ends(node)) if closely else low), maximum(-high, 0.0)))
+        found.append(features.may_hide_a_peak(largest(bounds.ends(node)) if closely else low, high))
     for node in watched.denominators:
         first, last = bounds.ends(node)
         keeps_its_sign = first * last > 0 if closely else True  # otherwise the stages see the pole, if it is one
-        found.append(keeps_its_sign & _dips(bounds[node]))
+        found.append(keeps_its_sign & features.dips(*bounds[node]))
     return any_of(found)
 
 
-def _dips(denominator: Range) -> Number:
-    low, high = denominator
-    return MOST_DIP * maximum(low, -high) < maximum(high, -low)
-
-
-def _leaps(step: Step) -> Number:
-    """Whether a component changes all at once between two stages, by an amount that matters and G does not explain."""
-    spread = step.stepper.tableau.spread
-    gaps = abs(np.diff(array([step.velocity(stage) for stage in spread]), axis=0))
-    x = abs(array(step.end))
-    explained = (abs(step.gradient(0)) + abs(step.gradient(spread[-1]))) @ (array(step.moves) + 1e-14 * x)
-    negligible = NEGLIGIBLE_LEAP * (x + 0.1) * (1 / step.terms.goal)
-    return any_of(
-        largest(own) > maximum(ABRUPT * own.sum(), least) for own, least in zip(gaps.T, JUMP * explained + negligible)
-    )
-
-
-def _is_too_much(change: Number, distance: Number) -> Number:
-    """For an argument that comes within this distance of the function's middle. Its tails need less care."""
-    return (change > MOST_CHANGE + 0.5 * distance) & (distance < FLAT)
+def _leaps(step: Step) -> tuple[Number, Number]:
+    """Whether the velocity may have, and whether it has."""
+    stages = range(len(step.stepper.tableau.b))
+    moves = array(step.moves) + ROUND_OFF * abs(array(step.end))
+    explained = (abs(step.gradient(0)) + abs(step.gradient(stages[-1]))) @ moves
+    for share in (0.5, 1.0):
+        t = step.time(step.before.clock + share * step.h)
+        later = step.stepper.jet_at(step.code, step.block, POSITION + step.rows.backup, t, step.constants_at)
+        explained = explained + abs(later.v - array(step.velocity(0)))
+    doubts, leaps = [], []
+    for values, own, away in zip(zip(*map(step.velocity, stages)), explained, step.away):
+        low, high = smallest(values), largest(values)
+        in_between = largest(minimum(value - low, high - value) for value in values)
+        speed = features.speed_scale(values[0], away, step.terms.goal)
+        doubts.append(features.may_leap(high - low, own, speed))
+        leaps.append(features.leaps(high - low, in_between, own, speed))
+    return any_of(doubts), any_of(leaps)
 
 
 def _nears_a_root(step: Step, watched: Watched, bounds: Bounds) -> Number:
-    """A fractional power has no smooth slope at zero, so steps must shrink in proportion as they near it."""
     if not watched.roots:
         return False
-    ratio = 1 + ROOT_CHANGE * rough_exp2(step.terms.log_tolerance * (1 / (step.stepper.tableau.order + 1)))
-    steep = any_of(ratio * maximum(bounds[node].low, 0.0) < bounds[node].high for node in watched.roots)
-    spread = step.stepper.tableau.spread
+    tableau, log_tolerance = step.stepper.tableau, step.terms.log_tolerance
+    steep = any_of(features.nears_a_root(*bounds[node], log_tolerance, tableau.order) for node in watched.roots)
+    spread = tableau.spread
     change = largest(step.gradient_change(stage) for stage in (spread[len(spread) // 2], spread[-1]))
-    return steep & (change > HARMLESS * rough_exp2(step.terms.log_tolerance))
+    return steep & features.root_matters(change, log_tolerance)
 
 
 def _bounded(step: Step, closely: bool) -> list[tuple[Watched, Bounds]]:

@@ -8,10 +8,11 @@ from ...lanes.functions import log
 from ...lanes.graph import Number
 from ...lanes.primitives import equal, is_finite, minimum, negate, where
 from ...lanes.routine import Pointer, Routine
+from ...rules import features, lengths
 from ...status import Status
 from ..block import KINK, POSITION, STATUS, STEP_ERROR, STOPPED, Control
 from ..charts import Charts
-from ..methods.method import Method
+from ..methods.method import Method, update
 from ..runge_kutta import flag
 from ..tallies import mean_magnitude
 from ..terms import Terms
@@ -28,6 +29,7 @@ class Controller:
         own, stop = self.stepper.dynamics.watched, self.options.stop
         watches = (own and (own.switches or self.options.own_steps)) or (stop and stop.watched)
         self.has_blind_spots = bool(watches) and not self.stepper.dynamics.discrete
+        self._has_switches = self.has_blind_spots and (self.stepper.dynamics.kinks or stop is not None)
 
     def start(self, terms: Terms, G: Array) -> Control:
         own = self.options.own_steps
@@ -39,7 +41,7 @@ class Controller:
         code = Routine("plan", self.stepper.vectors)
         step = Step(self.method, code, code.pointer(self.rows.stride), code.table())
         terms, c = step.terms, step.before
-        h = step_size.even_length(terms, c)
+        h = lengths.even_length(terms.end - c.clock, c.proposal, terms.longest)
         if self.stepper.has_events:
             h = minimum(events.next_length(step), h)
         h = (c.clock + h) - c.clock
@@ -59,10 +61,12 @@ class Controller:
             code.leave_unless(code.load(block + self.rows.hidden) > 0)
         step = Step(self.method, code, block, table)
         so_far = step.load(self.rows.hidden) if closely else where(equal(step.load(STATUS), 0), 1.0, 0.0)
-        hides, first_switch, leaps = blind_spots.look(step, closely=closely)
-        step.store(self.rows.hidden, where(hides, so_far, where(leaps, -so_far, 0.0)))
+        sight = blind_spots.look(step, closely=closely)
+        step.store(self.rows.hidden, where(sight.hides, so_far, where(sight.leaps, -so_far, 0.0)))
         if step.stepper.has_events:
-            step.store(self.rows.first_switch, where(so_far > 0, first_switch, math.inf) if closely else math.inf)
+            step.store(self.rows.first_switch, where(so_far > 0, sight.first_switch, math.inf) if closely else math.inf)
+        if self._has_switches:
+            step.store(self.rows.blur, where(so_far > 0, sight.blur, 0.0))
         return code
 
     def judge(self) -> Routine:
@@ -94,18 +98,29 @@ class Controller:
         if self.options.estimate and self.options.own_steps:
             worst, latest = step.load(STEP_ERROR), step.load(self.rows.pending_error)
             step.store(STEP_ERROR, where(accepted & (latest > worst), latest, worst))
+        if self.options.own_steps:
+            self._tell_blow_up_from_stiffness(code)
         return code
+
+    def _tell_blow_up_from_stiffness(self, code: Routine) -> None:
+        block, table = code.arguments
+        code.commit()
+        code.leave_unless(equal(code.load(block + STATUS), float(Status.STIFF)))
+        step = Step(self.method, code, block, table)
+        blows_up = equal(step.load(STATUS), float(Status.STIFF)) & effort.was_blowing_up(step)
+        step.store(STATUS, where(blows_up, float(Status.BLOW_UP), step.load(STATUS)))
 
     def _decide(self, step: Step) -> events.Decision:
         verdict = step_size.by_error(step) if self.options.own_steps else step_size.given(step)
         event = events.first_event(step) if self.stepper.has_events else 0.0
         if self.has_blind_spots:
             hidden = (step.load(self.rows.hidden) > 0) & equal(event, 0)
-            proposal = where(hidden, minimum(0.5 * step.h, verdict.proposal), verdict.proposal)
+            proposal = where(hidden, features.halved(step.h, verdict.proposal), verdict.proposal)
             verdict = verdict._replace(good=verdict.good & negate(hidden), proposal=proposal)
         if self.stepper.has_events:
             place = step.load(self.rows.first_switch) if self.has_blind_spots else math.inf
-            return events.close_in(step, event, place, verdict)
+            blur = step.load(self.rows.blur) if self._has_switches else 0.0
+            return events.close_in(step, event, place, blur, verdict)
         return events.Decision(verdict.good, 0.0, step.before.limit, verdict)
 
     def _account(self, step: Step, c: Control, outcome: events.Decision) -> tuple[Control, Number]:
@@ -140,6 +155,9 @@ class Controller:
         scratch = code.pointer()
         table = code.table()
         code.leave_unless(self._has_crossed(code, block))
+        step = Step(self.method, code, block, table)
+        update(code, block + POSITION, self._has_crossed(code, block), events.tamed_end(step))
+        code.commit()
         jumped, passed, S = events.saltation(Step(self.method, code, block, table))
         crossed, can_follow = self._has_crossed(code, block), self.method.follows_jumps
         passed = passed & crossed & can_follow

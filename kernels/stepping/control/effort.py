@@ -1,32 +1,26 @@
-"""When to give a point up: it would take too many steps, or its steps have become too short for the clock."""
+"""The effort that a lane has spent on its point, and why it is given up."""
 
-from ...formulas.matrices import all_of, largest
+from ...formulas.matrices import all_of, any_of, largest
 from ...lanes.graph import Number
-from ...lanes.primitives import where
-from ...status import Status
+from ...rules.effort import creeps, effort_of, review, runs_away, status_of
 from ..block import Control
 from .step import Step
-
-# The budget is in creeping steps, as a stiff system takes. Other steps get somewhere, so more of them are allowed.
-CREEP = 0.01  # the share by which such a step changes no coordinate
-LIVELY_EFFORT = 0.05
-CHAOTIC_EFFORT = 1e-3  # chaos is run for long on purpose
-REVIEW = 1e4  # the effort after which progress is judged, since a hard moment may not last
 
 
 def after(step: Step, c: Control, is_chaotic: Number) -> tuple[Control, Number]:
     """With this step's effort; and a status, or 0."""
-    noise = 1e-6 * largest(abs(entry) for entry in step.end)
-    creeps = all_of(abs(new - old) <= CREEP * abs(new) + noise for new, old in zip(step.end, step.start))
-    spell = c.spell + where(is_chaotic, CHAOTIC_EFFORT, where(creeps, 1.0, LIVELY_EFFORT))
-    due = spell > REVIEW
-    effort = c.effort + spell
+    farthest = largest(abs(entry) for entry in step.away)
+    creeping = all_of(creeps(new - old, away, farthest) for new, old, away in zip(step.end, step.start, step.away))
+    spell = c.spell + effort_of(creeping, is_chaotic)
+    effort, spell, reviewed, hopeless = review(c.effort, spell, c.reviewed, c.clock, step.terms.goal, step.terms.budget)
+    return c._replace(effort=effort, spell=spell, reviewed=reviewed), status_of(hopeless, c.proposal, step.resolution)
 
-    # The geometric mean of the effort spent and of the whole that is foreseen: a hopeless point is given up early.
-    covered = c.clock - c.reviewed
+
+def was_blowing_up(step: Step) -> Number:
+    """Of a point that has just been given up."""
+    c, way = step.before, step.terms.direction
+    ends = zip(step.away, step.velocity(0), step.velocity(len(step.stepper.tableau.b) - 1))
     left = step.terms.goal - c.clock
-    budget = step.terms.budget
-    hopeless = due & (effort * (effort * covered + spell * left) > budget * budget * covered)
-    status = where(c.proposal > step.resolution, where(hopeless, float(Status.STIFF), 0.0), float(Status.BLOW_UP))
-    reviewed = {"effort": where(due, effort, c.effort), "reviewed": where(due, c.clock, c.reviewed)}
-    return c._replace(spell=where(due, 0.0, spell), **reviewed), status
+    return any_of(
+        runs_away(away, way * first, way * last, step.h, c.steps, c.clock, left) for away, first, last in ends
+    )

@@ -10,22 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...formulas.matrices import Array, all_of, any_of, array, identity, zeros
+from ...formulas.matrices import Array, all_of, any_of, array, identity, largest, smallest, zeros
 from ...lanes.calculus import evaluate
-from ...lanes.graph import Number
+from ...lanes.graph import Number, Value
 from ...lanes.primitives import equal, is_finite, maximum, minimum, negate, where
-from ..block import KINK, POSITION, STOPPED, Control
+from ...rules import crossings
+from ..block import KINK, POSITION, STOPPED
 from ..tallies import true_stretch_squared
-from ..terms import Terms
-from .step import SHORTEST, Step
+from .step import Step
 from .step_size import Verdict
 
 FAILURE_PRECISION = 1 / 8  # of a step: how closely a failure is approached before it is believed
-COARSEST_PRECISION = 1e-4  # of a step: that of a kink, where rounding allows no better
-EPSILON = 2.0**-52
-SHORT_OF = 0.97  # of the way to where an event is guessed to lie, so as to end before it
-PARALLEL = 1e-12  # the squared sine of an angle between two normals that counts as none
-JUMP = 10  # times the change of v that G and the passing of time explain
 
 
 class Decision(NamedTuple):
@@ -38,14 +33,13 @@ class Decision(NamedTuple):
 
 def next_length(step: Step) -> Number:
     """The longest step towards an event; infinite if none is known."""
-    terms, c = step.terms, step.before
-    return where(
-        c.limit < math.inf, maximum(step.load(step.rows.aim), 0.5 * _finest(terms, c, terms.precision)), math.inf
-    )
+    aim = maximum(step.load(step.rows.aim), 0.5 * _finest(step, step.terms.precision, 0.0))
+    return where(step.before.limit < math.inf, aim, math.inf)
 
 
-def _finest(terms: Terms, c: Control, share: Number) -> Number:
-    return maximum(share * minimum(c.proposal, terms.longest), 4 * SHORTEST * c.clock)
+def _finest(step: Step, precision: Number, blur: Number) -> Number:
+    c = step.before
+    return crossings.finest_step(precision, minimum(c.proposal, step.terms.longest), c.clock, blur)
 
 
 def first_event(step: Step) -> Number:
@@ -72,22 +66,24 @@ def reaches_ratio(step: Step) -> Number:
     return equal(step.load(rows.tallies["fsle"]), 0) & (squared >= step.terms.ratio * step.terms.ratio)
 
 
-def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Decision:
-    """`place` is a guess of the share of the step at which the event lies, or infinity."""
+def close_in(step: Step, event: Number, place: Number, blur: Number, verdict: Verdict) -> Decision:
+    """`place` is a guess of the share of the step at which the event lies, or infinity. `blur` is that of its time."""
     c, terms, good = step.before, step.terms, verdict.good
     kink = equal(event, KINK) if step.stepper.lands else False
     met = (good & (event > 0)) | kink  # a kink spoils the error estimate, so it counts even if the step was not good
     failure_precision = FAILURE_PRECISION if step.options.own_steps else 2.0
     precision = where(equal(event, STOPPED) | kink, terms.precision, failure_precision)
-    reached = met & ((step.h <= _finest(terms, c, precision)) | (kink & _is_at_the_last_bit(step)))
+    reached = met & (step.h <= _finest(step, precision, blur))
 
     crossed = reached & kink
     accepted = (good & negate(met)) | crossed
     is_behind = (step.later >= c.limit) | kink
     limit = where(accepted, where(is_behind, math.inf, c.limit), where(met, step.later, c.limit))
-    share = where(place <= 1, maximum(SHORT_OF * place, 1 - SHORT_OF), 0.5)
+    closer = crossings.share_to_take(place) * step.h
+    if isinstance(blur, Value):
+        closer = maximum(closer, 0.5 * _finest(step, 0.0, blur))
     onward = minimum(2 * step.h, 0.5 * (c.limit - step.later))
-    step.store(step.rows.aim, where(accepted, onward, where(met, share * step.h, step.load(step.rows.aim))))
+    step.store(step.rows.aim, where(accepted, onward, where(met, closer, step.load(step.rows.aim))))
     # A step that is short only for the event's sake is no reason to shorten the next one.
     proposal = where(good & (c.limit < math.inf), maximum(c.proposal, verdict.proposal), verdict.proposal)
     proposal = where(met, c.proposal, proposal)
@@ -95,12 +91,19 @@ def close_in(step: Step, event: Number, place: Number, verdict: Verdict) -> Deci
     return Decision(accepted, where(reached & negate(kink), event, 0.0), limit, verdict, crossed)
 
 
-def _is_at_the_last_bit(step: Step) -> Number:
-    """Whether a shorter step would leave a coordinate where it is, and so could never get across."""
-    if not step.stepper.dynamics.kinks:
-        return False
-    barely = any_of((move > 0) & (move < 3 * EPSILON * abs(x)) for move, x in zip(step.moves, step.end))
-    return barely & (step.h <= _finest(step.terms, step.before, COARSEST_PRECISION))
+def outlasts(step: Step, blur: Number) -> Number:
+    """Whether the step is too long to be lost in this blur."""
+    return step.h > _finest(step, 0.0, blur)
+
+
+def tamed_end(step: Step) -> list[Number]:
+    """Of the tiny step over a kink. A scheme with large weights can throw a point back from a jump, time after time."""
+    h, end = step.load(step.rows.length), []
+    velocities = zip(*map(step.velocity, range(len(step.stepper.tableau.b))))
+    for start, reached, own in zip(step.start, step.end, velocities):
+        possible = [start + h * velocity for velocity in own]
+        end.append(minimum(maximum(reached, smallest(possible)), largest(possible)))
+    return end
 
 
 def saltation(step: Step) -> tuple[Number, Number, Array]:
@@ -109,24 +112,23 @@ def saltation(step: Step) -> tuple[Number, Number, Array]:
     Gives the lanes in which it has, those of them that went straight through one surface, and for those the matrix
     that makes up for it: I + (v+ - v-) n^T / (n . v- + n_t).
     """
-    t = step.time(step.before.clock)
-    h = step.load(step.rows.length)
-    earlier = POSITION + step.rows.backup
-    after, before, sooner = (
-        step.stepper.jet_at(step.code, step.block, row, t - steps * h, step.constants_at)
-        for steps, row in enumerate([POSITION, earlier, earlier])
+    t, began, before_that = (step.time(step.before.clock - steps * step.h) for steps in range(3))
+    after = step.stepper.jet_at(step.code, step.block, POSITION, t, step.constants_at)
+    before, sooner = (
+        step.stepper.jet_at(step.code, step.block, POSITION + step.rows.backup, time, step.constants_at)
+        for time in (began, before_that)
     )
     x, old = array(step.end), array(step.start)
-    by_moving = (abs(after.G) + abs(before.G)) @ (abs(x - old) + 1e-14 * abs(x)) + 1e-14 * abs(after.v)
+    by_moving = (abs(after.G) + abs(before.G)) @ (abs(x - old) + crossings.ROUND_OFF * abs(x))
     by_time = abs(before.v - sooner.v) * where(equal(sooner.region, before.region), 1.0, 0.0)
-    jumped = any_of(jump > JUMP * explained for jump, explained in zip(abs(after.v - before.v), by_moving + by_time))
-    normal, is_plain = _surface(step, t, t - h)
+    jumped = any_of(map(crossings.jumps, before.v, after.v, by_moving, by_time))
+    normal, is_plain = _surface(step, began, t)
     approach, departure = (normal[:-1] @ v + normal[-1] for v in (before.v, after.v))
     S = identity(step.n) + np.outer(after.v - before.v, normal[:-1]) * (1 / approach)
-    return jumped, jumped & is_plain & (approach * departure > 0), S
+    return jumped, jumped & is_plain & crossings.passes_through(approach, departure), S
 
 
-def _surface(step: Step, t: Number, earlier: Number) -> tuple[Array, Number]:
+def _surface(step: Step, earlier: Number, t: Number) -> tuple[Array, Number]:
     """The normal in space and time of the one that has been crossed, and whether there is just one, off the start."""
     watched, dynamics = step.stepper.dynamics.watched, step.stepper.dynamics
     assert watched is not None
@@ -137,7 +139,7 @@ def _surface(step: Step, t: Number, earlier: Number) -> tuple[Array, Number]:
     for switch, nodes in zip(watched.switches, watched.normals):
         side, level, *slopes = evaluate(watched.graph, [switch, *nodes], old)
         changed, own = abs(evaluate(watched.graph, [switch], new)[0] - side) > 0, array(slopes)
-        oblique = (own @ normal) * (own @ normal) < (1 - PARALLEL) * (own @ own) * (normal @ normal)
-        is_plain = is_plain & negate(changed & (oblique | (equal(level, 0) & (step.before.steps <= 1))))
+        oblique = crossings.is_oblique(own @ own, own @ normal, normal @ normal)
+        is_plain = is_plain & negate(changed & (oblique | crossings.starts_on(level, step.before.steps)))
         normal = array([where(changed, entry, known) for entry, known in zip(own, normal)])
     return normal, is_plain

@@ -5,13 +5,11 @@ from functools import cached_property
 
 from ...formulas.matrices import Array, largest
 from ...lanes.graph import Number
-from ...lanes.primitives import where
 from ...lanes.routine import Pointer, Routine
+from ...rules import lengths
 from ..block import POSITION, Control
 from ..methods.method import Method
 from ..terms import read_terms
-
-SHORTEST = 2.0**-49  # of the clock, which then has three bits of the step
 
 
 class Step:
@@ -44,14 +42,17 @@ class Step:
 
     @cached_property
     def later(self) -> Number:
-        """The clock at its end. The last step of a leg lands exactly."""
-        clock, end = self.before.clock, self.terms.end
-        return where(end - clock <= (1 + 1e-9) * self.h, end, clock + self.h)
+        """The clock at its end."""
+        return lengths.clock_after(self.before.clock, self.h, self.terms.end)
 
     @property
     def resolution(self) -> Number:
-        """The shortest step that the clock can hold."""
-        return SHORTEST * (self.before.clock + 1e-9 * self.terms.goal)
+        return lengths.resolution(self.before.clock, self.terms.goal)
+
+    @property
+    def away(self) -> list[Number]:
+        """How far each coordinate is from where it began."""
+        return [now - first for now, first in zip(self.end, self.code.read(self.block + self.rows.origin, self.n))]
 
     @cached_property
     def moves(self) -> list[Number]:

@@ -11,10 +11,10 @@ from ...formulas.states import (
     direct_start,
 )
 from ...lanes.elementary import rough_exp2
-from ...lanes.functions import power
 from ...lanes.graph import Number
 from ...lanes.primitives import equal, maximum, where
 from ...lanes.routine import Pointer, Routine
+from ...rules.lengths import squared_decay_error
 from ..block import Options
 from ..runge_kutta import Stepper
 from .method import Method, Outcome, Places, log_norm, update
@@ -53,10 +53,9 @@ class Windowed(Method):
         return product(self._read_direct(code, state + self.window).M, super().jacobian(code, state))
 
     def unseen_error(self, code: Routine, block: Pointer, h: Number) -> Number:
-        """A mode that decays fast is soon a thousandth of M, and its exponent is wanted all the same."""
         G, _ = self.stepper.jets.read(code, block + self.stepper.rows.jets)
-        error = power(h * largest(abs(entry) for entry in np.diag(G)), self.stepper.tableau.order + 1)
-        return error * error * self.stepper.tableau.decay_error**2
+        tableau = self.stepper.tableau
+        return squared_decay_error(h, largest(abs(entry) for entry in np.diag(G)), tableau.order, tableau.decay_error)
 
     def _compose(self, code: Routine, state: Pointer, scratch: Pointer, mapping: Pointer) -> None:
         code.call(self.fold, state, mapping)

@@ -11,12 +11,13 @@ from numpy.typing import NDArray
 from lagderiv._storage.cases import Cases
 from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
+from lagderiv_kernels.rules.effort import budget_for
 from lagderiv_kernels.status import Status
 from lagderiv_kernels.stepping.block import POSITION, STATUS, STOPPED
 
 from ..arguments.choices import TIGHTEST, step_limit
 from ..integration.batches import starts_for
-from ..integration.ensemble import BUDGET, Ensemble, MeanVorticity, Progress, kernel_options
+from ..integration.ensemble import Ensemble, MeanVorticity, Progress, kernel_options
 from ..integration.passes import Floats, Pass, make_pass
 from ..integration.precision import in_precision
 
@@ -88,7 +89,7 @@ class Journey:
         if len(redone := np.flatnonzero(self._can_follow_transient(start))):
             for part, new in zip(start, self._after_transient(self._placed[chosen[redone]], finer)):
                 part[redone] = new
-        budget = BUDGET * (self.step_limit / finer) ** (1 / 4)
+        budget = budget_for(self.step_limit / finer)
         ensemble = self._ensemble(finer, points=start.positions, budget=budget, until_chaos=until_chaos)
         done = make_pass(ensemble, self.plan, self.cases[0].times[: self.known + last + 1])
         return self._with_transient(done, start).at(np.s_[self.known :])

@@ -16,6 +16,9 @@ from lagderiv._storage.request import FSLE_RATIO
 from lagderiv._systems.model import Model
 from lagderiv._systems.stopping import conditions
 from lagderiv_kernels.addresses import Table
+from lagderiv_kernels.rules.crossings import kink_precision
+from lagderiv_kernels.rules.effort import BUDGET
+from lagderiv_kernels.rules.lengths import longest_own_step
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.control.events import FAILURE_PRECISION
 from lagderiv_kernels.stepping.kernel import Kernel, Leg, Report, kernel_for
@@ -27,13 +30,8 @@ from ..arguments.choices import COARSE, scheme_within
 
 LEG_NANOSECONDS = 5e8
 LONGEST_LEG = 4096  # steps of one call, which bounds its table
-FEWEST_STEPS = 16  # of its own that a point takes, so as not to leap over a feature in an otherwise uniform flow
-BUDGET = 1e6  # steps that a stiff point may take
 
-# The shares of a step to which events are located.
-KINK_PRECISION = 1e-7  # for a given dt
-KINK_SHARE = 0.01  # of the tolerance, for own steps: the step across a kink is wrong by its length times G's jump
-RATIO_PRECISION = 1e-4  # for the field fsle
+RATIO_PRECISION = 1e-4  # the share of a step to which the field fsle is located
 
 Progress = Callable[[float], Any]
 
@@ -262,7 +260,7 @@ class Ensemble:
         elif self.options.rough:
             longest = abs(stop - start) * 2
         else:
-            longest = goal / FEWEST_STEPS * (1 + 1e-9)
+            longest = longest_own_step(goal)
         values = [self.model.params[name] for name in self.options.stop.parameters] if self.options.stop else []
         terms = Terms(
             t0=self.t0,
@@ -298,7 +296,7 @@ class Ensemble:
         if "fsle" in self.options.tallies:
             needed.append(RATIO_PRECISION)
         if self.model.dynamics.kinks:
-            needed.append(KINK_SHARE * self.step_limit if own else KINK_PRECISION)
+            needed.append(kink_precision(self.step_limit, own_steps=own))
         if self.options.stop is not None:
             needed.append(self.model.standard.stop_precision)
             if own:

@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from lagderiv._storage.fields import FIELDS
 from lagderiv._storage.plan import Plan
 from lagderiv_kernels.formulas.stretching import EQUAL_GAP
+from lagderiv_kernels.rules.collapse import is_spoilt
+from lagderiv_kernels.rules.growth import log_amplification
+from lagderiv_kernels.spectrum.accounts import BITS
 from lagderiv_kernels.spectrum.kernel import decomposed
 from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status
@@ -22,8 +25,9 @@ def reported(orbits: Orbits, plan: Plan, elapsed: float) -> Pass:
     account, k = orbits.account, plan.tangents
     log_stretch, U, turn = decomposed(orbits, with_vectors="final_directions" in plan.request.fields)
     evidence = _evidence(orbits, log_stretch[:, 0], plan)
-    collapsed = np.arange(k) >= np.maximum(account["sound"], 1)[:, None]
-    log_stretch[collapsed | (account["sound"] == 0)[:, None]] = np.nan
+    spoilt = is_spoilt(account["round_off"], log_stretch[:, 0])
+    sound = np.where(spoilt, np.minimum(account["sound"], account["blurred"] - 1), account["sound"])
+    log_stretch[np.arange(k) >= sound[:, None]] = np.nan
     close = np.pad(np.abs(np.diff(log_stretch)) < EQUAL_GAP, [(0, 0), (1, 1)])
     undefined = close[:, 1:] | close[:, :-1]
     blank = np.where(undefined | np.isnan(log_stretch), np.nan, 1.0)[..., None]
@@ -53,7 +57,7 @@ def reported(orbits: Orbits, plan: Plan, elapsed: float) -> Pass:
         missing |= np.isnan(field).any(axis=1)
     causes = {
         Status.AT_START: np.full(len(account), not elapsed),
-        Status.SINGULAR_MAP: account["sound"] < k,
+        Status.SINGULAR_MAP: sound < k,
         Status.TOO_FEW_MODES: np.any([np.isnan(values.get(name, s.position.T))[:, 0] for name in _SUMS], axis=0),
         Status.EQUAL_STRETCHING: undefined.any(axis=1),
     }
@@ -71,8 +75,9 @@ def _evidence(orbits: Orbits, leading: Floats, plan: Plan) -> Evidence:
     chaos = np.where(leading > 0, leading, a["rise"]) + a["earlier_rise"]
     if not plan.own_steps:
         return Evidence(leading, a["estimate"], none, chaos, none, none)
-    fall, steps = np.clip(a["greatest"] - leading, 0, a["rise"]), np.maximum(a["steps"], 1)
-    doubt = a["rise"] + fall + a["earlier_rise"] + 0.5 * np.log(steps)  # errors may add up in step, as in a shear
+    steps = np.maximum(a["steps"], 1)
+    growth = log_amplification(BITS * leading, BITS * a["greatest"], BITS * a["rise"], a["exposure"])
+    doubt = growth + a["earlier_rise"] + 0.5 * np.log(steps)  # errors may add up in step, as in a shear
     return Evidence(leading, doubt, none, chaos, steps, a["onset"])
 
 

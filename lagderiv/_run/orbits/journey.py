@@ -11,6 +11,9 @@ import numpy as np
 from lagderiv._storage.plan import Plan
 from lagderiv._systems.formula import FormulaModel
 from lagderiv._systems.model import Model
+from lagderiv_kernels.rules.crossings import kink_precision
+from lagderiv_kernels.rules.effort import budget_for
+from lagderiv_kernels.rules.lengths import longest_own_step
 from lagderiv_kernels.spectrum.kernel import OrbitKernel, decomposed, orbit_kernel
 from lagderiv_kernels.spectrum.state import Orbits
 from lagderiv_kernels.status import Status
@@ -18,7 +21,7 @@ from lagderiv_kernels.status import Status
 from ..arguments.choices import TIGHTEST, scheme_within, step_limit
 from ..checking.journeys import Indices, Journey
 from ..checking.verifying import GROSS_ESTIMATE
-from ..integration.ensemble import FEWEST_STEPS, Progress, step_count
+from ..integration.ensemble import Progress, step_count
 from ..integration.passes import Floats, Pass
 from .fields import reported
 
@@ -128,7 +131,7 @@ class OrbitJourney(Journey):
         local = max(TIGHTEST, local / MEGNO_TIGHTENING) if megno and plan.own_steps else local
         kernel = kernel_of(self.model, plan, local)
         goal = goal or abs(end - t0)
-        log_chaos = math.log(self.model.standard.chaotic)
+        log_chaos = math.log2(self.model.standard.chaotic)
         cases, owners = np.unique(self._owners[chosen] // len(self.points), return_inverse=True)
         models = [self.model.with_params(self.cases[case].params) for case in cases.tolist()]
         covered, now = account["clock"].mean(), account["clock"][going].min()
@@ -151,9 +154,10 @@ class OrbitJourney(Journey):
                 direction=direction,
                 end=abs(stop - t0),
                 goal=goal,
-                longest=(goal / FEWEST_STEPS if plan.own_steps else span / step_count(span, local)) * (1 + 1e-9),
-                tolerance=local if plan.own_steps else 0.0,
-                decay_limit=(local / kernel.tableau.decay_error) ** (1 / (kernel.tableau.order + 1)),
+                longest=longest_own_step(goal) if plan.own_steps else span / step_count(span, local) * (1 + 1e-9),
+                log_tolerance=math.log2(local),
+                budget=budget_for(self.step_limit / local),
+                precision=kink_precision(local, own_steps=plan.own_steps),
                 gross=GROSS_ESTIMATE * kernel.tableau.doubtful,
                 log_chaos=log_chaos,
                 log_horizon=log_chaos if until_chaos else math.inf,
@@ -172,6 +176,7 @@ def _fresh(x: Floats, frame: Floats) -> Orbits:
     (count, n), k = x.shape, frame.shape[-2]
     orbits = Orbits.blank(count, n, k)
     orbits.x[:] = x
+    orbits.origin[:] = x
     orbits.Q[:] = frame
     orbits.start[:] = frame
     orbits.T[:] = np.eye(k)
