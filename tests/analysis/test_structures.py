@@ -203,3 +203,18 @@ def test_geojson_is_cut_at_the_antimeridian(tmp_path):
     ld.save_curves([curve], tmp_path / "a.geojson")
     lines = json.loads((tmp_path / "a.geojson").read_text())["features"][0]["geometry"]["coordinates"]
     assert lines == [[[179, 0], [180, 1]], [[-180, 1], [-177, 4]]]
+
+
+def test_a_loose_tolerance_does_not_cut_lines_short():
+    q, rng = np.arange(16.0), np.random.default_rng(0)
+    velocity = (
+        1 + 0.05 * rng.normal(size=(16, 16)),
+        0.05 * rng.normal(size=(16, 16)) + 0.5 * np.sin(q * np.pi / 8)[:, None],
+    )
+    system = ld.Flow.from_arrays(velocity, {"x": q, "y": q}, periodic={"x": 16, "y": 16})
+    seeds = rng.uniform(0, 16, (10, 2))
+    usual, tight = (
+        [line.length for line in ld.tangent_curves(ld.compute(system, seeds, 10, **settings), length=1)]
+        for settings in ({}, {"tol": 1e-8})
+    )
+    assert np.allclose([usual, tight], 2)

@@ -99,6 +99,11 @@ class Probe:
         self._bar.update(values.status.size)
         return values
 
+    def at_most(self, tol: float) -> dict[str, float]:
+        """The changes that make own steps at least this accurate."""
+        plan = self.run.plan
+        return {"tol": min(plan.tol, tol)} if plan.own_steps and plan.tol else {}
+
     def sketch(self, points: Floats, fields: Sequence[str]) -> Values:
         """For searching: one pass without second opinions, and on data with tighter steps.
 

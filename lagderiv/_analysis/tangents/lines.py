@@ -22,6 +22,8 @@ from ..ridges.crests import CrestFinder
 
 FIELDS = ("ftle", "log_stretch", "directions", "direction_derivatives")
 DIRECTION_ERROR = 1e-5  # radians in a step
+# While tracing. The noise of a looser tolerance would fail every step, and so end the curve.
+TOL, DATA_TOL = 1e-6, 1e-7
 SHARPEST_TURN = 0.2  # radians in a step, so that a curve is drawn smoothly
 SHORTEST_STEP = 1e-5  # of the longest; a curve that needs less has met a point where its direction is undefined
 FADING_STEP = 1e-2  # of the longest: how closely a curve is followed to where the FTLE becomes too low
@@ -145,8 +147,12 @@ def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:
     return reach, longest
 
 
-def _evaluate(probe: Probe, points: Floats, mode: int, checked: bool = True) -> _Heads:
-    values = probe(points, FIELDS, checked=checked)
+def _tightened(probe: Probe) -> dict[str, float]:
+    return probe.at_most(DATA_TOL if probe.request.subject.sampled else TOL)
+
+
+def _evaluate(probe: Probe, points: Floats, mode: int, **changes: Any) -> _Heads:
+    values = probe(points, FIELDS, **changes)
     e = values.directions[:, :, mode].copy()
     bend = np.einsum("pim,pm->pi", values.directions, values.direction_derivatives[:, mode, :, mode])
     curvature = np.linalg.norm(bend, axis=1)
@@ -155,7 +161,8 @@ def _evaluate(probe: Probe, points: Floats, mode: int, checked: bool = True) -> 
 
 def _ahead(probe: Probe, old: _Heads, move: Floats, mode: int) -> tuple[_Heads, Floats, Floats]:
     """The heads after a move, still facing onward; and their tangent and bend on the old ones' axes."""
-    new = _evaluate(probe, probe.moved(old.points, move) if probe.spherical else old.points + move, mode, False)
+    points = probe.moved(old.points, move) if probe.spherical else old.points + move
+    new = _evaluate(probe, points, mode, checked=False, **_tightened(probe))
     tangent, bend = (probe.carried(each, new.points, old.points) for each in (new.tangent, new.bend))
     onward = np.where(np.vecdot(tangent, old.tangent) < 0, -1, 1)[:, None]
     return replace(new, tangent=onward * new.tangent), onward * tangent, bend
@@ -172,7 +179,7 @@ def _step(probe: Probe, old: _Heads, ds: Floats, mode: int) -> tuple[_Heads, Flo
 def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, step: float, lowest: float) -> list[Curve]:
     """The steps need no second opinions, since each checks the directions that it used against each other."""
     count, region = len(seeds), Region(probe)
-    heads = _evaluate(probe, np.concatenate([seeds, seeds]), mode)
+    heads = _evaluate(probe, np.concatenate([seeds, seeds]), mode, **_tightened(probe))
     heads.tangent[count:] *= -1
     free = ~region.holds(heads.points)  # a seed off the grid is not held by it
     travelled, h = np.zeros(2 * count), np.full(2 * count, step)

@@ -228,8 +228,7 @@ def _evenly(path: Complexes) -> Complexes:
 
 def _together(probe: Probe, searches: list[Search]) -> list[Loop]:
     """Run the searches in step, with one call of the flow for all."""
-    plan, loops = probe.run.plan, []
-    changes = {"tol": min(plan.tol, TOL)} if plan.own_steps and plan.tol else {}
+    loops, changes = list[Loop](), probe.at_most(TOL)
     answers: dict[Search, Any] = dict.fromkeys(searches)
     while True:
         asked = {}
