@@ -4,14 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
 from .._flow_and_map import System
 from .._result import Result
 from .._storage.fields import FIELDS
 from .._storage.request import Request, Subject
 from .._storage.times import instants
-from .._systems.terms import LANE_DIMENSIONS
 from .arguments import validation
+from .arguments.features import conflict_in, features_of, refusal
 from .arguments.points import as_points
 from .arguments.unused import warn_of_no_file
 from .compute import PathLike, output_path
@@ -33,17 +32,15 @@ def snapshot(
     `points`, `out` and `overwrite` are as for `compute`. `t` is by default 0, or the first time of the data.
     """
     model = validation.check_system(flow)._model
-    if model.dynamics.discrete:
-        raise InputError("A map has no velocity to take a snapshot of. Give a Flow, or compute one iteration.")
-    if flow.dim > LANE_DIMENSIONS:
-        raise InputError(f"A snapshot can be taken in up to {LANE_DIMENSIONS} dimensions, not {flow.dim}.")
     source = as_points(points, model.geometry.space)
     times = model.first_time if t is None else instants(model.clock, t, "t")
-    for time in np.ravel(times).tolist():
-        model.check_window(time, time)
     names = [name for name, field in FIELDS.items() if field.instant and flow.dim in _ONLY_IN.get(name, [flow.dim])]
     grid_job = None if source.grid is None else source.grid._job()
     request = Request(Subject.of(model), grid_job, source.shape, tuple(names), float(np.ravel(times)[0]), times)
+    if conflict := conflict_in(features_of(model, request), request.needs):
+        raise refusal(conflict, request)
+    for time in np.ravel(times).tolist():
+        model.check_window(time, time)
     plan = planned(model, request)
     execution = Execution(flow, source, validation.check_threads(None), False, None)
     if out is None:

@@ -133,6 +133,10 @@ CONFLICTS = (
     Conflict(Need.FUTURE, Feature.EULERIAN, "{field} is for the future of a starting point. Leave out eulerian."),
     Conflict(Need.PAST, Feature.NO_TRANSIENT,
              "{field} need a past, as well as a future. Give a transient about as long as the run."),
+    Conflict(Need.INSTANT, Feature.MAP,
+             "A map has no velocity to take a snapshot of. Give a Flow, or compute one iteration."),
+    Conflict(Need.INSTANT, Feature.LARGE,
+             f"A snapshot can be taken in up to {LANE_DIMENSIONS} dimensions, not {{n}}."),
 )
 # fmt: on
 

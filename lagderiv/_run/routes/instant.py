@@ -10,7 +10,6 @@ from lagderiv._storage.fields import Need
 from lagderiv._storage.plan import Plan
 from lagderiv._systems.model import Model
 
-from ..arguments.features import Feature
 from ..checking.journeys import Journey
 from ..integration.ensemble import Progress
 from ..integration.instants import fields_at
@@ -36,7 +35,7 @@ class Standstill(Journey):
 class Snapshot(Route):
     name = "instant"
     lacks = ~Need.INSTANT
-    excludes = (Feature.MAP, Feature.LARGE)
+    excludes = ()
     journey = Standstill
 
     def batch(self, model: Model, plan: Plan, cases: Cases) -> tuple[Model, Cases]:
