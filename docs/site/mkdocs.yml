@@ -78,6 +78,7 @@ nav:
       - api.md
       - reference/python.md
       - reference/fields-and-format.md
+      - reference/combinations.md
       - reference/data-conventions.md
       - reference/theory.md
       - reference/performance.md

@@ -10,6 +10,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import combinations
 import matplotlib.pyplot as plt
 import pytest
 from snippets import INPUTS, PAGES, ROOT, SNIPPET, text
@@ -104,6 +105,10 @@ def test_benchmarks_run(tmp_path):
 def test_links(page):
     for target in re.findall(r"\]\((?!https:)([^)#]+)", text(page)):
         assert (PAGES[page].parent / target).exists(), target
+
+
+def test_the_tables_of_combinations_are_those_that_the_code_declares():
+    assert combinations.written(text("combinations.md")) == text("combinations.md")
 
 
 def test_the_reference_is_whole_and_true():
