@@ -28,6 +28,8 @@ from . import (
     studies,
     vortices,
 )
+from .contract import bounds
+from .contract import search as contract_search
 from .measuring import CORES, Settings
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -51,12 +53,15 @@ SECTIONS = {
     "series": long_runs.series,
     "volume": releases.volume,
     "paper": releases.paper,
+    "equations": releases.equations,
     "defaults": defaults.gradient,
     "hard": defaults.hard,
     "orbit": large.orbit,
     "first_run": large.first_run,
     "dysts": large.dysts,
     "search": search.measure,
+    "contract": contract_search.measure,
+    "bounds": bounds.measure,
     "gradient": gradient.measure,
     "ftle": ftle.measure,
     "ocean": ocean.measure,
@@ -114,7 +119,8 @@ def main() -> None:
         if arguments.write and not text.startswith("Skipped"):
             page = DOCS / "reference" / "performance.md"
             before, mark, rest = page.read_text("utf-8").partition(f"<!-- {name} -->\n")
-            page.write_text(f"{before}{mark}{text}\n{rest[rest.index('<!-- end -->') :]}", "utf-8")
+            if mark:  # some sections are checks for developers, and have no place on the page
+                page.write_text(f"{before}{mark}{text}\n{rest[rest.index('<!-- end -->') :]}", "utf-8")
 
 
 if __name__ == "__main__":

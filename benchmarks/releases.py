@@ -17,10 +17,22 @@ import numpy as np
 import lagderiv as ld
 
 ROOT = Path(__file__).parents[1]
-FIRST, SECOND = "51af560", "9f92fda"
+FIRST, SECOND, THIRD = "51af560", "9f92fda", "091c9ac"
 NODES = 96
 ON_A_MESH = {"FTLE": ["ftle"], "FTLE and its gradient": ["ftle", "ftle_gradient"]}
 PAPER = [f"{flow}, {scheme}" for flow in ("Double gyre", "ABC") for scheme in ("rk4", "rk45")]
+# Default runs on equations: the flow, the extents of its points, their number, the end time and the fields.
+DEFAULTS = {
+    "Double gyre, FTLE": ("double_gyre", [2, 1], 131_072, 16, "ftle"),
+    "Double gyre, default fields": ("double_gyre", [2, 1], 65_536, 16, "default"),
+    "ABC, FTLE": ("abc", [6, 6, 6], 65_536, 10, "ftle"),
+    "ABC, default fields": ("abc", [6, 6, 6], 16_384, 10, "default"),
+    "Bickley jet, gradient": ("bickley_jet", [20, 3], 16_384, 10, "ftle,ftle_gradient"),
+    "Lorenz, spectrum": ("lorenz", [9, 9, 9], 1024, 50, "exponents"),
+    "Standard map": ("standard_map", [6, 6], 32_768, 100, "ftle"),
+    "Double gyre, MEGNO": ("double_gyre", [2, 1], 512, 16, "megno"),
+}
+SPECTRA = {f"Lorenz-96, {n} exponents": (n, t) for n, t in ((12, 2000), (40, 300))}
 
 
 def volume(settings: Any) -> str:
@@ -29,6 +41,10 @@ def volume(settings: Any) -> str:
 
 def paper(settings: Any) -> str:
     return _compared(FIRST, PAPER, 3 * settings.rounds)  # the two are close, so this needs more rounds
+
+
+def equations(settings: Any) -> str:
+    return _compared(THIRD, [*PAPER, *DEFAULTS, *SPECTRA], 2 * settings.rounds)
 
 
 def ridges(settings: Any) -> str:
@@ -59,6 +75,14 @@ def _job(name: str) -> Callable[[], Any]:
     if name in ON_A_MESH:
         grid, how = ld.Grid(x=(0.05, 0.95, 200), y=(0.05, 0.95, 200)), {"dt": 0.025, "scheme": "rk4", "threads": 1}
         return partial(ld.compute, _on_a_mesh_or_else_a_grid(), grid, 2, fields=ON_A_MESH[name], **how)
+    if name in DEFAULTS:
+        system, extents, count, end, fields = DEFAULTS[name]
+        points = np.random.default_rng(0).random((count, len(extents))) * extents
+        return partial(ld.compute, getattr(ld.flows, system)(), points, end, fields=fields, threads=1)
+    if name in SPECTRA:
+        n, end = SPECTRA[name]
+        ring = ld.Flow.from_function(lambda t, x: (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8, n)
+        return partial(ld.compute, ring, 8 + np.sin(np.arange(n)), end, fields="exponents", threads=1)
     if name == "Ridges":
         currents, sea = ld.Flow.from_data(os.environ["GLOBCURRENT"]), ld.Grid(lon=(15, 33, 200), lat=(-40, -33, 100))
         return partial(ld.ridges, ld.compute(currents, sea, t0=3.0, duration=10.0))
