@@ -202,3 +202,10 @@ def test_a_small_vortex_in_data(way):
         ld.compute(data, [radius[7], 0], t0=0, duration=[2 * way, 4 * way], fields="log_stretch").log_stretch,
         r.log_stretch[:, 7],
     )
+
+
+@pytest.mark.parametrize("fields", ["position", "position,megno"])
+@pytest.mark.parametrize("unit", [1e-3, 1e-9])
+def test_a_position_in_tiny_units_is_followed_though_nothing_stretches(unit, fields):
+    shaken = ld.Flow.from_expressions({"x": "L*50*cos(50*t) - 0.01*(x - L*sin(50*t))"}, params={"L": unit})
+    assert ld.compute(shaken, [0.0], 10, fields=fields).position / unit == pytest.approx(np.sin(500), abs=1e-3)
