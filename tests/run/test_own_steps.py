@@ -209,3 +209,12 @@ def test_a_small_vortex_in_data(way):
 def test_a_position_in_tiny_units_is_followed_though_nothing_stretches(unit, fields):
     shaken = ld.Flow.from_expressions({"x": "L*50*cos(50*t) - 0.01*(x - L*sin(50*t))"}, params={"L": unit})
     assert ld.compute(shaken, [0.0], 10, fields=fields).position / unit == pytest.approx(np.sin(500), abs=1e-3)
+
+
+@quiet
+def test_a_position_is_checked_where_the_method_has_lost_the_exponent():
+    pendulum, start = flow(x="y", y="0.3*cos(t) - sin(x)"), [14 / 11, -0.4]
+    settings = {"t0": 176, "duration": -96, "fields": "ftle,position", "eulerian": True}
+    lost = ld.compute(pendulum, start, method="direct", scheme="dop853", **settings)
+    assert lost.status == ld.Status.ROUND_OFF
+    assert_allclose(lost.position, ld.compute(pendulum, start, tol=1e-12, **settings).position, atol=0.05)

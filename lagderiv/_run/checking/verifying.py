@@ -107,7 +107,7 @@ def _refine(done: Pass, journey: Journey) -> None:
         settled = agree(old, new, journey, key, allowed)
         if plan.route == "pairs":  # which have one number to compare, so two runs that are both astray may agree
             settled &= caution * local * np.exp(new.evidence.doubt) < CREDIBLE
-        key = _among(key, hopeful & np.isfinite(new.evidence.log_stretch) & ~settled)
+        key = _among(key, hopeful & np.isfinite(new.position).all(axis=1) & ~settled)
 
     key = _among(key, _real_chaos(done.at(key)) < math.log(standard.resolvable))
     if len(key[0]) and local < journey.step_limit:
@@ -193,7 +193,9 @@ def agree(old: Pass, new: Pass, journey: Journey, key: Index, allowed: float) ->
     least = geometry.length_scale if geometry.cell_sizes else np.minimum(1, _size(after))
     is_near = _size(after - before) <= allowed * np.maximum(least, _size(after - start))
     is_near |= (old.position == new.position).all(axis=1)  # wherever that is
-    return np.asarray(is_near & (np.maximum(*_changes(old, new, _flat_gradient(journey))) <= allowed))
+    change, gradient_change = _changes(old, new, _flat_gradient(journey))
+    change[np.isnan(new.evidence.log_stretch)] = 0  # the method has lost it, and the positions alone decide
+    return np.asarray(is_near & (np.maximum(change, gradient_change) <= allowed))
 
 
 def _flag(done: Pass, key: Index, other: Pass, wrong: Flags, derivatives: Flags, status: Status) -> None:
