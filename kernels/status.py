@@ -87,8 +87,9 @@ _MESSAGES = {
     ),
     Status.CROSSED_JUMP: (
         "The trajectory slides along a surface at which the velocity jumps, or starts on one, or meets two at once, "
-        "or meets one that a division or an angle makes. Write that last kind with sign or mod. Otherwise smooth "
-        "the jump, with tanh(x/w) for sign(x) and a small width w, or end there with stop."
+        "or meets one that a division or an angle makes. Write that last kind with sign or mod. The method svd and "
+        "the field pair_fsle cross no jump at all. Otherwise smooth the jump, with tanh(x/w) for sign(x) and a small "
+        "width w, or end there with stop."
     ),
     Status.INVALID_START: (
         "The starting point is NaN or infinite, as outside the allowed part of a section. "
