@@ -168,8 +168,8 @@ def _compare(name: str, value: Any, right: Any, allowed: Any, status: Any) -> No
             f"{name} is {value[at]:.6g} and not {right[at]:.6g} at {tuple(map(int, at))}, {excess[at]:.2g} times what "
             f"is allowed; {(excess > 1).any(axis=-1).sum()} points are off"
         )
-    # A method may say that it has lost a mode, and a pair that it is too close for its coordinates.
-    is_excused = np.isin(status, [ld.Status.ROUND_OFF, ld.Status.SVD_SINGULAR])
+    # A method may say that it has lost a mode or cannot cross a jump, and a pair that it is too close together.
+    is_excused = np.isin(status, [ld.Status.ROUND_OFF, ld.Status.SVD_SINGULAR, ld.Status.CROSSED_JUMP])
     differing = (is_judged & (np.isnan(value) != np.isnan(right)) & ~is_excused).any(axis=-1)
     if differing.mean() > MOST_LOST:
         statuses = {ld.Status(code).name for code in status[..., 0][differing]}

@@ -6,7 +6,7 @@ a great circle in a tick.
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -190,13 +190,13 @@ KINDS = {
         "eddies": _flow(x="0.5*a*sin(x + 0.4*sin(0.7*t))*cos(y)", y="-0.5*cos(x + 0.4*sin(0.7*t))*sin(y)"),
         "abc": _flow(x="0.4*(sin(z) + 0.6*cos(y))", y="0.4*(0.8*a*sin(x) + cos(z))", z="0.3*(sin(y) + cos(x))"),
         "pendulum": Scene(partial(equations, {"x": "16*y", "y": "16*(0.3*cos(16*t) - a*sin(x))"}), ((-2, 2), (-2, 2)),
-                          separation=(1e-6, 1.0), dt=2**-11, nudge=1e-12),
+                          separation=(1e-6, 1.0), dt=2**-13, nudge=3e-11),
         "whirl": Scene(partial(equations, {"x": "-a*y*cos(t)", "y": "a*x*cos(t)"}), _BOX, rigid=True),
     },
     "sharp equations": {
         "kink": _flow(x="0.3 + 0.2*a*abs(y - 3)", y="0.4*sin(x)"),
         "small jump": _flow(x="0.6 + 0.2*a*sin(y)", y="0.3*sin(x) + where(x > 3.3, 0.02*y, 0)"),
-        "thin wall": _flow(x="0.6 + 0.1*sin(y)", y="0.2*a*tanh((x - 3.3)/0.02)"),
+        "thin wall": replace(_flow(x="0.6 + 0.1*sin(y)", y="0.2*a*tanh((x - 3.3)/0.02)"), dt=2**-9),
         "switch": _flow(x="0.6*a*sin(y)*(mod(t, 2) < 1)", y="0.6*sin(x)*(mod(t, 2) >= 1)"),
     },
     "maps": {
