@@ -28,7 +28,7 @@ def block_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
     block, scratch = doubles_at(block_at), doubles_at(scratch_at)
     points, saved = doubles_at(job.points), doubles_at(job.saved)
     while True:
-        first = take_ticket(job.tickets) * lanes
+        first = job.first + take_ticket(job.tickets) * lanes
         if first >= job.count:
             break
         count = min(lanes, job.count - first)

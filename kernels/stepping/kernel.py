@@ -2,6 +2,7 @@
 
 import gc
 import math
+import threading
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from ..addresses import Address, Record, Table
 from ..formulas.matrices import all_of, any_of
+from ..lanes.cost import most_nanoseconds
 from ..lanes.primitives import equal, is_finite, where
 from ..lanes.routine import Routine
 from ..status import Status
@@ -30,6 +32,8 @@ from .terms import Terms, read_terms
 from .threads import Targets, give_memory, on_python_threads, run
 
 CACHED_LANES = 16
+CALL_NANOSECONDS = 5e8  # the most that a compiled call should take, since Ctrl-C is not heard within it
+FEWEST_STEPS_AT_ONCE = 16  # for which it pays to put a point's state away and take it up again
 
 Floats = NDArray[np.float64]
 
@@ -69,6 +73,8 @@ class Kernel:
         reporting, self._sizes = pair_report(method) if isinstance(method, Pairs) else report(method, self._charts)
         self.evidence_columns = self._sizes[-1]
         self.routines = self._begin(), self._step(), reporting
+        self.block_nanoseconds = most_nanoseconds(self.routines[1], self.width)  # of one step
+        self.most_steps = max(1, int(CALL_NANOSECONDS / self.block_nanoseconds))  # of one block, in one call
 
         self._linker = Linker(self.width)
         addresses = dict(zip(("begin", "step", "report"), map(self._linker.address, self.routines)))
@@ -144,23 +150,34 @@ class Kernel:
         """
         tables = list(map(self._table, legs))
         edges = np.linspace(0, len(points), threads + 1).astype(int)
+        abandoned = threading.Event()
+
+        def finish(job: Record, targets: Targets, unfinished: NDArray[np.bool_]) -> None:
+            run(lane_loop, job, targets, 1)
+            while unfinished.any() and not abandoned.is_set():
+                left = np.flatnonzero(unfinished).astype(np.int64)
+                run(lane_loop, job.changed(points=None, chosen=Address(left), count=len(left)), targets, 1)
 
         def carry(thread: int) -> None:
             share = slice(*edges[thread : thread + 2])
-            saved = np.empty((len(points[share]), self.saved_rows))
+            count = len(points[share])
+            saved, unfinished = np.empty((count, self.saved_rows)), np.zeros(count, np.bool_)
             own = report._replace(status=report.status[share], outputs=[a[share] for a in report.outputs])
             last, targets = self._job_for(points[share], saved, legs[-1], own)
-            last.set(steps=2**60, unfinished=Address(np.zeros(len(saved), np.bool_)))
+            steps = max(self.most_steps * self.lanes // max(count, self.lanes), FEWEST_STEPS_AT_ONCE)
+            last.set(steps=min(steps, self.most_steps), unfinished=Address(unfinished))
             give_memory(last, self._memory_rows, 1)
             job = last.changed(report_table=None, keep=True)
             for leg, table in zip(legs[:-1], tables):
                 job.set(table=table, begin_table=table, end=leg.terms.end)
-                run(lane_loop, job, targets, 1)
+                finish(job, targets, unfinished)
+                if abandoned.is_set():
+                    return
                 job.set(points=None)
                 last.set(points=None)
-            run(lane_loop, last, targets, 1)
+            finish(last, targets, unfinished)
 
-        on_python_threads(carry, threads)
+        on_python_threads(carry, threads, abandoned)
 
     def stand_still(
         self, points: Floats | None, saved: Floats | None, leg: Leg, report: Report | None, threads: int
@@ -176,9 +193,15 @@ class Kernel:
         return Address(Table([*leg.terms, leg.units, leg.constants]))
 
     def _run(self, loop: Callable[..., None], job: Record, targets: Targets, threads: int) -> None:
-        threads = min(threads, -(-int(job["count"]) // self.lanes))
+        """In as many calls as keep each of them brief."""
+        count = int(job["count"])
+        threads = min(threads, -(-count // self.lanes))
         give_memory(job, self._memory_rows, threads)
-        run(loop, job, targets, threads)
+        blocks = max(1, self.most_steps // max(1, int(job["steps"])))
+        at_once = blocks * self.lanes * max(1, threads)
+        for first in range(0, count, at_once):
+            job.set(first=first, count=min(first + at_once, count))
+            run(loop, job, targets, threads)
 
     def _job_for(
         self, points: Floats | None, saved: Floats | None, leg: Leg, report: Report | None

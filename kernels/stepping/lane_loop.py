@@ -47,7 +47,7 @@ def lane_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
         places[lane] = block_at + lane // width * vector_bytes + 8 * (lane % width)
         last_steps[lane] = 0
 
-    batch = width * (BATCH if job.count > 64 * lanes else 1)
+    batch = width * (BATCH if job.count - job.first > 64 * lanes else 1)
     taken, batch_end, begun, gathered, busy, step = 0, 0, 0, 0, 0, 0
     while True:
         for lane in range(lanes):
@@ -67,7 +67,7 @@ def lane_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
                         gathered += 1
 
                 if taken == batch_end:
-                    taken = min(take_ticket(job.tickets) * batch, job.count)
+                    taken = min(job.first + take_ticket(job.tickets) * batch, job.count)
                     batch_end, begun = min(taken + batch, job.count), taken
                 if taken == batch_end:
                     state[0], last_steps[lane] = IDLE, -1

@@ -12,7 +12,7 @@ from contextvars import copy_context
 from functools import cache, partial
 from itertools import chain
 from pathlib import Path
-from typing import NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numba
 import numpy as np
@@ -94,12 +94,18 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(4096, _NAME)  # it starts only as many as are needed
 
 
-def on_python_threads(work: Callable[[int], None], threads: int) -> None:
-    """`work` is called once with the number of each thread."""
+def on_python_threads(work: Callable[[int], None], threads: int, abandoned: threading.Event | None = None) -> None:
+    """`work` is called once with the number of each thread. `abandoned` is set if they should end early."""
     others: list[Future[None]] = []
     try:
         others.extend(_pool(os.getpid()).submit(work, thread) for thread in range(1, threads))
         work(0)
+        if abandoned is not None:
+            _listen_until_done([other for other in others if not other.cancel()])
+    except BaseException:
+        if abandoned is not None:
+            abandoned.set()
+        raise
     finally:
         _finish(others)
     for thread, other in enumerate(others, 1):
@@ -131,10 +137,14 @@ def interruptibly(work: Callable[[], Outcome], halt: NDArray[np.int64] | None = 
     """
     task = _pool(os.getpid()).submit(copy_context().run, work)
     try:
-        while not wait([task], LISTENING).done:
-            pass
+        _listen_until_done([task])
     except BaseException:
         if halt is not None:
             halt[0] = 1
         raise
     return task.result()
+
+
+def _listen_until_done(tasks: Sequence[Future[Any]]) -> None:
+    while wait(tasks, LISTENING).not_done:
+        pass

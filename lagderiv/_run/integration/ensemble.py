@@ -21,7 +21,7 @@ from lagderiv_kernels.rules.effort import BUDGET
 from lagderiv_kernels.rules.lengths import longest_own_step
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.control.events import FAILURE_PRECISION
-from lagderiv_kernels.stepping.kernel import Kernel, Leg, Report, kernel_for
+from lagderiv_kernels.stepping.kernel import FEWEST_STEPS_AT_ONCE, Kernel, Leg, Report, kernel_for
 from lagderiv_kernels.stepping.native import lane_width
 from lagderiv_kernels.stepping.tallies import vorticity_constants
 from lagderiv_kernels.stepping.terms import Terms
@@ -200,13 +200,14 @@ class Ensemble:
     def first_steps(self, end: float, steps: int) -> NDArray[np.float64]:
         """The mean length of the first own steps towards `end`, for each point that has not failed."""
         state, c = np.empty((self.count, self.kernel.saved_rows)), self.kernel.rows.control
-        leg = self._first_leg(end)
+        leg, steps = self._first_leg(end), min(steps, self.kernel.most_steps)
         self.kernel.advance_alone(self._points, state, leg, None, chosen=None, steps=steps, keep=True, threads=1)
         moving = (state[:, STATUS] == 0) & (state[:, c.steps] > 0)
         return np.asarray(state[moving, c.clock] / state[moving, c.steps])
 
     def _affordable(self, count: int) -> int:
-        return int(min(LONGEST_LEG, max(16, LEG_NANOSECONDS * self.threads / (count * step_nanoseconds(self.kernel)))))
+        steps = max(FEWEST_STEPS_AT_ONCE, LEG_NANOSECONDS * self.threads / (count * step_nanoseconds(self.kernel)))
+        return int(min(steps, LONGEST_LEG, self.kernel.most_steps))
 
     def _in_step(self, start: float, stop: float, report: Report | None, keep: bool, on_leg: Progress | None) -> None:
         kernel = self.kernel
@@ -245,7 +246,7 @@ class Ensemble:
                 self._points, self.state, leg, report, chosen=left, steps=steps, keep=keep, threads=self.threads
             )
             self._points, count = None, len(left)
-            if steps == LONGEST_LEG and count:
+            if steps == self._affordable(1) and count:
                 kernel = kernel_to_suit(self.options, self.step_limit, -(-count // self.threads))
             if on_leg is not None:
                 remaining = (leg.terms.end - self.state[left, kernel.rows.control.clock]).sum() / self.count
