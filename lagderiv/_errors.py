@@ -29,11 +29,16 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def warn_unused(what: str, reason: str) -> None:
-    """Nothing that was given is dropped in silence. The warning points at the caller's own line."""
+    """Nothing that was given is dropped in silence."""
+    warn_the_caller(f"{what} is not used: {reason}", UserWarning)
+
+
+def warn_the_caller(message: str, category: type[Warning]) -> None:
+    """The warning points at the caller's own line."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "lagderiv":
         frame, level = frame.f_back, level + 1
-    warnings.warn(f"{what} is not used: {reason}", stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -30,8 +30,9 @@ from .chunks import Task, chunk_size, perform, rim_of, state_rows
 from .cluster import Cluster, ClusterError
 from .earlier import Earlier
 from .pilot import check_step, typical_step
-from .progress import announcing_compilation, progress_bar
+from .progress import Forecast, announcing_compilation, progress_bar
 from .sharing import Share, SharedJob, blank_file, on_workers, sharing
+from .stiffness import can_be_stiff, stiffness
 
 
 @dataclass
@@ -130,6 +131,8 @@ class Execution:
         tasks = map(earlier.continued, bare) if earlier else bare
         total = plan.request.point_count * len(plan.request.cases)
         with progress_bar(self.progress, total, round(total * done.mean())) as report:
+            if can_be_stiff(model, plan):
+                report = Forecast(total * (1 - done.mean()), partial(stiffness, model, plan, self.points), report)
             finished: Generator[tuple[Task, dict[str, Any] | None], None, None]
             if self.cluster is None:
                 places = store.places if isinstance(store, MemoryStore) else lambda chunk: None

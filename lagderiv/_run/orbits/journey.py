@@ -57,6 +57,13 @@ class OrbitJourney(Journey):
         times = self.cases[0].times[: self.known + last + 1]
         return self._pass(orbits, chosen, times, finer, until_chaos=until_chaos).at(np.s_[self.known :])
 
+    def scouts(self) -> Orbits:
+        """At its points, with the one tangent vector that their steps need."""
+        return _fresh(self.points, _frame(self.plan.request.dim, 1))
+
+    def advance_scouts(self, scouts: Orbits, t0: float, end: float, on_leg: Progress | None) -> None:
+        self._advance(scouts, np.arange(len(scouts.x)), t0, end, self.step_limit, on_leg=on_leg)
+
     def typical_step(self, steps: int) -> float:
         """The mean of the first point's, over about so many; NaN if it fails at once."""
         first, case = np.arange(1), self.cases[0]
