@@ -87,7 +87,8 @@ def _independent(structure: Structure, shape: tuple[int, ...]) -> Iterator[tuple
         if structure == "full":
             yield index
         elif structure == "skew":
-            yield from [index] * (index[-2] > index[-1])
+            if index[-2] > index[-1]:
+                yield index
         elif index[-2] < index[-1] or (structure == "symmetric" and index[-2] == index[-1]):
             yield index
 

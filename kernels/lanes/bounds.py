@@ -270,7 +270,7 @@ def _image(operation: str, operands: Sequence[Range]) -> Range:
         places[0].append(_nearest_zero(u))
     low, high = _span(perform(operation, *each) for each in product(*places))
     if operation in ("sin", "cos"):
-        crest = math.pi / 2 * (operation == "sin")
+        crest = math.pi / 2 if operation == "sin" else 0.0
         low = where(_holds_one(u, crest + math.pi, 2 * math.pi), -1.0, low)
         return Range(low, where(_holds_one(u, crest, 2 * math.pi), 1.0, high))
     if operation == "atan2":

@@ -70,7 +70,8 @@ def _gram_schmidt(work: Any, log_delta: Any, pivots: bool) -> None:
         if work.halt[0]:
             return
         best, best_key, length = j, -math.inf, 0.0
-        for later in range(j, len(Z) if pivots else j + 1):
+        candidates = len(Z) - j if pivots else 1
+        for later in range(j, j + candidates):
             rest = _remainder(Z, R, whole, j, later)
             key = log_delta[order[later]] + math.log(rest + 1e-300) if pivots else 0.0
             if later == j or key > best_key:
@@ -174,10 +175,12 @@ def fold(leg: Any, log_delta: Any, Q: Any, T: Any, work: Any) -> float:
         letters, size = numbers + 16, numbers + 4
         arguments = letters, letters + 4, letters + 8, letters + 8, size, size, start_of(one), start_of(N), size
         call_with(leg.trmm, (*arguments, start_of(work.T), size))
+    else:
+        for i in range(k):
+            for j in range(i + 1, k):
+                if N[i, j]:
+                    add(work.T[i], N[i, j], work.T[j])
     for i in range(k):
-        for j in range(k if leg.trmm else i + 1, k):
-            if N[i, j]:
-                add(work.T[i], N[i, j], work.T[j])
         length = math.sqrt(dot(work.T[i], work.T[i]))
         assign(T[i], 1 / length, work.T[i])
         log_delta[i] += math.log(length)

@@ -159,11 +159,10 @@ def _in_pieces(
         given = {node: leaf(code, node) if node in leaves else code.load(spare + kept[node]) for node in sorted(needed)}
         wanted = [node for node in piece if node in rows_of or node in kept]
         for node, value in zip(wanted, evaluate(graph, wanted, given)):
-            for place in [
-                *(outputs + row for row in rows_of.get(node, ())),
-                *[spare + kept.get(node, 0)] * (node in kept),
-            ]:
-                code.store(place, value)
+            for row in rows_of.get(node, ()):
+                code.store(outputs + row, value)
+            if node in kept:
+                code.store(spare + kept[node], value)
         whole.call(code, *whole.arguments)
     return whole, len(kept)
 
@@ -197,5 +196,6 @@ def _reached(graph: Graph, roots: Iterable[int], goes_on: Callable[[int], bool])
     while stack:
         if (node := stack.pop()) not in found:
             found.add(node)
-            stack += graph.nodes[node].operands if goes_on(node) else ()
+            if goes_on(node):
+                stack += graph.nodes[node].operands
     return found

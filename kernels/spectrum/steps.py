@@ -64,13 +64,13 @@ def tangents(leg: Any, work: Any, now: int, h: float) -> tuple[float, float]:
     new = work.tangents[1 - now]
     squares = work.squares
     n, worst, first = old.shape[1], 0.0, 0.0
+    routine, sums = (leg.rates, 1) if leg.discrete else (leg.step, len(squares))
     work.table[0] = leg.direction * h
     for block in range(len(old)):
         if work.halt[0]:
             break
-        routine = leg.rates if leg.discrete else leg.step
         call(routine, start_of(old[block]), start_of(work.rows), start_of(work.table))
-        for row in range(1 if leg.discrete else len(squares)):
+        for row in range(sums):
             _column_squares(squares[row], work.rows[row * n : (row + 1) * n])
         assign(new[block].reshape(-1), 1.0, work.rows.reshape(-1))
         first = first if block else math.sqrt(squares[0, 0])

@@ -207,28 +207,30 @@ class Rows:
     def __init__(self, options: Options, state_size: int, stages: int, jet_size: int, map_size: int) -> None:
         n, self.stride = options.dynamics.dim, POSITION
 
-        def take(count: int) -> int:
-            self.stride += count
-            return self.stride - count
+        def take(count: int, *, needed: bool = True) -> int:
+            first = self.stride
+            if needed:
+                self.stride += count
+            return first
 
         take(n)
         self.origin = take(n)
         self.carried = take(options.dynamics.carried)
         self.state = take(state_size)
         self.state_end = self.stride
-        self.control = Control(*(take(options.clocked) for _ in Control._fields))
+        self.control = Control(*(take(1, needed=options.clocked) for _ in Control._fields))
         self.tallies = {name: take(1) for name in options.tallies}
         # The states of format 2 lack these two, so they come last, and 0 stands for nothing known.
-        self.aim = take(options.clocked)  # the length of the next step towards an event
-        self.onset = take(options.own_steps)  # of chaos
+        self.aim = take(1, needed=options.clocked)  # the length of the next step towards an event
+        self.onset = take(1, needed=options.own_steps)  # of chaos
         self.saved = self.stride
         self.length, self.event, self.error, self.pending_error = (take(1) for _ in range(4))
         self.hidden, self.first_switch, self.rejected, self.flag = (take(1) for _ in range(4))
-        self.blur = take(options.dynamics.kinks or options.stop is not None)
+        self.blur = take(1, needed=options.dynamics.kinks or options.stop is not None)
         self.trial, self.times = take(n), take(stages)
         self.jets = take(max(stages * jet_size, map_size))
         # This far on from each row of the position and the state is its value before the step.
-        self.backup = take((self.state_end - POSITION) * options.clocked) - POSITION
+        self.backup = take(self.state_end - POSITION, needed=options.clocked) - POSITION
 
 
 class JetRows:

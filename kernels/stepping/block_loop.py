@@ -43,17 +43,20 @@ def block_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
                     block[at + row * width] = saved[point * job.saved_rows + row]
             if lane >= count:
                 block[at] = IDLE
-        for vector in range(job.vectors if job.points else 0):
-            call(job.begin, block_at + 8 * vector * vector_size, scratch_at, job.begin_table)
+        if job.points:
+            for vector in range(job.vectors):
+                call(job.begin, block_at + 8 * vector * vector_size, scratch_at, job.begin_table)
 
         for step in range(job.steps):
             call(job.step, block_at, scratch_at, job.table + 8 * step * job.step_columns)
 
-        for lane in range(count if job.keep else 0):
-            at = lane // width * vector_size + lane % width
-            for row in range(job.saved_rows):
-                saved[(first + lane) * job.saved_rows + row] = block[at + row * width]
-        for start in range(0, count if job.report_table else 0, width):
-            call(job.report, block_at + 8 * (start // width) * vector_size, scratch_at, job.report_table)
-            for lane in range(min(width, count - start)):
-                deliver(scratch, job.output_row * width + lane, width, first + start + lane, status, outputs)
+        if job.keep:
+            for lane in range(count):
+                at = lane // width * vector_size + lane % width
+                for row in range(job.saved_rows):
+                    saved[(first + lane) * job.saved_rows + row] = block[at + row * width]
+        if job.report_table:
+            for start in range(0, count, width):
+                call(job.report, block_at + 8 * (start // width) * vector_size, scratch_at, job.report_table)
+                for lane in range(min(width, count - start)):
+                    deliver(scratch, job.output_row * width + lane, width, first + start + lane, status, outputs)

@@ -78,8 +78,9 @@ class Linker:
         if routine not in self._symbols:
             text = emit(routine, self.width, self._symbol)
             symbol = f"lagderiv_{routine.name}_{hashlib.sha256((platform_key() + text).encode()).hexdigest()[:32]}"
-            for name, address in bessel.addresses().items() if bessel.PREFIX in text else ():
-                llvm.add_symbol(name, address)
+            if bessel.PREFIX in text:
+                for name, address in bessel.addresses().items():
+                    llvm.add_symbol(name, address)
             if symbol not in self._symbols.values():
                 self._engine.add_object_file(llvm.ObjectFileRef.from_data(self._object_code(symbol, text)))
             self._symbols[routine] = symbol

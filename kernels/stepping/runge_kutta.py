@@ -55,7 +55,8 @@ class Stepper:
         self.jets = JetRows(options.dynamics, options.derivatives, self.watch.size + len(self._timed))
         self.estimator = self.tableau.embedded if options.own_steps and not options.rough else self.tableau.quick
         self._finals = [self.tableau.b, self.estimator.weights, self.estimator.coarser]
-        self._finals += [self.tableau.embedded.weights] * options.estimate
+        if options.estimate:
+            self._finals.append(self.tableau.embedded.weights)
         self.stages = 1 if self.dynamics.discrete else max(map(len, self._finals))
         self.nodes = self.tableau.nodes(self.stages)
         self.lands = self.dynamics.kinks or "fsle" in options.tallies  # on events that it then goes on from
@@ -98,10 +99,10 @@ class Stepper:
         event = block + (rows.event if clocked else STATUS)
         slopes = self.slopes(block)
         constants = table + (len(Terms._fields) + n)
-        for stage, node in enumerate(self.nodes if clocked else ()):
+        if clocked:
             terms = read_terms(code, table)
             t = terms.t0 + terms.direction * code.load(block + rows.control.clock)
-            code.store(block + (rows.times + stage), t + node * code.load(h))
+            code.write(block + rows.times, [t + node * code.load(h) for node in self.nodes])
         if self._timed:  # beforehand, or every stage would wait for its own
             timing = self._timing()
             for stage in range(self.stages):

@@ -45,7 +45,9 @@ def vorticity(G: Array) -> Array:
 
 def vorticity_constants(options: Options) -> int:
     """The leg's middle and the inverse of half its length, then the polynomial of each component."""
-    return (2 + VORTICITY_TERMS * len(pairs(options.dynamics.dim))) * ("lavd" in options.tallies)
+    if "lavd" not in options.tallies:
+        return 0
+    return 2 + VORTICITY_TERMS * len(pairs(options.dynamics.dim))
 
 
 def integrands(options: Options, x: Numbers, t: Number, jet: Jet, constants: Numbers) -> dict[str, Array]:
@@ -91,8 +93,10 @@ def true_stretch_squared(dynamics: Dynamics, M: Array, origin: Numbers, x: Numbe
     if len(S) == 2:
         half = 0.5 * (S[0, 0] - S[1, 1])
         return 0.5 * (S[0, 0] + S[1, 1]) + sqrt(half * half + S[0, 1] * S[0, 1])
+    if len(S) == 1:
+        return S[0, 0]
     P = S * (1 / (np.trace(S)))
-    for _ in range(SQUARINGS if len(S) > 1 else 0):
+    for _ in range(SQUARINGS):
         P = product(P, P)
         P = P * (1 / np.trace(P))
     return (S * P).sum()
