@@ -142,30 +142,33 @@ class Bounds:
                 self._margins.append(margin.values)
             return _Term(values, _compared(operation, margin.bounds, values[0]))
         if operation == "select":
-            (may_hold, may_fail) = terms[0].bounds
-            chosen = terms[1]
-            other = terms[2]
-            smooth = (negate(may_fail) & chosen.smooth) | (negate(may_hold) & other.smooth)
-            return _Term(values, _selected(terms[0].bounds, chosen.bounds, other.bounds), smooth)
+            return _chosen(values, *terms)
         if not any(term.varies for term in terms):
             return _constant(values[0])
 
         square = operation == "mul" and alike
         image = _squared(terms[0].bounds) if square else _image(operation, [term.bounds for term in terms])
-        if not self._closely:
-            return _Term(values, image)
-        smooth = reduce(lambda a, b: a & b, (term.smooth for term in terms))
-        size = abs(terms[0].values[0]) + abs(terms[1].values[0]) if operation in ("add", "sub") else abs(values[0])
-        hull, error = _hull(values, size)
-        if operation not in _ARITHMETIC and (operation != "div" or terms[1].varies):
-            # A quotient's interval is wide for no feature of its own, so its denominator's is judged.
-            smooth = smooth & (
-                _is_tame(terms[1].bounds) if operation == "div" else _is_resolved(image, hull, error, size)
-            )
-        if square or sum(term.varies for term in terms) == 1:  # then the image is exact
-            return _Term(values, image, smooth)
-        tight = Range(maximum(image.low, hull.low), minimum(image.high, hull.high))
-        return _Term(values, Range(*(where(smooth, a, b) for a, b in zip(tight, image))), smooth)
+        return _tightened(operation, terms, values, image, square) if self._closely else _Term(values, image)
+
+
+def _chosen(values: Sequence[Number], condition: _Term, chosen: _Term, other: _Term) -> _Term:
+    may_hold, may_fail = condition.bounds
+    smooth = (negate(may_fail) & chosen.smooth) | (negate(may_hold) & other.smooth)
+    return _Term(values, _selected(condition.bounds, chosen.bounds, other.bounds), smooth)
+
+
+def _tightened(operation: str, terms: Sequence[_Term], values: Sequence[Number], image: Range, square: bool) -> _Term:
+    """Interval arithmetic's `image`, cut down to the quartic's hull where that can be trusted."""
+    smooth = reduce(lambda a, b: a & b, (term.smooth for term in terms))
+    size = abs(terms[0].values[0]) + abs(terms[1].values[0]) if operation in ("add", "sub") else abs(values[0])
+    hull, error = _hull(values, size)
+    if operation not in _ARITHMETIC and (operation != "div" or terms[1].varies):
+        # A quotient's interval is wide for no feature of its own, so its denominator's is judged.
+        smooth = smooth & (_is_tame(terms[1].bounds) if operation == "div" else _is_resolved(image, hull, error, size))
+    if square or sum(term.varies for term in terms) == 1:  # then the image is exact
+        return _Term(values, image, smooth)
+    tight = Range(maximum(image.low, hull.low), minimum(image.high, hull.high))
+    return _Term(values, Range(*(where(smooth, a, b) for a, b in zip(tight, image))), smooth)
 
 
 @portable

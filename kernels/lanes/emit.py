@@ -39,11 +39,7 @@ def emit(routine: Routine, width: int, symbol_of: Callable[[Routine], str]) -> s
     def end() -> None:
         out.lines += [f"br label %{'top' if routine.loops else 'leave'}", "leave:", "ret void", "}"]
 
-    parts = [
-        part if isinstance(part, Call) else Schedule(part)
-        for part in routine.body
-        if isinstance(part, Call) or part.stores or part.condition is not None
-    ]
+    parts = _parts(routine)
     size = sum(part.size for part in parts if isinstance(part, Schedule))
     too_long = size > (MOST_HOT_INSTRUCTIONS if routine.hot else MOST_INSTRUCTIONS)
     head = f"define void {SELF}({signature}) #0 {{"
@@ -66,6 +62,20 @@ def emit(routine: Routine, width: int, symbol_of: Callable[[Routine], str]) -> s
         else:
             _SegmentWriter(out, part, routine.vectors).write()
     end()
+    return _module(out)
+
+
+def _parts(routine: Routine) -> list[Call | Schedule]:
+    """Those that do something."""
+    return [
+        part if isinstance(part, Call) else Schedule(part)
+        for part in routine.body
+        if isinstance(part, Call) or part.stores or part.condition is not None
+    ]
+
+
+def _module(out: Writer) -> str:
+    """What has been written, with the declarations and constants that it needs."""
     if out.operations:
         out.declare_interpreter()
     constants = ", ".join(f"{out.doubles} splat (double 0x{bits:016X})" for bits in out.constants)
@@ -75,7 +85,7 @@ def emit(routine: Routine, width: int, symbol_of: Callable[[Routine], str]) -> s
             *out.declarations.values(),
             f"@constants = internal global [{len(out.constants)} x {out.doubles}] [{constants}], align 64",
             "@constants_at = internal global ptr @constants",
-            f'attributes #0 = {{ nounwind alignstack=64 "min-legal-vector-width"="{64 * width}" }}',
+            f'attributes #0 = {{ nounwind alignstack=64 "min-legal-vector-width"="{64 * out.width}" }}',
             '!0 = !{!"branch_weights", i32 1, i32 100000}',
             "!1 = !{}",
         ]

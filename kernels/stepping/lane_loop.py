@@ -21,6 +21,36 @@ def _copy(target: int, target_step: int, source: int, source_step: int, rows: in
         to[row * target_step] = of[row * source_step]
 
 
+@register_jitable(_nrt=False)
+def _has_arrived(job: Any, state: Any) -> bool:
+    return bool(state[0] != 0 or state[job.clock_row * job.width] >= job.end)
+
+
+@register_jitable(_nrt=False)
+def _put_away(job: Any, place: int, point: int, exit_at: int) -> bool:
+    """Takes a point out of its lane. Returns whether it has gone to the exit, to be reported."""
+    arrived = _has_arrived(job, doubles_at(place))
+    bytes_at(job.unfinished)[point] = not arrived
+    if job.keep or not arrived:
+        _copy(job.saved + 8 * point * job.saved_rows, 1, place, job.width, job.saved_rows)
+    if not (arrived and job.report_table):
+        return False
+    _copy(exit_at, job.width, place, job.width, job.saved_rows)
+    return True
+
+
+@register_jitable(_nrt=False)
+def _begin(job: Any, first: int, entrance_at: int, scratch_at: int) -> None:
+    """A vector of points, from that number on."""
+    points, entrance = doubles_at(job.points), doubles_at(entrance_at)
+    for slot in range(job.width):
+        source = min(first + slot, job.count - 1) * job.dim
+        entrance[slot] = 0.0
+        for i in range(job.dim):
+            entrance[(job.origin_row + i) * job.width + slot] = points[source + i]
+    call(job.begin, entrance_at, scratch_at, job.begin_table)
+
+
 def lane_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
     job = jobs[0]
     block_at = job.memory + thread * job.memory_bytes
@@ -37,11 +67,7 @@ def lane_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
     last_steps = integers_at(lists_at + 16 * lanes)
     leaving = integers_at(lists_at + 24 * lanes)
     chosen = integers_at(job.chosen)
-    unfinished = bytes_at(job.unfinished)
-    points = doubles_at(job.points)
-    entrance = doubles_at(entrance_at)
     scratch = doubles_at(scratch_at)
-    clock, end = job.clock_row * width, job.end
     for lane in range(lanes):
         held[lane] = -1
         places[lane] = block_at + lane // width * vector_bytes + 8 * (lane % width)
@@ -53,16 +79,11 @@ def lane_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
         for lane in range(lanes):
             place = places[lane]
             state = doubles_at(place)
-            while last_steps[lane] >= 0 and (state[0] != 0 or state[clock] >= end or step >= last_steps[lane]):
+            while last_steps[lane] >= 0 and (_has_arrived(job, state) or step >= last_steps[lane]):
                 point = held[lane]
                 if point >= 0:
                     busy -= 1
-                    arrived = state[0] != 0 or state[clock] >= end
-                    unfinished[point] = not arrived
-                    if job.keep or not arrived:
-                        _copy(job.saved + 8 * point * rows, 1, place, width, rows)
-                    if arrived and job.report_table:
-                        _copy(exit_at + 8 * gathered, width, place, width, rows)
+                    if _put_away(job, place, point, exit_at + 8 * gathered):
                         leaving[gathered] = point
                         gathered += 1
 
@@ -75,12 +96,7 @@ def lane_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
                     point = chosen[taken] if job.chosen else taken
                     if job.points:
                         if taken == begun:
-                            for slot in range(width):
-                                source = min(taken + slot, job.count - 1) * job.dim
-                                entrance[slot] = 0.0
-                                for i in range(job.dim):
-                                    entrance[(job.origin_row + i) * width + slot] = points[source + i]
-                            call(job.begin, entrance_at, scratch_at, job.begin_table)
+                            _begin(job, taken, entrance_at, scratch_at)
                             begun += width
                         _copy(place, width, entrance_at + 8 * (taken + width - begun), width, rows)
                     else:

@@ -186,21 +186,35 @@ class Stepper:
                 places = source + v * source_stride, jet + v * rows.stride, slopes[stage] + v * stride
                 code.call(rates, *places, terms + v * stride)
 
-        count, own = equations.first_order, [row for row in range(equations.size) if row not in equations.derived]
-        if self.options.estimate:
-            self._record_error(
-                code, block, y, slopes, h, [row for row in own if row < count], equal(code.load(block + idle_row), 0)
-            )
-        if self.options.own_steps or not self.options.estimate:
-            sizes = equations.sizes(code.read(y, count), [code.load(h) * k for k in code.read(slopes[0], count)])
-            error = where(equal(code.load(block + idle_row), 0), self._squared_error(code, slopes, h, sizes), 0.0)
-            if self.options.own_steps:
-                code.store(block + rows.error, code.load(block + rows.error) + error)
-            else:
-                code.store(block + STEP_ERROR, maximum(error, code.load(block + STEP_ERROR)))
-            code.commit()
+        own = [row for row in range(equations.size) if row not in equations.derived]
+        self._estimate(code, equations, block, y, slopes, h, idle_row)
         self._combine(code, y, y, slopes, self.tableau.b, h, own)
         return code
+
+    def _estimate(
+        self,
+        code: Routine,
+        equations: Subsystem,
+        block: Pointer,
+        y: Pointer,
+        slopes: list[Pointer],
+        h: Pointer,
+        idle_row: int,
+    ) -> None:
+        """The error of a step of these equations, for whichever of the field, the controller and the checks need it."""
+        count, error_row = equations.first_order, block + self.rows.error
+        if self.options.estimate:
+            own = [row for row in range(count) if row not in equations.derived]
+            self._record_error(code, block, y, slopes, h, own, equal(code.load(block + idle_row), 0))
+            if not self.options.own_steps:
+                return
+        sizes = equations.sizes(code.read(y, count), [code.load(h) * k for k in code.read(slopes[0], count)])
+        error = where(equal(code.load(block + idle_row), 0), self._squared_error(code, slopes, h, sizes), 0.0)
+        if self.options.own_steps:
+            code.store(error_row, code.load(error_row) + error)
+        else:
+            code.store(block + STEP_ERROR, maximum(error, code.load(block + STEP_ERROR)))
+        code.commit()
 
     def _timing(self) -> Routine:
         """One stage's terms in t, into the last of its jet's rows."""
