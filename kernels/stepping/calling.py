@@ -16,11 +16,12 @@ from .numba_internals import caching_in, forget, llvm_type, no_value
 IDLE = 255.0  # the status of a lane that has no point
 
 # Addresses are 0 for what a call leaves out. `saved` is (points, saved_rows); `chosen` lists the points to take.
-# A call takes those from `first` up to `count`. Each thread works in its own `memory_bytes` of the `memory`.
+# A call takes those from `first` up to `count`; with own steps, it takes no more after `most_steps`, and sets `paused`.
+# Each thread works in its own `memory_bytes` of the `memory`.
 JOB = np.dtype([(name, np.int64) for name in (
     "begin", "step", "report", "width", "vectors", "stride", "saved_rows", "scratch_rows", "output_row", "origin_row",
     "clock_row", "dim", "first", "count", "chosen", "points", "saved", "keep", "begin_table", "table", "steps",
-    "step_columns", "report_table", "unfinished", "tickets", "memory", "memory_bytes",
+    "step_columns", "report_table", "unfinished", "tickets", "memory", "memory_bytes", "most_steps", "paused",
 )] + [("end", np.float64)])  # fmt: skip
 LOOP_ARGUMENTS = numba.from_dtype(JOB)[::1], numba.uint8[::1], numba.int64[:, ::1], numba.int64
 

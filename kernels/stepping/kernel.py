@@ -33,7 +33,6 @@ from .threads import Targets, give_memory, on_python_threads, run
 
 CACHED_LANES = 16
 CALL_NANOSECONDS = 5e8  # the most that a compiled call should take, since Ctrl-C is not heard within it
-FEWEST_STEPS_AT_ONCE = 16  # for which it pays to put a point's state away and take it up again
 
 Floats = NDArray[np.float64]
 
@@ -92,6 +91,7 @@ class Kernel:
             origin_row=self.rows.origin,
             clock_row=self.rows.control.clock,
             scratch_rows=scratch_rows,
+            most_steps=self.most_steps,
         )
 
     def advance(
@@ -164,8 +164,7 @@ class Kernel:
             saved, unfinished = np.empty((count, self.saved_rows)), np.zeros(count, np.bool_)
             own = report._replace(status=report.status[share], outputs=[a[share] for a in report.outputs])
             last, targets = self._job_for(points[share], saved, legs[-1], own)
-            steps = max(self.most_steps * self.lanes // max(count, self.lanes), FEWEST_STEPS_AT_ONCE)
-            last.set(steps=min(steps, self.most_steps), unfinished=Address(unfinished))
+            last.set(steps=self.most_steps, unfinished=Address(unfinished))
             give_memory(last, self._memory_rows, 1)
             job = last.changed(report_table=None, keep=True)
             for leg, table in zip(legs[:-1], tables):
@@ -197,6 +196,9 @@ class Kernel:
         count = int(job["count"])
         threads = min(threads, -(-count // self.lanes))
         give_memory(job, self._memory_rows, threads)
+        if loop is lane_loop:  # it counts its own steps
+            run(loop, job, targets, threads)
+            return
         blocks = max(1, self.most_steps // max(1, int(job["steps"])))
         at_once = blocks * self.lanes * max(1, threads)
         for first in range(0, count, at_once):
@@ -262,6 +264,10 @@ class Kernel:
             closer = self._controller.look(closely=True)
             for vector in vectors:
                 code.call(closer, vector, at.table)
+            if self._controller.has_cuts:
+                at_cuts = self._controller.look_at_cuts()
+                for vector in vectors:
+                    code.call(at_cuts, vector, at.table)
         if self.options.clocked:
             code.call(self._controller.judge(), at.block, at.table)
         if self.options.clocked and not dynamics.discrete:

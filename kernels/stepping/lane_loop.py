@@ -87,7 +87,9 @@ def lane_loop(jobs: Any, status: Any, outputs: Any, thread: int) -> None:
                         leaving[gathered] = point
                         gathered += 1
 
-                if taken == batch_end:
+                if taken == batch_end and step >= job.most_steps:
+                    job.paused = 1
+                elif taken == batch_end:
                     taken = min(job.first + take_ticket(job.tickets) * batch, job.count)
                     batch_end, begun = min(taken + batch, job.count), taken
                 if taken == batch_end:

@@ -50,15 +50,19 @@ def give_memory(job: Record, rows: int, threads: int) -> None:
 
 
 def run(loop: Callable[..., None], job: Record, targets: Targets, threads: int) -> None:
-    """Each thread takes points until none is left."""
+    """Each thread takes points until none is left. A loop may pause, so that Python can hear Ctrl-C."""
     job.set(tickets=Address(np.zeros(1, np.int64)))
     arguments = job.fields, targets.status, targets.outputs.numbers.view(np.int64).reshape(-1, 2)
-    if threads <= 1:
-        compiled(loop)(*arguments, 0)
-    elif loop is block_loop and job["steps"] and _numba_can_serve(threads):
-        compiled(parallel_block_loop, parallel=True)(*arguments, threads)
-    else:
-        on_python_threads(partial(compiled(loop), *arguments), threads)
+    while True:
+        job.set(paused=False)
+        if threads <= 1:
+            compiled(loop)(*arguments, 0)
+        elif loop is block_loop and job["steps"] and _numba_can_serve(threads):
+            compiled(parallel_block_loop, parallel=True)(*arguments, threads)
+        else:
+            on_python_threads(partial(compiled(loop), *arguments), threads)
+        if not job["paused"]:
+            return
 
 
 def numba_limit() -> int:

@@ -18,21 +18,19 @@ from lagderiv_kernels.stepping import threads
 
 @pytest.fixture
 def calls(monkeypatch):
-    """The points times the steps that each compiled call of the lanes was allowed."""
-    seen = []
-
-    def run(loop, job, targets, count):
-        seen.append(int(job["count"] - job["first"]) * int(job["steps"]))
-        threads.run(loop, job, targets, count)
-
-    monkeypatch.setattr(lanes, "run", run)
-    return seen
+    """An entry for each compiled call of the lanes."""
+    seen, compiled = [], threads.compiled
+    monkeypatch.setattr(threads, "compiled", lambda *a, **k: seen.append(a) or compiled(*a, **k))
+    yield seen
+    lanes.kernel_for.cache_clear()
 
 
 @pytest.mark.parametrize("settings", [{}, {"dt": 0.01}])
 def test_a_call_takes_fewer_steps_of_a_costly_formula(settings, monkeypatch):
     def run(loop, job, targets, count):
-        raise KeyboardInterrupt(int(job["count"] - job["first"]) * int(job["steps"]))
+        if loop is lanes.lane_loop:  # it takes points for so long, and then finishes those that it has
+            raise KeyboardInterrupt((job["most_steps"] + job["steps"]) * job["width"] * job["vectors"])
+        raise KeyboardInterrupt((job["count"] - job["first"]) * job["steps"])
 
     monkeypatch.setattr(lanes, "run", run)
     monkeypatch.setattr(execution, "typical_step", lambda model, plan, points: replace(plan, typical_dt=0.01))
@@ -54,7 +52,8 @@ def test_no_result_depends_on_how_it_is_cut_into_calls(settings, count, calls, m
     points = random_points(333, 2, 1)
     whole, evaluated = compute()
     few = len(calls)
-    monkeypatch.setattr(lanes.Kernel, "most_steps", property(lambda kernel: 7), raising=False)
+    monkeypatch.setattr(lanes, "most_nanoseconds", lambda *_: lanes.CALL_NANOSECONDS / 7)
+    lanes.kernel_for.cache_clear()
     cut, evaluated_in_cuts = compute()
     assert len(calls) > 3 * few
     assert_identical(cut, whole)

@@ -21,7 +21,7 @@ from lagderiv_kernels.rules.effort import BUDGET
 from lagderiv_kernels.rules.lengths import longest_own_step
 from lagderiv_kernels.stepping.block import POSITION, STATUS, Options
 from lagderiv_kernels.stepping.control.events import FAILURE_PRECISION
-from lagderiv_kernels.stepping.kernel import FEWEST_STEPS_AT_ONCE, Kernel, Leg, Report, kernel_for
+from lagderiv_kernels.stepping.kernel import Kernel, Leg, Report, kernel_for
 from lagderiv_kernels.stepping.native import lane_width
 from lagderiv_kernels.stepping.tallies import vorticity_constants
 from lagderiv_kernels.stepping.terms import Terms
@@ -206,7 +206,7 @@ class Ensemble:
         return np.asarray(state[moving, c.clock] / state[moving, c.steps])
 
     def _affordable(self, count: int) -> int:
-        steps = max(FEWEST_STEPS_AT_ONCE, LEG_NANOSECONDS * self.threads / (count * step_nanoseconds(self.kernel)))
+        steps = max(16, LEG_NANOSECONDS * self.threads / (count * step_nanoseconds(self.kernel)))
         return int(min(steps, LONGEST_LEG, self.kernel.most_steps))
 
     def _in_step(self, start: float, stop: float, report: Report | None, keep: bool, on_leg: Progress | None) -> None:
