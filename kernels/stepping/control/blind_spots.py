@@ -13,7 +13,7 @@ from numpy.polynomial import Polynomial
 
 from ...formulas.matrices import any_of, array, largest, smallest
 from ...lanes.bounds import PLACES, Bounds, Edge, Range
-from ...lanes.graph import Number, Value
+from ...lanes.graph import Number
 from ...lanes.primitives import minimum, negate, where
 from ...rules import features
 from ...rules.crossings import ROUND_OFF, blur_time
@@ -28,7 +28,8 @@ SLACK = 0.1  # of its width, by which the quick box around a step's path is wide
 class Sight(NamedTuple):
     hides: Number  # whether the step may hide something
     first_switch: Number  # about where in it a switch is first seen, or infinity
-    leaps: Number  # whether the velocity has jumped where a denominator vanishes, or at a cut
+    meets_a_cut: Number  # whether a denominator may vanish, or tan or atan2 wrap round, so that v may jump
+    can_be_halved: Number
     blur: Number  # the time within which rounding hides where a switch lies between the step's ends, or 0
 
 
@@ -44,16 +45,13 @@ def look(step: Step, *, closely: bool) -> Sight:
             sharp = sharp | _has_a_feature(watched, bounds, closely) | _nears_a_root(step, watched, bounds)
             dips = dips | any_of(features.dips(*bounds[node]) for node in watched.cuts)
     if not closely:
-        return Sight(switches | sharp | dips, first, False, 0.0)
+        return Sight(switches | sharp | dips, first, False, True, 0.0)
 
-    leaps: Number = False
-    if isinstance(dips, Value):  # most equations have no cut
-        may_leap, leaps = (dips & found for found in _leaps(step))
-        sharp = sharp | (may_leap & negate(leaps))
     crossed, touched = _blurs(step, edges)
     switches = switches & outlasts(step, touched)  # in a shorter step, the bounds see only rounding
-    sharp = sharp & negate(any_of(_is_at_a_zero(watched, bounds) for watched, bounds in bounded))
-    return Sight((switches | sharp) & features.is_worth_halving(step.h, step.resolution), first, leaps, crossed)
+    is_long = features.is_worth_halving(step.h, step.resolution)
+    can_be_halved = is_long & negate(any_of(_is_at_a_zero(watched, bounds) for watched, bounds in bounded))
+    return Sight((switches & is_long) | (sharp & can_be_halved), first, dips, can_be_halved, crossed)
 
 
 def _blurs(step: Step, edges: Sequence[Edge]) -> tuple[Number, Number]:
@@ -83,8 +81,8 @@ def _has_a_feature(watched: Watched, bounds: Bounds, closely: bool) -> Number:
     return any_of(found)
 
 
-def _leaps(step: Step) -> tuple[Number, Number]:
-    """Whether the velocity may have, and whether it has."""
+def leaps(step: Step) -> tuple[Number, Number]:
+    """Whether the velocity may have jumped at a cut, and whether it has."""
     stages = range(len(step.stepper.tableau.b))
     moves = array(step.moves) + ROUND_OFF * abs(array(step.end))
     explained = (abs(step.gradient(0)) + abs(step.gradient(stages[-1]))) @ moves
@@ -92,14 +90,14 @@ def _leaps(step: Step) -> tuple[Number, Number]:
         t = step.time(step.before.clock + share * step.h)
         later = step.stepper.jet_at(step.code, step.block, POSITION + step.rows.backup, t, step.constants_at)
         explained = explained + abs(later.v - array(step.velocity(0)))
-    doubts, leaps = [], []
+    doubts, found = [], []
     for values, own, away in zip(zip(*map(step.velocity, stages)), explained, step.away):
         low, high = smallest(values), largest(values)
         in_between = largest(minimum(value - low, high - value) for value in values)
         speed = features.speed_scale(values[0], away, step.terms.goal)
         doubts.append(features.may_leap(high - low, own, speed))
-        leaps.append(features.leaps(high - low, in_between, own, speed))
-    return any_of(doubts), any_of(leaps)
+        found.append(features.leaps(high - low, in_between, own, speed))
+    return any_of(doubts), any_of(found)
 
 
 def _nears_a_root(step: Step, watched: Watched, bounds: Bounds) -> Number:

@@ -19,6 +19,9 @@ from ..terms import Terms
 from . import blind_spots, effort, events, growth, step_size
 from .step import Step
 
+AT_A_CUT = -1.0
+AT_A_CUT_CLOSELY = -2.0  # so closely that no shorter step would help
+
 
 class Controller:
     def __init__(self, method: Method) -> None:
@@ -29,6 +32,7 @@ class Controller:
         own, stop = self.stepper.dynamics.watched, self.options.stop
         watches = (own and (own.switches or self.options.own_steps)) or (stop and stop.watched)
         self.has_blind_spots = bool(watches) and not self.stepper.dynamics.discrete
+        self.has_cuts = bool(own and own.cuts) and self.options.own_steps
         self._has_switches = self.has_blind_spots and (self.stepper.dynamics.kinks or stop is not None)
 
     def start(self, terms: Terms, G: Array) -> Control:
@@ -51,7 +55,7 @@ class Controller:
         return code
 
     def look(self, *, closely: bool) -> Routine:
-        """Sets the row `hidden` to 1 where the stages may have missed something, and to -1 where v has leapt.
+        """Sets the row `hidden` to 1 where the stages may have missed something, and below 0 where they meet a cut.
 
         The close look is for one vector.
         """
@@ -62,11 +66,24 @@ class Controller:
         step = Step(self.method, code, block, table)
         so_far = step.load(self.rows.hidden) if closely else where(equal(step.load(STATUS), 0), 1.0, 0.0)
         sight = blind_spots.look(step, closely=closely)
-        step.store(self.rows.hidden, where(sight.hides, so_far, where(sight.leaps, -so_far, 0.0)))
+        at_a_cut = where(sight.meets_a_cut, where(sight.can_be_halved, AT_A_CUT, AT_A_CUT_CLOSELY), 0.0)
+        step.store(self.rows.hidden, so_far * where(sight.hides, 1.0, at_a_cut))
         if step.stepper.has_events:
             step.store(self.rows.first_switch, where(so_far > 0, sight.first_switch, math.inf) if closely else math.inf)
         if self._has_switches:
             step.store(self.rows.blur, where(so_far > 0, sight.blur, 0.0))
+        return code
+
+    def look_at_cuts(self) -> Routine:
+        """For one vector. It leaves the row `hidden` below 0 only where v has leapt."""
+        code = Routine("look_at_cuts")
+        block, table = code.pointer(), code.table()
+        code.leave_unless(code.load(block + self.rows.hidden) < 0)
+        step = Step(self.method, code, block, table)
+        so_far = step.load(self.rows.hidden)
+        may_leap, leaps = blind_spots.leaps(step)
+        hides = where(may_leap & equal(so_far, AT_A_CUT), 1.0, 0.0)
+        step.store(self.rows.hidden, where((so_far > 0) | leaps, so_far, hides))
         return code
 
     def judge(self) -> Routine:
