@@ -1,5 +1,6 @@
 """What is added up along a trajectory besides its stretching: its length, the LAVD, and the time that FSLE waits."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from ..formulas.sphere import EARTH_RADIUS, RADIAN, sin_cos
 from ..formulas.states import Jet
 from ..lanes.elementary import horner
 from ..lanes.graph import Number
-from ..lanes.primitives import sqrt
+from ..lanes.primitives import maximum, sqrt
 from .block import Dynamics, Options
 from .tableaux import Tableau
 
@@ -76,7 +77,19 @@ def mean_magnitude(tableau: Tableau, stages: Array) -> Number:
     sampled = weights.astype(object) @ stages[chosen]
     mean = weights.mean(axis=0).astype(object) @ stages[chosen]
     correction = _magnitude(array(tableau.b) @ stages[: len(tableau.b)]) - _magnitude(mean)
+    if stages.shape[1] == 1:
+        return _mean_absolute(sampled[:, 0]) + correction
     return sum(map(_magnitude, sampled)) * (1 / len(places)) + correction
+
+
+def _mean_absolute(values: Array) -> Number:
+    """Of the line through each panel's two Gauss points. Where that passes through 0, its two triangles are added."""
+    first, second = values[::2], values[1::2]
+    middles, slopes = abs(first + second), abs(second - first) * math.sqrt(3)  # both doubled
+    beyond = array([maximum(slope - middle, 0.0) for slope, middle in zip(slopes, middles)])
+    # Each adds beyond^2/(2 slope). Seldom is there more than one, so they share a division.
+    triangles = (beyond @ beyond) * beyond.sum() / (2 * (beyond @ slopes) + 1e-300)
+    return (middles.sum() + triangles) * (1 / len(values))
 
 
 def _magnitude(vector: Array) -> Number:

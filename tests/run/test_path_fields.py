@@ -8,6 +8,8 @@ from support import assert_identical, flow, quiet
 
 import lagderiv as ld
 from lagderiv._run.dispatch import chunks
+from lagderiv_kernels.stepping.tableaux import VERNER8
+from lagderiv_kernels.stepping.tallies import mean_magnitude
 
 SHEAR, Y = flow(x="y^2/2", y="0"), np.linspace(0.1, 3, 12)
 SQUARE = ld.Grid(x=(-2, 2, 21), y=(-2, 2, 21))
@@ -32,6 +34,12 @@ def test_fsle_with_two_equal_directions_and_for_a_map():
 
 def test_arc_length_through_turning_points():
     assert ld.compute(flow(x="cos(t)"), [0], 10 * np.pi, fields="arc_length").arc_length == pytest.approx(20, rel=1e-4)
+
+
+@pytest.mark.parametrize("root", [0.03, 0.3, 0.5, 0.71])
+def test_the_mean_magnitude_of_a_line_is_exact_wherever_it_passes_zero(root):
+    line = np.array(VERNER8.nodes(len(VERNER8.b)))[:, None] - root
+    assert mean_magnitude(VERNER8, line) == pytest.approx((root**2 + (1 - root) ** 2) / 2, abs=1e-10)
 
 
 @pytest.mark.parametrize("added", ["0", "0.7", "0.7*cos(3*t)"])
