@@ -10,7 +10,7 @@ from .probe import Floats, Probe
 ALL_ROUND = 355  # degrees of longitude, beyond which a grid has no eastern or western edge
 
 
-class Region:
+class Coverage:
     def __init__(self, probe: Probe) -> None:
         self._probe, grid = probe, probe.result.grid
         self._index = None if probe.lattice is None else NodeIndex(probe, probe.lattice)

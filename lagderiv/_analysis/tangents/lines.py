@@ -17,7 +17,7 @@ from lagderiv._systems.parsing import number
 from ..arguments import positive, whole
 from ..probing.curve import Curve
 from ..probing.probe import Columns, Floats, Probe
-from ..probing.region import Region
+from ..probing.region import Coverage
 from ..ridges.crests import CrestFinder
 
 FIELDS = ("ftle", "log_stretch", "directions", "direction_derivatives")
@@ -102,7 +102,7 @@ def hyperbolic_lcs(
         return []
     lowest = float(np.nanmedian(ftle)) if min_ftle is None else number(min_ftle, "min_ftle")
     reach = _lengths(probe, length, step)
-    apart = Region(probe).diagonal / 50 if separation is None else positive(separation, "separation")
+    apart = Coverage(probe).diagonal / 50 if separation is None else positive(separation, "separation")
 
     seeds = _peaks(probe, lowest, CROSSINGS * count)
 
@@ -135,7 +135,7 @@ def _peaks(probe: Probe, lowest: float, most: int) -> Floats:
 
 
 def _lengths(probe: Probe, length: Any, step: Any) -> tuple[float, float]:
-    diagonal = Region(probe).diagonal
+    diagonal = Coverage(probe).diagonal
     if length is None and not diagonal:
         raise InputError(
             "The result has no grid to take a size from. Give length (--length): how far to trace each way."
@@ -178,7 +178,7 @@ def _step(probe: Probe, old: _Heads, ds: Floats, mode: int) -> tuple[_Heads, Flo
 
 def _trace(probe: Probe, seeds: Floats, mode: int, kind: str, length: float, step: float, lowest: float) -> list[Curve]:
     """The steps need no second opinions, since each checks the directions that it used against each other."""
-    count, region = len(seeds), Region(probe)
+    count, region = len(seeds), Coverage(probe)
     heads = _evaluate(probe, np.concatenate([seeds, seeds]), mode, **_tightened(probe))
     heads.tangent[count:] *= -1
     free = ~region.holds(heads.points)  # a seed off the grid is not held by it

@@ -16,7 +16,7 @@ from ..arguments import positive, whole
 from ..probing.curve import Curve
 from ..probing.geometry import Complexes
 from ..probing.probe import Floats, Probe
-from ..probing.region import Region
+from ..probing.region import Coverage
 from ..probing.sheets import Sheet, sheets
 
 FADED = 0.3  # of the rate at its core, where a structure ends; the share is that of Serra and others
@@ -49,7 +49,7 @@ class _Strain:
 
     def __init__(self, probe: Probe) -> None:
         self.probe, self.geometry = probe, probe.geometry
-        self.sheets, self.region = list(sheets(probe, probe.nodes())), Region(probe)
+        self.sheets, self.region = list(sheets(probe, probe.nodes())), Coverage(probe)
         self.rates = np.asarray(probe.result.strain_rates)
 
     def at(self, points: Floats, signs: Any) -> tuple[Floats, Complexes]:

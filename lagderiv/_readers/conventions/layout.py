@@ -21,7 +21,7 @@ _DEPTHS = re.compile(r"depth[tuvw]?")  # one depth, by NEMO's name for it on eac
 
 
 @dataclass
-class Layout:
+class ComponentLayout:
     """One velocity component in one store."""
 
     store: Store
@@ -64,7 +64,9 @@ def _listing(values: np.ndarray) -> str:
     return ", ".join(texts if len(texts) <= 60 else [*texts[:20], "...", *texts[-3:]])
 
 
-def _level(layout: Layout, key: str, name: str, coordinate: Coordinate | None, size: int, wanted: float | str) -> int:
+def _level(
+    layout: ComponentLayout, key: str, name: str, coordinate: Coordinate | None, size: int, wanted: float | str
+) -> int:
     """As `choose`, but "depth" means metres below the surface, whatever the model's own unit and sign."""
     values = coordinate.values if coordinate else np.arange(float(size))
     if coordinate is None and isinstance(wanted, float) and wanted < 0:
@@ -115,7 +117,7 @@ def _example(value: object) -> object:
     return int(rounded) if (rounded := float(f"{value:.6g}")).is_integer() else rounded
 
 
-def ask_for_level(layout: Layout, dim: str, coordinate: Coordinate | None, why: str, needs: Needs) -> None:
+def ask_for_level(layout: ComponentLayout, dim: str, coordinate: Coordinate | None, why: str, needs: Needs) -> None:
     """Ask for one position along `dim`, and go on with the one suggested so as to find what else is needed."""
     size = layout.variable.shape[layout.variable.dims.index(dim)]
     name, values = (coordinate.variable.name, coordinate.values) if coordinate else (dim, np.arange(float(size)))
@@ -134,7 +136,7 @@ def _check_stated(store: Store, velocity: StoredArray, variables: dict[str, Stor
             raise unknown_name("variable in axes (--axes)", name, dict.fromkeys([*choices, *velocity.dims]))
 
 
-def _counted(layout: Layout, dim: str, role: str, size: int) -> Coordinate:
+def _counted(layout: ComponentLayout, dim: str, role: str, size: int) -> Coordinate:
     """The coordinate of a dimension that the caller called an axis, though the file gives it no values."""
     layout.notes.append(f"{role} counts the nodes from 0; give their spacing as in units={{{role!r}: '0.5 mm'}}")
     return Coordinate(role, StoredArray(dim, (dim,), (size,)), dim, np.arange(float(size)))
@@ -145,7 +147,7 @@ def _selects(key: str, name: str, dim: str, role: str | None) -> bool:
 
 
 def _sort_dims(
-    layout: Layout, found: dict[str | None, Coordinate], options: ReadOptions
+    layout: ComponentLayout, found: dict[str | None, Coordinate], options: ReadOptions
 ) -> list[tuple[str, str | None]]:
     """Make each dimension time, a chosen level or an axis. Returns those that are none of these, with their roles."""
     stated, unknown = {name: role for role, name in options.axes.items()}, []
@@ -183,7 +185,7 @@ def lay_out(
     needs: Needs,
     model: ModelLayout,
     plane: Sequence[Coordinate],
-) -> Layout:
+) -> ComponentLayout:
     """`plane` holds the horizontal coordinates, if they have been worked out from the grid as a whole."""
     if not plane:
         _check_stated(store, velocity, variables, options)
@@ -194,7 +196,7 @@ def lay_out(
     found |= {each.dim: replace(each) for each in plane}
     if model.times and "time" not in options.axes and (time := model.times(variables, read)):
         found[time.dim] = time
-    layout = Layout(store, velocity, model)
+    layout = ComponentLayout(store, velocity, model)
     if (fill := model.undeclared_fill) and not velocity.packing.limits():  # a bound, since packing rounds the value
         layout.variable = replace(velocity, attrs={**velocity.attrs, "valid_min": 0.9 * fill})
         layout.notes.append(f"{fill:g} is taken as missing, as {model.name} writes it")
@@ -215,7 +217,7 @@ def lay_out(
 
 
 def _levels_to_select_from(
-    layout: Layout,
+    layout: ComponentLayout,
     found: dict[str | None, Coordinate],
     variables: dict[str, StoredArray],
     read: Reader,
@@ -234,14 +236,14 @@ def _levels_to_select_from(
     return levels
 
 
-def _has_its_axes(layout: Layout, unknown: Sequence[tuple[str, str | None]]) -> bool:
+def _has_its_axes(layout: ComponentLayout, unknown: Sequence[tuple[str, str | None]]) -> bool:
     places = [PLACES[str(coordinate.role)] for coordinate in layout.space]
     lacks_values = any(role in PLACES and role != "z" for _, role in unknown)
     return len(set(places)) == len(places) >= 2 and not lacks_values
 
 
 def _settle_other_dims(
-    layout: Layout,
+    layout: ComponentLayout,
     unknown: Sequence[tuple[str, str | None]],
     found: dict[str | None, Coordinate],
     options: ReadOptions,
@@ -269,7 +271,7 @@ def _only_level(velocity: StoredArray, variables: dict[str, StoredArray], read: 
     return None
 
 
-def _no_axes(layout: Layout, variables: dict[str, StoredArray]) -> InputError:
+def _no_axes(layout: ComponentLayout, variables: dict[str, StoredArray]) -> InputError:
     velocity = layout.variable
     known = ", ".join(f"{each.role}={each.variable.name}" for each in layout.space) or "none"
     lines = [name for name, each in variables.items() if len(each.dims) == 1 and each.dims[0] in velocity.dims]

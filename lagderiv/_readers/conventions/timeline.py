@@ -9,7 +9,7 @@ import numpy as np
 
 from lagderiv._clock import SECONDS, STANDARD_CALENDARS, Clock, as_date, days_between, seconds_in, time_unit
 from lagderiv._errors import InputError
-from lagderiv._readers.conventions.layout import Coordinate, Layout
+from lagderiv._readers.conventions.layout import ComponentLayout, Coordinate
 from lagderiv._readers.conventions.means import of_one_kind
 from lagderiv._readers.conventions.stamps import GIVE_TIMES, Stamps, calendar_of, read_stamps, with_zone
 from lagderiv._readers.conventions.units import TIMES, parse_unit
@@ -23,7 +23,7 @@ def _stated_unit(time: Coordinate | None, options: ReadOptions) -> str | None:
     return next((unit for key, unit in options.units.items() if key == name or role_named(key) == "time"), None)
 
 
-def _given(layouts: Sequence[Layout], options: ReadOptions) -> Stamps:
+def _given(layouts: Sequence[ComponentLayout], options: ReadOptions) -> Stamps:
     """The caller's times, for the frames in the order in which they are stored."""
     times, count = options.times, sum(layout.frames for layout in layouts)
     units = _stated_unit(layouts[0].time, options)
@@ -49,7 +49,7 @@ def _given(layouts: Sequence[Layout], options: ReadOptions) -> Stamps:
     return Stamps(values.tolist(), unit="s", as_written=False)
 
 
-def _stored(layouts: Sequence[Layout], options: ReadOptions, needs: Needs) -> Stamps:
+def _stored(layouts: Sequence[ComponentLayout], options: ReadOptions, needs: Needs) -> Stamps:
     count = sum(layout.frames for layout in layouts)
     parts = []
     for layout in layouts:
@@ -138,8 +138,8 @@ def _ask_for_the_unit(text: str, natural: str | None, needs: Needs) -> None:
 
 
 def order_frames(
-    components: Sequence[Sequence[Layout]], natural: str | None, options: ReadOptions, needs: Needs
-) -> tuple[Clock, np.ndarray, list[list[tuple[Layout, int]]]]:
+    components: Sequence[Sequence[ComponentLayout]], natural: str | None, options: ReadOptions, needs: Needs
+) -> tuple[Clock, np.ndarray, list[list[tuple[ComponentLayout, int]]]]:
     """The clock, the ascending times, and for each frame and component its layout and position in it.
 
     `natural` is the unit of time that suits the velocity, for where the data has none of its own.
@@ -164,8 +164,8 @@ def order_frames(
 
 
 def _in_order(
-    layouts: Sequence[Layout], times: np.ndarray, clock: Clock, notes: list[str]
-) -> tuple[np.ndarray, list[tuple[Layout, int]]]:
+    layouts: Sequence[ComponentLayout], times: np.ndarray, clock: Clock, notes: list[str]
+) -> tuple[np.ndarray, list[tuple[ComponentLayout, int]]]:
     """One component's times, and the place of each."""
     places = [(layout, i) for layout in layouts for i in range(layout.frames)]
     order = np.argsort(times, kind="stable")
@@ -182,7 +182,7 @@ def _in_order(
     return times, places
 
 
-def _selected_frames(first: Layout, times: np.ndarray, clock: Clock, options: ReadOptions) -> slice:
+def _selected_frames(first: ComponentLayout, times: np.ndarray, clock: Clock, options: ReadOptions) -> slice:
     """All of them, unless `select` names a time."""
     names = (first.time_dim, first.time.variable.name if first.time else None)
     for key, wanted in options.select.items():

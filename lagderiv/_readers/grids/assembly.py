@@ -11,7 +11,7 @@ from lagderiv._errors import InputError, unknown_name
 from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import PLACES, values_of
 from lagderiv._readers.conventions.directions import points_along_grid
-from lagderiv._readers.conventions.layout import Layout, choose
+from lagderiv._readers.conventions.layout import ComponentLayout, choose
 from lagderiv._readers.conventions.models.known import recognise
 from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.names import find_velocity, role_of
@@ -67,7 +67,7 @@ def _without_single_levels(catalogue: Catalogue, options: ReadOptions) -> ReadOp
     return replace(options, select=select)
 
 
-def _axis_names(layout: Layout, options: ReadOptions) -> list[str]:
+def _axis_names(layout: ComponentLayout, options: ReadOptions) -> list[str]:
     roles = [str(coordinate.role) for coordinate in layout.space]
     if roles == ["lon", "lat"] or (options.spherical and [PLACES[role] for role in roles] == [0, 1]):
         return ["lon", "lat"]
@@ -79,7 +79,7 @@ def _axis_names(layout: Layout, options: ReadOptions) -> list[str]:
     return roles
 
 
-def _check_keys(layouts: Sequence[Layout], names: list[str], options: ReadOptions) -> None:
+def _check_keys(layouts: Sequence[ComponentLayout], names: list[str], options: ReadOptions) -> None:
     """A misspelt key would otherwise be ignored without a word."""
     first = layouts[0]
     space = [coordinate for layout in layouts for coordinate in layout.space]
@@ -129,7 +129,7 @@ class _Assembly:
     def _speed(self, variable: StoredArray) -> StoredArray:
         return as_speed(variable, self.options, self.needs) if self.options.height else variable
 
-    def _slabs(self, frames: list[list[tuple[Layout, int]]], clock: Clock) -> list[list[Slab]]:
+    def _slabs(self, frames: list[list[tuple[ComponentLayout, int]]], clock: Clock) -> list[list[Slab]]:
         signs = [1.0] * len(self.layouts)
         if self.vertical:
             signs[-1] = self.vertical.sign

@@ -9,7 +9,7 @@ import numpy as np
 from lagderiv._errors import InputError
 from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import PLACES, Coordinate
-from lagderiv._readers.conventions.layout import Layout, ask_for_level, lay_out
+from lagderiv._readers.conventions.layout import ComponentLayout, ask_for_level, lay_out
 from lagderiv._readers.conventions.lon_lat import plane_dims
 from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.names import role_of
@@ -33,12 +33,12 @@ def _share_line(a: Coordinate, b: Coordinate) -> bool:
     return True
 
 
-def _share_grid(first: Layout, other: Layout) -> bool:
+def _share_grid(first: ComponentLayout, other: ComponentLayout) -> bool:
     return len(first.space) == len(other.space) and all([*map(_share_line, first.space, other.space)])
 
 
-def _check_one_level(layouts: Sequence[Layout]) -> None:
-    first: dict[str, tuple[float, Layout]] = {}
+def _check_one_level(layouts: Sequence[ComponentLayout]) -> None:
+    first: dict[str, tuple[float, ComponentLayout]] = {}
     for layout in layouts:
         if layout.level is not None:
             level, other = first.setdefault(layout.level[1], (layout.level[0], layout))
@@ -82,8 +82,8 @@ class Components:
                     axes[role] = dim if dim in beside else name
         return replace(self.options, axes=axes)
 
-    def _layouts(self, names: Sequence[str]) -> list[list[Layout]]:
-        components: list[list[Layout]] = [[] for _ in names]
+    def _layouts(self, names: Sequence[str]) -> list[list[ComponentLayout]]:
+        components: list[list[ComponentLayout]] = [[] for _ in names]
         first_marks: list[dict[str, list[float]]] = [{} for _ in names]
         for store in self.catalogue.stores:
             with store.opened() as (variables, read):
@@ -114,7 +114,7 @@ class Components:
         _check_one_level([layout for layouts in components for layout in layouts])
         return components
 
-    def _why_one_level(self, first: Layout, other: Layout, present: Sequence[str]) -> str | None:
+    def _why_one_level(self, first: ComponentLayout, other: ComponentLayout, present: Sequence[str]) -> str | None:
         if len(present) == 2:
             return "and there is no vertical velocity"
         if self.options.spherical or first.space[0].role == "lon":
@@ -127,7 +127,7 @@ class Components:
             return "and 3D motion on a map projection is not supported (spherical=False takes the map as flat)"
         return None
 
-    def _refuse_3d(self, first: Layout, present: Sequence[str], why: str | None) -> None:
+    def _refuse_3d(self, first: ComponentLayout, present: Sequence[str], why: str | None) -> None:
         levels = [d for d, n in zip(first.variable.dims, first.variable.shape) if self.model.is_level(d) and n > 1]
         if self.model.terrain_following and levels and not first.selected:
             name, why = levels[0], "and 3D motion on terrain-following levels is not supported"
@@ -141,7 +141,7 @@ class Components:
             f"(--select {name}=VALUE)."
         )
 
-    def find(self, names: Sequence[str | None]) -> tuple[list[list[Layout]], list[str]]:
+    def find(self, names: Sequence[str | None]) -> tuple[list[list[ComponentLayout]], list[str]]:
         """The layouts of the components that the flow has, in the order of its axes, and notes."""
         present = [name for name in names if name]
         components = self._layouts(present[:2])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lagderiv._readers.conventions.catalogue import Catalogue, CatalogueEntry
-from lagderiv._readers.conventions.layout import Layout
+from lagderiv._readers.conventions.layout import ComponentLayout
 from lagderiv._readers.conventions.lon_lat import plane_dims, sizes
 from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.grids.placing import Placement
@@ -33,7 +33,7 @@ def _lifeless(samples: Samples) -> np.ndarray:
 
 
 def _model_mask(
-    catalogue: Catalogue, model: ModelLayout, layout: Layout, cells: tuple[int, ...]
+    catalogue: Catalogue, model: ModelLayout, layout: ComponentLayout, cells: tuple[int, ...]
 ) -> tuple[np.ndarray, str, bool] | None:
     """Land by the model's own mask; the mask's name; and whether it is that of the chosen level."""
     u = layout.variable
@@ -55,7 +55,7 @@ def _is_mask(variable: StoredArray) -> bool:
     return any(map(_MASK.search, (variable.name.lower(), variable.text("standard_name"))))
 
 
-def _masks(catalogue: Catalogue, layout: Layout) -> list[CatalogueEntry]:
+def _masks(catalogue: Catalogue, layout: ComponentLayout) -> list[CatalogueEntry]:
     dims = {str(each.dim) for each in layout.space}
     shape = dict(zip(layout.variable.dims, layout.variable.shape))
     return [
@@ -67,7 +67,9 @@ def _masks(catalogue: Catalogue, layout: Layout) -> list[CatalogueEntry]:
     ]
 
 
-def _any_mask(samples: Samples, grid: Placement, catalogue: Catalogue, layout: Layout) -> tuple[np.ndarray, str] | None:
+def _any_mask(
+    samples: Samples, grid: Placement, catalogue: Catalogue, layout: ComponentLayout
+) -> tuple[np.ndarray, str] | None:
     """Files disagree on whether 1 is land, whatever their attributes say. Land is the class where nothing moves."""
     masks = _masks(catalogue, layout)
     lifeless = _lifeless(samples) if masks else None
@@ -83,7 +85,7 @@ def _any_mask(samples: Samples, grid: Placement, catalogue: Catalogue, layout: L
 
 
 def with_land(
-    samples: Samples, grid: Placement, catalogue: Catalogue, model: ModelLayout, layouts: list[Layout]
+    samples: Samples, grid: Placement, catalogue: Catalogue, model: ModelLayout, layouts: list[ComponentLayout]
 ) -> tuple[Samples, str]:
     """The samples with the land that their velocity does not mark as missing, and the mask that was used, if any."""
     used = ""

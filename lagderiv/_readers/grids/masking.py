@@ -10,7 +10,7 @@ import numpy as np
 
 from lagderiv._errors import AccuracyWarning, InputError
 from lagderiv._readers.conventions.catalogue import Catalogue, CatalogueEntry
-from lagderiv._readers.conventions.layout import Layout
+from lagderiv._readers.conventions.layout import ComponentLayout
 from lagderiv._readers.conventions.names import role_of
 from lagderiv._readers.conventions.scaling import Scaling
 from lagderiv._readers.masks import sources
@@ -49,7 +49,7 @@ class GridPlacer:
         samples: Samples,
         centres: Nodes,
         catalogue: Catalogue,
-        layouts: Sequence[Layout],
+        layouts: Sequence[ComponentLayout],
         scaling: Scaling,
         frames: VelocityFrames,
     ) -> None:
@@ -66,10 +66,10 @@ class GridPlacer:
         index = {dim: position for dim, position in u.index.items() if dim != u.time_dim}
         self._levels = chosen_levels(self._labelled(u), index, list(filter(u.model.is_level, index)))
 
-    def _labelled(self, layout: Layout) -> Labelled:
+    def _labelled(self, layout: ComponentLayout) -> Labelled:
         return Labelled(CatalogueEntry(layout.store, layout.variable), self._stated)
 
-    def _axis(self, layout: Layout, i: int, centres: Nodes, scaling: Scaling) -> Dimension:
+    def _axis(self, layout: ComponentLayout, i: int, centres: Nodes, scaling: Scaling) -> Dimension:
         coordinate, axis = layout.space[i], centres.axes[i]
         dim = str(coordinate.dim)
         is_curvilinear = axis.name in ("i", "j")

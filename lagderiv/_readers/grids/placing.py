@@ -9,7 +9,7 @@ import numpy as np
 from lagderiv._errors import InputError
 from lagderiv._readers.conventions.catalogue import Catalogue
 from lagderiv._readers.conventions.coordinates import Coordinate, rotated_role
-from lagderiv._readers.conventions.layout import Layout
+from lagderiv._readers.conventions.layout import ComponentLayout
 from lagderiv._readers.conventions.lon_lat import LonLatNodes, distance
 from lagderiv._readers.conventions.projections import find_mapping, is_rotated, project
 from lagderiv._readers.conventions.scaling import Scaling
@@ -69,7 +69,7 @@ def _faces(i: int, coordinate: Coordinate, scaling: Scaling, centres: Axis) -> t
 
 
 def rectilinear(
-    layouts: Sequence[Layout], scaling: Scaling, slabs: Sequence[Slab], options: ReadOptions, notes: list[str]
+    layouts: Sequence[ComponentLayout], scaling: Scaling, slabs: Sequence[Slab], options: ReadOptions, notes: list[str]
 ) -> Placement:
     found: list[list[tuple[Axis, np.ndarray]]] = []  # [axis][component]
     centres = []
@@ -150,7 +150,7 @@ def curvilinear(plane: Horizontal, notes: list[str]) -> Placement:
 
 
 def _stored_mesh(
-    grid: Placement, layouts: Sequence[Layout], catalogue: Catalogue, options: ReadOptions
+    grid: Placement, layouts: Sequence[ComponentLayout], catalogue: Catalogue, options: ReadOptions
 ) -> LonLatNodes | None:
     """The longitudes and latitudes that the files hold for the centres."""
     x, y = layouts[1].space[0], layouts[0].space[1]
@@ -169,7 +169,7 @@ def _is_a_map(mesh: LonLatNodes, x: Axis, metres: float) -> bool:
     return bool(0.2 < true / (np.median(np.diff(x.values)) * metres) < 5)
 
 
-def is_mapped(layout: Layout, catalogue: Catalogue, options: ReadOptions) -> bool:
+def is_mapped(layout: ComponentLayout, catalogue: Catalogue, options: ReadOptions) -> bool:
     """Whether flat axes are those of a map projection, by the files' account."""
     return options.spherical is not False and find_mapping(catalogue, layout.variable) is not None
 
@@ -182,7 +182,7 @@ def _renamed(grid: Placement) -> Placement:
     return replace(grid, centres=new[grid.centres], nodes=tuple(new[nodes] for nodes in grid.nodes))
 
 
-def _is_about_a_pole(layout: Layout, mapping: StoredArray | None, options: ReadOptions) -> bool:
+def _is_about_a_pole(layout: ComponentLayout, mapping: StoredArray | None, options: ReadOptions) -> bool:
     """Whether angular axes are a rotated pole's. Regridding tools leave the old pole behind, beside true longitudes."""
     x = layout.space[0].variable
     if x.name in options.axes.values():
@@ -208,7 +208,7 @@ def _best_positions(
 
 def on_the_sphere(
     grid: Placement,
-    layouts: Sequence[Layout],
+    layouts: Sequence[ComponentLayout],
     scaling: Scaling,
     catalogue: Catalogue,
     options: ReadOptions,

@@ -12,7 +12,7 @@ from lagderiv._clock import Clock, as_date, days_between
 from lagderiv._errors import AccuracyWarning, InputError
 from lagderiv._readers.conventions.catalogue import CatalogueEntry
 from lagderiv._readers.conventions.coordinates import Coordinate
-from lagderiv._readers.conventions.layout import Layout
+from lagderiv._readers.conventions.layout import ComponentLayout
 from lagderiv._readers.conventions.origins import SINCE
 from lagderiv._readers.conventions.stamps import Stamps, stamps_of
 from lagderiv._readers.masks.labels import conversion, least_step, only_counts, positions_of
@@ -28,12 +28,12 @@ class MaskFrame(NamedTuple):
 class VelocityFrames:
     """Those that are used, in order of time."""
 
-    places: Sequence[tuple[Layout, int]]  # of the first component
+    places: Sequence[tuple[ComponentLayout, int]]  # of the first component
     clock: Clock
     times: np.ndarray
 
     @property
-    def layouts(self) -> list[Layout]:
+    def layouts(self) -> list[ComponentLayout]:
         return list({id(layout): layout for layout, _ in self.places}.values())
 
     @property

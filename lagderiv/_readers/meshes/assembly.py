@@ -9,7 +9,7 @@ import numpy as np
 from lagderiv._errors import InputError, unknown_name
 from lagderiv._readers.conventions.catalogue import Catalogue, CatalogueEntry
 from lagderiv._readers.conventions.coordinates import Coordinate, find_coordinates
-from lagderiv._readers.conventions.layout import Layout
+from lagderiv._readers.conventions.layout import ComponentLayout
 from lagderiv._readers.conventions.models.model import ModelLayout
 from lagderiv._readers.conventions.projections import find_mapping, project
 from lagderiv._readers.conventions.scaling import Scaling
@@ -196,9 +196,9 @@ def _is_timed(catalogue: Catalogue, name: str, mesh: Topology) -> bool:
 
 def _layouts(
     catalogue: Catalogue, component: Component, mesh: Topology, options: ReadOptions, notes: list[str]
-) -> list[Layout]:
+) -> list[ComponentLayout]:
     """One for each store that holds it. Where runs of several kinds lie together, the commonest kind is taken."""
-    kinds: dict[frozenset[str], list[Layout]] = {}
+    kinds: dict[frozenset[str], list[ComponentLayout]] = {}
     for store in catalogue.stores:
         with store.opened() as (variables, read):
             if (variable := variables.get(component.name)) is None:
@@ -215,7 +215,7 @@ def _layouts(
                 variable, {n: v for n, v in variables.items() if along[0] not in v.dims}, read, store, options
             )
         time_dim = time.dim if time else next(filter(is_time, variable.dims), None)
-        layout = Layout(
+        layout = ComponentLayout(
             store,
             _with_defaults(variable, mesh),
             ModelLayout(),
@@ -248,8 +248,8 @@ def _time_of(
     return time or own
 
 
-def _share_a_time(some: Sequence[Layout], others: Sequence[Layout]) -> bool:
-    def stamps(layouts: Sequence[Layout]) -> set[Any]:
+def _share_a_time(some: Sequence[ComponentLayout], others: Sequence[ComponentLayout]) -> bool:
+    def stamps(layouts: Sequence[ComponentLayout]) -> set[Any]:
         return {
             (each.time.variable.units, value) for each in layouts if each.time for value in each.time.values.tolist()
         }
@@ -266,7 +266,7 @@ def _with_defaults(variable: StoredArray, mesh: Topology) -> StoredArray:
     return replace(variable, attrs=attrs)
 
 
-def _slab(layout: Layout, frame: int, mesh: Topology, levels: Levels, scale: float) -> Slab:
+def _slab(layout: ComponentLayout, frame: int, mesh: Topology, levels: Levels, scale: float) -> Slab:
     variable = layout.variable
     index = {**levels.index, **layout.index, **({layout.time_dim: frame} if layout.time_dim else {})}
     own_index = {dim: i for dim, i in index.items() if dim in variable.dims}

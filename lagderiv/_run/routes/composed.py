@@ -8,17 +8,17 @@ from ..arguments.features import Feature
 from ..checking.journeys import Journey
 from ..integration.passes import Pass
 from ..series.journey import ComposedJourney, verify_composed
-from .lanes import Lanes
+from .lanes import LaneRoute
 from .route import Cost
 
 COMPOSED_CHUNK = 2**18  # points; each leg of each chunk has a fixed cost
 
 
-class Composed(Lanes):
+class ComposedRoute(LaneRoute):
     """A patch gives no second derivatives worth having, and nothing of what happens inside a leg."""
 
     name = "composed"
-    lacks = Lanes.lacks | Need.DERIVATIVES | Need.EVERY_STEP
+    lacks = LaneRoute.lacks | Need.DERIVATIVES | Need.EVERY_STEP
     excludes = (
         Feature.EQUATIONS,
         Feature.MESH,

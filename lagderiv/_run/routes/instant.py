@@ -32,7 +32,7 @@ class Standstill(Journey):
         return Pass(np.array([frame["status"] for frame in frames]), values, np.empty((*shape, 0)), request.dim), None
 
 
-class Snapshot(Route):
+class InstantRoute(Route):
     name = "instant"
     lacks = ~Need.INSTANT
     excludes = ()

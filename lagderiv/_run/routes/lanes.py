@@ -17,7 +17,7 @@ from .route import Cost, Route, usual_steps
 BLOCK = 64  # points; a whole number of blocks on any processor
 
 
-class Lanes(Route):
+class LaneRoute(Route):
     name: ClassVar[RouteName] = "lanes"
     lacks = Need.PAIRS | Need.ORBIT | Need.INSTANT
     excludes: ClassVar[tuple[Feature, ...]] = (Feature.LARGE,)
@@ -38,7 +38,7 @@ class Lanes(Route):
         return kernel_to_suit(options, step, request.point_count * (len(request.cases) if plan.bundled else 1))
 
 
-class Pairs(Lanes):
+class PairRoute(LaneRoute):
     """It takes the fields of pairs out of any run, and gives no others."""
 
     name = "pairs"

@@ -5,7 +5,7 @@ from lagderiv._storage.fields import Need
 from lagderiv._storage.plan import Plan
 from lagderiv._storage.request import AUTO, Request
 from lagderiv._systems.model import Model
-from lagderiv_kernels.spectrum.state import Orbits as OrbitStates
+from lagderiv_kernels.spectrum.state import Orbits
 
 from ..arguments.features import Feature
 from ..integration.batches import near_the_origin
@@ -17,7 +17,7 @@ OPERATION_NANOSECONDS = 0.3
 STATE_COPIES = 4  # at the start, under way, for a second opinion, and while it is reported
 
 
-class Orbits(Route):
+class OrbitRoute(Route):
     name = "orbits"
     lacks = Need.LANES | Need.INSTANT
     excludes = (
@@ -41,7 +41,7 @@ class Orbits(Route):
 
     def state_rows(self, model: Model, plan: Plan) -> int:
         kernel_of(model, plan)
-        return OrbitStates.row_count(plan.request.dim, plan.tangents)
+        return Orbits.row_count(plan.request.dim, plan.tangents)
 
     def cost(self, model: Model, plan: Plan) -> Cost:
         operations = usual_steps(plan.request, plan.usual_step) * kernel_of(model, plan).step_operations(plan.tangents)

@@ -14,13 +14,13 @@ from ..arguments.points import Points
 from ..integration.batches import can_bundle
 from ..integration.precision import singles_suffice
 from ..series.choosing import composing_pays
-from .composed import Composed
-from .instant import Snapshot
-from .lanes import Lanes, Pairs
-from .orbits import Orbits
+from .composed import ComposedRoute
+from .instant import InstantRoute
+from .lanes import LaneRoute, PairRoute
+from .orbits import OrbitRoute
 from .route import Route
 
-LANES, PAIRS, ORBITS, COMPOSED, SNAPSHOT = Lanes(), Pairs(), Orbits(), Composed(), Snapshot()
+LANES, PAIRS, ORBITS, COMPOSED, SNAPSHOT = LaneRoute(), PairRoute(), OrbitRoute(), ComposedRoute(), InstantRoute()
 ROUTES: dict[RouteName, Route] = {route.name: route for route in (LANES, PAIRS, ORBITS, COMPOSED, SNAPSHOT)}
 
 

@@ -20,7 +20,7 @@ OTHER_POINTS = "other points"  # the name of the input that stands for the rest 
 
 
 @dataclass(frozen=True)
-class Call:
+class Invocation:
     reading: Reading
     coordinates: Sequence[str]
     results: int

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ..._errors import InputError
 from ..parsing import number
 from ..printing import as_text
-from .calls import Call
+from .calls import Invocation
 from .readings import Doubt, Reading, Readings, Role
 from .recording import DELAYED, Recording, UnrepeatableError
 from .signatures import PARAMETER, Signature, Slot, signature_of
@@ -35,7 +35,7 @@ def traced(
 ) -> Traced:
     signature = signature_of(function)
     readings = Readings(signature, coordinates, len(args), params, discrete=discrete)
-    calls = [Call(reading, coordinates, results, args, params) for reading in readings]
+    calls = [Invocation(reading, coordinates, results, args, params) for reading in readings]
     failures: list[InputError] = []
     for call in calls:
         try:
@@ -62,7 +62,7 @@ def traced(
     raise failures[0] if failures else _misfit(signature, args, params)
 
 
-def _record(function: Callable[..., Any], call: Call) -> tuple[Recording, bool]:
+def _record(function: Callable[..., Any], call: Invocation) -> tuple[Recording, bool]:
     """With the state as a vector, or else as the first of a batch of points. Also, whether it draws at random."""
     try:
         return _record_by_any_means(function, call)
@@ -79,7 +79,7 @@ def _record(function: Callable[..., Any], call: Call) -> tuple[Recording, bool]:
         raise
 
 
-def _record_by_any_means(function: Callable[..., Any], call: Call) -> tuple[Recording, bool]:
+def _record_by_any_means(function: Callable[..., Any], call: Invocation) -> tuple[Recording, bool]:
     calls = [call, replace(call, lifts_args=False)] if call.lifted else [call]
     errors = []
     for generous, each in product((False, True), calls):
@@ -94,14 +94,16 @@ def _record_by_any_means(function: Callable[..., Any], call: Call) -> tuple[Reco
     raise next((error for error in errors if isinstance(error, UnrepeatableError)), errors[-1])
 
 
-def _equations_of(function: Callable[..., Any], call: Call) -> Traced | None:
+def _equations_of(function: Callable[..., Any], call: Invocation) -> Traced | None:
     try:
         return _as_text(_record(function, call)[0])
     except InputError:
         return None
 
 
-def _doubt(function: Callable[..., Any], recording: Recording, signature: Signature, calls: Sequence[Call]) -> Doubt:
+def _doubt(
+    function: Callable[..., Any], recording: Recording, signature: Signature, calls: Sequence[Invocation]
+) -> Doubt:
     """What is left of it, now that the equations are known."""
     reading = recording.call.reading
     time = reading.slot_of(Role.TIME)

@@ -14,7 +14,7 @@ from lagderiv_kernels.lanes.graph import Graph
 from ..._errors import InputError
 from ..parsing import NO_DELAYS
 from .branches import Components, Trace, explore
-from .calls import OTHER_POINTS, Call
+from .calls import OTHER_POINTS, Invocation
 from .interpolation import splines_taking_symbols
 from .stand_ins import StandIns
 from .symbols import Symbol
@@ -35,7 +35,7 @@ class UnrepeatableError(InputError):
 
 
 class Recording:
-    def __init__(self, function: Callable[..., Any], call: Call, *, generous: bool) -> None:
+    def __init__(self, function: Callable[..., Any], call: Invocation, *, generous: bool) -> None:
         self.call, self.graph = call, Graph(symbolic=True)
         self._function, self._generous = function, generous
         self._trace = Trace((*call.coordinates, "t", OTHER_POINTS), call.lifted.values(), unusual=generous)

@@ -7,7 +7,7 @@ import numpy as np
 from .symbols import Symbol, looked_up, wrapped
 
 
-class Series(np.ndarray):
+class TabledSeries(np.ndarray):
     """An array of plain numbers."""
 
     def __getitem__(self, key: Any) -> Any:
@@ -18,7 +18,7 @@ class Series(np.ndarray):
         """What is computed from symbols must become an array of symbols, and so may not stay a series."""
         if return_scalar:
             return array[()]
-        return wrapped(array.view(np.ndarray)) if array.dtype == object else array.view(Series)
+        return wrapped(array.view(np.ndarray)) if array.dtype == object else array.view(TabledSeries)
 
 
 def listed_series(numbers: list[Any] | tuple[Any, ...]) -> Any:

@@ -28,7 +28,7 @@ from .interpolation import splev
 from .library import BY_NAME
 from .linear import TRANSFORMS, Sparse, is_sparse
 from .operations import REAL
-from .series import Series, listed_series
+from .series import TabledSeries, listed_series
 from .symbols import OVERRIDES, Symbol, as_symbols, bare, converted, elementwise, holds_symbols, wrapped
 
 DEEPEST, MOST_ITEMS = 5, 1000  # of the objects and collections that are searched for code
@@ -112,7 +112,7 @@ class StandIns:
             return array
         if array.dtype.kind in "fc" and array.size < LARGEST_ARRAY:
             return as_symbols(array)
-        return array.view(Series)
+        return array.view(TabledSeries)
 
     def _callable(self, thing: Any) -> Any:
         if scalar := _vectorized_by_numba(thing):
