@@ -35,7 +35,8 @@ def free_memory() -> int:
         room.append(megabytes * 2**20 - used.rss)
     if hasattr(psutil, "RLIMIT_AS"):  # ulimit -v, which is how Grid Engine limits a job
         limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0]
-        room += [limit - used.vms] * (limit != psutil.RLIM_INFINITY)
+        if limit != psutil.RLIM_INFINITY:
+            room.append(limit - used.vms)
     return max(0, min(room))
 
 
@@ -52,7 +53,8 @@ def _quota(process: Path) -> int:
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
             with suppress(OSError, ValueError):  # no limit is "max" or -1
                 quota, period = (int(word) for name in names for word in (folder / name).read_bytes().split())
-                quotas += [math.ceil(quota / period)] * (quota > 0)
+                if quota > 0:
+                    quotas.append(math.ceil(quota / period))
     return min(quotas, default=0)
 
 

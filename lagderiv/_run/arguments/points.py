@@ -51,8 +51,9 @@ class Points:
 
     def fingerprint(self) -> str:
         digest = hashlib.sha256()
-        for piece in self.pieces() if self.grid is None else ():
-            digest.update(piece.data)
+        if self.grid is None:
+            for piece in self.pieces():
+                digest.update(piece.data)
         return digest.hexdigest()[:32]
 
 
@@ -92,8 +93,9 @@ class StoredPoints(Points):
             raise InputError("There are no starting points. Give at least one.")
         if not any(np.isfinite(piece).all(axis=1).any() for piece in self.pieces()):
             raise InputError("Every starting point has a NaN or infinite coordinate. Give finite ones.")
-        for piece in self.pieces() if space.spherical else ():
-            _check_latitudes(piece[:, 1])
+        if space.spherical:
+            for piece in self.pieces():
+                _check_latitudes(piece[:, 1])
 
     def read(self, start: int, stop: int) -> NDArray[np.float64]:
         with self._opened() as array:

@@ -127,20 +127,14 @@ def _cell_ftle(model: Model, plan: Plan, task: Task, threads: int, values: dict[
     assert starts is not None
     if len(rim):
         points = task.rim if plan.request.grid is None else plan.request.grid._points(rim)
-        outer = _perform_cases(
-            model,
-            plan,
-            Task(chunk, points, mean_vorticity=task.mean_vorticity, memory=task.memory),
-            threads,
-            None,
-            None,
-        )["position"]
-        starts, ends = np.vstack([starts, points]), np.concatenate([ends, outer[:, task.known :]], axis=2)  # type: ignore[list-item]
+        assert points is not None
+        afresh = task._replace(points=points, state=None, known=0)
+        outer = _perform_cases(model, plan, afresh, threads, None, None)["position"]
+        starts, ends = np.vstack([starts, points]), np.concatenate([ends, outer[:, task.known :]], axis=2)
     own = np.arange(chunk.stop - chunk.start)
     beside = neighbours(own + chunk.start, plan.request.point_shape)
-    beside = np.where(
-        (beside < chunk.start) | (beside >= chunk.stop), len(own) + np.searchsorted(rim, beside), beside - chunk.start
-    )
+    is_in_rim = (beside < chunk.start) | (beside >= chunk.stop)
+    beside = np.where(is_in_rim, len(own) + np.searchsorted(rim, beside), beside - chunk.start)
     found, starts = np.empty(values["status"].shape), model.geometry.embedded(starts)
     for number, time in np.ndindex(found.shape[:2]):
         case = plan.request.cases[chunk.case + number]
@@ -148,9 +142,8 @@ def _cell_ftle(model: Model, plan: Plan, task: Task, threads: int, values: dict[
         elapsed = abs(case.times[task.known + time] - case.t0)
         status = values["status"][number, time, :, 0]
         found[number, time, :, 0] = log_stretch / elapsed if elapsed else np.nan
-        status[np.isnan(found[number, time, :, 0]) & (status == 0)] = (
-            Status.NO_NEIGHBOURS if elapsed else Status.AT_START
-        )
+        is_lost = np.isnan(found[number, time, :, 0]) & (status == 0)
+        status[is_lost] = Status.NO_NEIGHBOURS if elapsed else Status.AT_START
     return found
 
 
@@ -168,7 +161,7 @@ def _perform_cases(
         own = places and {name: place[0] for name, place in places.items()}
         return _perform_batch(model, plan, cases, task, threads, on_progress, own)
 
-    values, windows = {}, int(np.size(plan.request.t0))  # the cases of one start time go together
+    values, windows = {}, len(plan.request.windows)  # the cases of one start time go together
     for first in range(min(windows, chunk.cases)):
         some = np.s_[first::windows]
         part = task._replace(state=None if task.state is None else task.state[some])

@@ -154,10 +154,10 @@ class Execution:
         if plan.request.grid is None:
             rim = self.points.at(rim_of(plan.request, chunk)) if cells else None
             task = task._replace(points=self.points.read(chunk.start, chunk.stop), rim=rim)
-        if Need.VORTICITY in plan.request.needs and (
-            self._mean_vorticity is None or self._mean_vorticity[0] != chunk.case
-        ):
+        if Need.VORTICITY not in plan.request.needs:
+            return task
+        if self._mean_vorticity is None or self._mean_vorticity[0] != chunk.case:
             case = plan.request.cases[chunk.case : chunk.case + 1]
             mean = mean_vorticity_of(self.system._model, plan, case, self.points, self.threads)
             self._mean_vorticity = chunk.case, mean
-        return task._replace(mean_vorticity=self._mean_vorticity and self._mean_vorticity[1])
+        return task._replace(mean_vorticity=self._mean_vorticity[1])

@@ -15,7 +15,8 @@ def neighbours(indices: Indices, shape: tuple[int, ...]) -> Indices:
     for axis, size in enumerate(shape):
         stride = math.prod(shape[axis + 1 :])
         place = indices // stride % size
-        found += [[indices - stride * (place > 0), indices + stride * (place < size - 1)]] * (size > 1)
+        if size > 1:
+            found.append([indices - stride * (place > 0), indices + stride * (place < size - 1)])
     return np.swapaxes(found, 0, 1)
 
 

@@ -37,6 +37,7 @@ def fields_at(model: Model, points: Floats, t: float, fields: Iterable[str], thr
     """With `status`, and NaN wherever that is not 0."""
     status, instant = flow_at(model, points, t, threads)
     values = {name: np.array(FIELDS[name].formula(instant)) for name in fields}
-    for field in values.values() if status.any() else ():
-        field[status != 0] = np.nan
+    failed = np.flatnonzero(status)
+    for field in values.values():
+        field[failed] = np.nan
     return values | {"status": status}
