@@ -19,6 +19,8 @@ from lagderiv._run.dispatch import chunks
 from lagderiv._run.routes import planning
 from lagderiv._storage.fields import FIELDS, Need
 from lagderiv._storage.plan import Plan
+from lagderiv._storage.times import span
+from lagderiv._systems.terms import LANE_DIMENSIONS
 
 from . import trials
 from .reference import Expected, Values, expected, in_scene, plan_of
@@ -30,6 +32,7 @@ RESOLVABLE = {False: 1e9, True: 1e4}
 RESOLVABLE_WITH_DT = 1e4  # a given step is as accurate as it is, and only gross errors get a status
 GRADIENTS = 10  # times as much, relatively
 NUDGES = 3  # a value may also be off by so many times the change that a nudge of its start makes
+SAME_RATE = 1e-4  # a tick; far origins round the places and times of the nodes
 MOST_LOST = 0.05  # the share of points that may get a status where the plain route has a value
 _OF_THE_PATH = ("position", "elapsed", "arc_length", "lavd", "fsle", "pair_fsle", "cell_ftle")
 
@@ -240,10 +243,23 @@ def _reversed(trial: Trial, posing: Posing, settings: dict[str, Any], _: ld.Resu
     )
 
 
+def _at_an_instant(trial: Trial, posing: Posing, settings: dict[str, Any], _: ld.Result) -> None:
+    """A snapshot has the same rates in every frame."""
+    if posing.scene.discrete or posing.system.dim > LANE_DIMENSIONS:
+        return
+    rates = []
+    for each in (posing, Posing(trial.scene, "plain")):
+        snapshot = ld.snapshot(each.system, each.grid(), each.when(2.25))
+        _status_says_why(snapshot)
+        rates.append(snapshot.strain_rates * span(snapshot._request.clock, each.lasting(1), "a tick"))
+    _compare("strain_rates", *rates, SAME_RATE * (1 + abs(rates[1])), snapshot.status[..., None])
+
+
 _CHECKS = {
     "reference": lambda *_: None,
     "alone": _alone,
     "file": _in_a_file,
     "extended": _extended,
     "reversed": _reversed,
+    "snapshot": _at_an_instant,
 }

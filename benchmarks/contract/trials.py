@@ -42,7 +42,7 @@ WINDOWS = {  # start times and durations, in ticks
     "series": ([2, 3, 4], 6),
     "shared legs": ([12, 11, 10], [-3, -6]),  # composed, wherever that route serves it
 }
-CHECKS = ("reference", "alone", "file", "extended", "reversed")  # the first is made in every trial
+CHECKS = ("reference", "alone", "file", "extended", "reversed", "snapshot")  # the first is made in every trial
 SWITCHES = ("stop", "transient", "eulerian", "asymptotic", "modes", "sweep", "float32")
 FEATURES: dict[str, tuple[Any, ...]] = {
     "kind": tuple(KINDS),
