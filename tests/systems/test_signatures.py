@@ -336,3 +336,20 @@ def test_noise_that_is_drawn_beforehand_drives_a_map():
     assert ld.compute(system, [0.3], 200, fields="ftle").ftle == pytest.approx(expected, abs=1e-10)
     with pytest.raises(ld.InputError, match="no value at t = 200"):
         ld.compute(system, [0.3], 201)
+
+
+@pytest.mark.parametrize("function", [lambda y, tau=0.0: [np.cos(tau)], lambda y, t0=None: [np.cos(t0)]])
+def test_a_time_whose_default_is_blank_is_still_the_time(function):
+    with pytest.warns(UserWarning, match="is taken for the time"):
+        forced = ld.Flow.from_function(function, 1)
+    assert ld.compute(forced, [0.0], 2, fields="position").position == pytest.approx(np.sin(2), abs=1e-6)
+
+
+def test_a_parameter_may_come_before_the_state():
+    def logistic(r, x):
+        return r * x * (1 - x)
+
+    orbit = ld.compute(ld.Map.from_function(logistic, 1, args=(3.7,)), [0.2], 2, fields="position")
+    assert orbit.position == pytest.approx(logistic(3.7, logistic(3.7, 0.2)))
+    with pytest.warns(UserWarning, match="r is taken for the time"):
+        ld.Map.from_function(logistic, 1)

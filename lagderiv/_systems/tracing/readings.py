@@ -4,7 +4,20 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from .signatures import ABSCISSA, BUNDLE, COUNTER, LIKELY_TIME, OUTPUT, PARAMETER, STATE, TIME, Signature, Slot
+from .signatures import (
+    ABSCISSA,
+    BUNDLE,
+    COUNTER,
+    LIKELY_TIME,
+    OUTPUT,
+    PARAMETER,
+    PLAIN_STATE,
+    RATE_OR_RADIUS,
+    STATE,
+    TIME,
+    Signature,
+    Slot,
+)
 
 MOST_OUTPUTS = 4  # of the arguments that are tried as the array to fill
 
@@ -132,10 +145,14 @@ class Readings:
             return [as_solve_ivp, as_odeint, timeless] if has_time else [timeless, as_solve_ivp, as_odeint]
         as_solve_ivp = as_solve_ivp._replace(doubt=self._doubt_of_first(first, second))
         is_unused = not second.name.strip("_")
+        if second.is_blank and not self._discrete and (second.is_named(LIKELY_TIME) or second.name == "T"):
+            return [as_odeint._replace(doubt=Doubt.UNUSUAL_NAME), timeless]
         if not (second.required or is_unused):  # a default marks a parameter
             return [timeless, as_solve_ivp]
         can_be_an_arg = any(self._with_values({**self._params, **timeless.roles})) and self._args > 0
         as_odeint = as_odeint._replace(doubt=self._doubt_of_second(second, can_be_an_arg))
+        if can_be_an_arg and self._is_like_a_parameter(first) and second.is_named(PLAIN_STATE):  # as in logistic(r, x)
+            timeless = _Core({positions[1]: Given(Role.STATE)})
         has_state_first = first.is_named(STATE) and not second.is_named(STATE)
         has_time_second = self._is_likely_time(second) and not self._is_likely_time(first)
         timed = [as_odeint, as_solve_ivp] if has_state_first or has_time_second else [as_solve_ivp, as_odeint]
@@ -147,7 +164,13 @@ class Readings:
     def _is_likely_time(self, slot: Slot) -> bool:
         return slot.is_named(LIKELY_TIME) or (self._discrete and slot.is_named(COUNTER))
 
+    def _is_like_a_parameter(self, slot: Slot) -> bool:
+        is_counter = self._discrete and slot.name in ("k", "m")
+        return slot.is_named(PARAMETER, RATE_OR_RADIUS) and not is_counter
+
     def _doubt_of_first(self, first: Slot, second: Slot) -> Doubt:
+        if self._is_like_a_parameter(first) and second.is_named(PLAIN_STATE):
+            return Doubt.UNUSUAL_NAME
         if self._is_likely_time(first) or second.is_named(STATE, ABSCISSA):
             return Doubt.NONE
         if len(self._coordinates) == 1 and second.is_named(BUNDLE):  # p[0] would pass for the one coordinate

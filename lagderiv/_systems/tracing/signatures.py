@@ -12,6 +12,8 @@ from .stand_ins import uncompiled
 # Customary names. Those of one kind may also be used for another, so they order the readings that tracing then tries.
 TIME = re.compile(r"_?(t|time)_?|tt")
 LIKELY_TIME = re.compile(r"_+|tau|τ|t_?([0-9ijkns]|now|val|cur|current|span|eval)|times|(current|sim)_time")
+RATE_OR_RADIUS = re.compile(r"r|R")
+PLAIN_STATE = re.compile(r"x|y|state")  # which no parameter is called
 COUNTER = re.compile(r"n|i|it|iter|iteration|step")
 ABSCISSA = re.compile(r"x|z|s|xi|eta")  # either the independent variable or the state
 STATE = re.compile(r"[yuvwqXYUZ]|[xyu]_?(0|n|vec)|xs|ys|xy|xyz|states?|pos|position|points?|pts|coords|vars|vec")
@@ -27,6 +29,7 @@ class Slot(NamedTuple):
     name: str  # empty for a place in *args
     required: bool
     by_position: bool = True
+    is_blank: bool = False  # its default is 0 or None, which is seldom a parameter's value
 
     def is_named(self, *patterns: re.Pattern[str]) -> bool:
         return any(pattern.fullmatch(self.name) for pattern in patterns)
@@ -55,7 +58,7 @@ def signature_of(function: Callable[..., Any]) -> Signature:
         with suppress(TypeError, ValueError):
             declared = inspect.signature(function, follow_wrapped=look_within).parameters.values()
             slots = [
-                Slot(p.name, p.default is p.empty, p.kind != p.KEYWORD_ONLY)
+                Slot(p.name, p.default is p.empty, p.kind != p.KEYWORD_ONLY, _is_blank(p.default))
                 for p in declared
                 if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) and p.name not in fixed
             ]
@@ -65,3 +68,7 @@ def signature_of(function: Callable[..., Any]) -> Signature:
         if not found.more_positions:
             break
     return found
+
+
+def _is_blank(default: Any) -> bool:
+    return default is None or (isinstance(default, int | float) and default == 0)
