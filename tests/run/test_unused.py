@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_array_equal
 
 import lagderiv as ld
@@ -63,3 +64,9 @@ def test_later_work_keeps_to_the_threads_of_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(Kernel, "_run", lambda *arguments: used.add(arguments[-1]) or run(*arguments))
     assert ld.ridges(result.isel(time=-1))
     assert used == {1}
+
+
+def test_the_labels_of_a_row_or_of_an_xarray_say_which_coordinate_is_which():
+    table = pd.DataFrame({"y": [0.4], "x": [0.3]})
+    for points in (table.iloc[0], xr.DataArray(table), pd.Series([0.3, 0.4], ["east", "north"])):
+        assert_array_equal(ld.compute(GYRE, points, 3, fields="ftle").points.ravel(), POINT)

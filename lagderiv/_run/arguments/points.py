@@ -117,15 +117,7 @@ def as_points(source: Any, space: Space) -> Points:
         return GridPoints(source, space)
     if isinstance(source, str | os.PathLike):
         return _from_file(Path(source).expanduser(), space)
-    if names := [name for name in getattr(source, "columns", ()) if isinstance(name, str)]:
-        if not set(space.coordinates) <= set(names):
-            wanted = ", ".join(space.coordinates)
-            raise InputError(f"The table has columns {', '.join(names)}. Name them {wanted}, or give a plain array.")
-        others = [name for name in names if name not in space.coordinates]
-        if getattr(getattr(source, "index", None), "inferred_type", "").startswith(("date", "timedelta", "period")):
-            others.append(str(source.index.name or "dates in the index"))
-        warn_of_unused_columns(others, space.coordinates)
-        source = source[list(space.coordinates)]
+    source = _by_their_labels(source, space.coordinates)
     if not (hasattr(source, "dtype") and hasattr(source, "shape") and isinstance(source.dtype, np.dtype)):
         try:
             source = np.asarray(source)
@@ -134,6 +126,29 @@ def as_points(source: Any, space: Space) -> Points:
     if np.ma.is_masked(source):
         source = source.astype(float).filled(np.nan)
     return StoredPoints(lambda: nullcontext(source), space)
+
+
+def _by_their_labels(source: Any, coordinates: tuple[str, ...]) -> Any:
+    """From a table, one row of it, or an xarray, the coordinates in their order."""
+    if names := [name for name in getattr(source, "columns", ()) if isinstance(name, str)]:
+        if not set(coordinates) <= set(names):
+            wanted = ", ".join(coordinates)
+            raise InputError(f"The table has columns {', '.join(names)}. Name them {wanted}, or give a plain array.")
+        others = [name for name in names if name not in coordinates]
+        if getattr(getattr(source, "index", None), "inferred_type", "").startswith(("date", "timedelta", "period")):
+            others.append(str(source.index.name or "dates in the index"))
+        warn_of_unused_columns(others, coordinates)
+        return source[list(coordinates)]
+    if getattr(source, "dims", None) and hasattr(source, "indexes"):
+        labels = list(source.indexes.get(source.dims[-1], ()))
+    elif hasattr(source, "iloc") and source.ndim == 1:
+        labels, source = list(source.index), source.to_numpy()
+    else:
+        return source
+    if not set(coordinates) <= set(labels):
+        return source
+    warn_of_unused_columns([str(label) for label in labels if label not in coordinates], coordinates)
+    return np.asarray(source)[..., [labels.index(name) for name in coordinates]].astype(float)
 
 
 def _from_file(path: Path, space: Space) -> Points:
