@@ -139,7 +139,10 @@ class Result:
                 )
             system = system_from_job(self._request.subject.job)
             if not self._plan.is_of_data(system._model.fingerprint):
-                raise InputError("The velocity data has changed since this run. Restore the files, or run again.")
+                raise InputError(
+                    "The velocity data has changed since this run, or this release has corrected how it is read. "
+                    "Restore the files, or run again."
+                )
             self._system = system
         return self._system
 
