@@ -96,8 +96,8 @@ _MESSAGES = {
         "If that is not meant, correct it."
     ),
     Status.NO_NEIGHBOURS: (
-        "There is no difference to take: for cell_ftle both neighbours along an axis failed or ended in one place, "
-        "and for pair_fsle no companion starts in the fluid. Use a finer grid, or a smaller separation."
+        "There is no difference to take: for cell_ftle both neighbours along an axis failed, or lie in one place as "
+        "at a pole, and for pair_fsle no companion starts in the fluid. Use a finer grid, or a smaller separation."
     ),
     Status.AT_START: "This time is t0 itself, so there are positions but no rates yet. Use a later time for those.",
     Status.TOO_FEW_MODES: (

@@ -116,3 +116,18 @@ def test_chunks_and_extensions_change_nothing(as_array, monkeypatch, tmp_path):
 def test_refusals(system, settings, message):
     with pytest.raises(ld.InputError, match=message):
         ld.compute(system, [[0, 0], [1, 1]], 1, **settings)
+
+
+def test_cells_are_refused_on_an_axis_that_is_out_of_order():
+    with pytest.raises(ld.InputError, match=r"cell_ftle.*out of order"):
+        ld.compute(ld.flows.double_gyre(), ld.Grid(x=[0.1, 0.5, 0.9, 0.3], y=(0.1, 0.9, 4)), 2, fields="cell_ftle")
+
+
+@quiet
+def test_a_row_at_the_pole_has_no_cells_and_a_seam_keeps_its_order():
+    lon, lat = np.arange(0.0, 360, 5), np.arange(-90.0, 91, 5)
+    lam, phi = np.radians(np.meshgrid(lon, lat))
+    speeds = np.sin(phi) * np.cos(lam), -np.sin(lam)
+    globe = ld.Flow.from_arrays(speeds, {"lat": lat, "lon": lon}, spherical=True, units={"velocity": "m/s"})
+    result = ld.compute(globe, ld.Grid(lon=[350, 355, 0, 5], lat=[80, 85, 90]), 5, fields="cell_ftle")
+    assert (result.status[:, 2] == ld.Status.NO_NEIGHBOURS).all() and abs(result.cell_ftle[:, :2]).max() < 1e-3

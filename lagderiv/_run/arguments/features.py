@@ -31,6 +31,7 @@ class Feature(Enum):
     NOT_PLANE = "other than 2 dimensions"
     NO_VORTICITY = "other than 2 or 3 dimensions"
     SCATTERED = "points that are not on a grid"
+    UNSORTED = "a grid whose axis is out of order"
     ONE_WINDOW = "a single start time"
     STOP = "stop"
     TRANSIENT = "transient"
@@ -63,6 +64,7 @@ def features_of(model: Model, request: Request) -> set[Feature]:
         Feature.NOT_PLANE: n != 2,
         Feature.NO_VORTICITY: n not in (2, 3),
         Feature.SCATTERED: request.point_count == 1 or (request.grid_job is None and len(request.point_shape) < 2),
+        Feature.UNSORTED: not _is_in_order(request),
         Feature.ONE_WINDOW: np.size(request.t0) == 1,
         Feature.STOP: request.stop,
         Feature.TRANSIENT: request.transient,
@@ -79,6 +81,15 @@ def features_of(model: Model, request: Request) -> set[Feature]:
         Feature.FEW_TANGENTS: request.modes and n > LANE_DIMENSIONS,
     }
     return {feature for feature in Feature if present[feature]}
+
+
+def _is_in_order(request: Request) -> bool:
+    if request.grid is None:
+        return True
+    axes = {name: axis for name, axis in request.grid.axes.items() if axis.ndim}
+    if request.space.spherical and "lon" in axes:
+        axes["lon"] = np.unwrap(axes["lon"], period=360)
+    return all((np.diff(axis) >= 0).all() or (np.diff(axis) <= 0).all() for axis in axes.values())
 
 
 class Conflict(NamedTuple):
@@ -124,6 +135,8 @@ CONFLICTS = (
              "{field} needs the vorticity of a flow in 2 or 3 dimensions, not {n}. Leave it out."),
     Conflict(Need.NEIGHBOURS, Feature.SCATTERED,
              "{field} needs neighbours. Give a Grid, or an array (rows, columns, n); or ask for ftle."),
+    Conflict(Need.NEIGHBOURS, Feature.UNSORTED,
+             "{field} compares neighbours, and an axis of the grid is out of order. Sort it, or ask for ftle."),
     Conflict(Need.NEIGHBOURS, Feature.STOP, _ONE_WINDOW),
     Conflict(Need.NEIGHBOURS, Feature.TRANSIENT, _ONE_WINDOW),
     Conflict(Need.NEIGHBOURS, Feature.EULERIAN, _ONE_WINDOW),

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+ROUND_OFF = 1e-13
+
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
@@ -28,12 +30,14 @@ def cell_log_stretch(starts: Floats, ends: Floats, own: Indices, beside: Indices
     alive = np.asarray(np.isfinite(ends).all(axis=1))
     before, after = np.where(alive[beside], beside, own)
     A, B = (places[after] - places[before] for places in (starts, ends))
+    coincident = ROUND_OFF * np.abs(starts[own]).max(axis=1, keepdims=True)  # as the points of a pole's row are
     with np.errstate(all="ignore"):
         for k in range(len(A)):  # make the starting differences orthonormal, and follow with the final ones
             for j in range(k):
                 overlap = np.vecdot(A[k], A[j])[:, None]
                 A[k], B[k] = A[k] - overlap * A[j], B[k] - overlap * B[j]
             length = np.sqrt(np.vecdot(A[k], A[k]))[:, None]
+            length[length < coincident] = np.nan
             A[k], B[k] = A[k] / length, B[k] / length
         S = np.einsum("api,bpi->pab", B, B)
         sound = np.isfinite(S).all(axis=(1, 2)) & alive[own]
