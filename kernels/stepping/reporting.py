@@ -53,6 +53,7 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
 
     path_status = code.load(block + STATUS)
     alive = equal(path_status, 0) | equal(path_status, STOPPED)
+    is_watching = alive & negate(equal(failure, float(Status.SVD_SINGULAR)))  # for a threshold of Lambda_1
     values = []
     missing = []
     sizes = []
@@ -60,7 +61,7 @@ def report(method: Method, charts: Charts) -> tuple[Routine, list[int]]:
         entries = array(output.formula(s)).ravel()
         sizes.append(len(entries))
         for entry in entries:
-            known = alive | (entry > 0) if output.settles else alive
+            known = is_watching | (entry > 0) if output.settles else alive
             sound = known & ((entry if output.logarithmic else abs(entry)) < limit)
             values.append(where(sound, entry, math.nan))
             missing.append(negate(sound))

@@ -229,3 +229,9 @@ def test_pairs_at_a_step_that_is_far_too_long_get_a_status():
 def test_each_method_finds_when_a_shear_reaches_the_ratio(method, step):
     found = ld.compute(flow(x="sin(y)", y="0"), [0, 0], 5, fields="fsle", fsle_ratio=3, method=method, **step)
     assert found.fsle == pytest.approx(np.log(3) / (3 - 1 / 3), rel=1e-4)
+
+
+def test_an_svd_that_fails_does_not_pass_for_a_threshold_that_is_never_reached():
+    """Lambda_1 rises to 1.6, falls back to meet the other, and then passes 3."""
+    found = ld.compute(flow(x="(1 - t)*x", y="(t - 1)*y"), [1, 1], 4, fields="fsle", fsle_ratio=3, method="svd")
+    assert found.status == Status.SVD_SINGULAR and np.isnan(found.fsle)

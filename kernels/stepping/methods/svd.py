@@ -59,7 +59,8 @@ class ContinuousSVD(Direct):
     def jacobian(self, code: Routine, state: Pointer) -> Array:
         s = self.svd.unpack(self._read_svd(code, state))
         waiting = equal(code.load(state + self.waiting), 1)
-        later = s.U * array([exp(entry) for entry in s.log_stretch])
+        failed = equal(code.load(state + self.failed), 1)  # its rows then stand still
+        later = s.U * array([where(failed, math.nan, exp(entry)) for entry in s.log_stretch])
         return array(
             [[where(waiting, a, b) for a, b in zip(*rows)] for rows in zip(super().jacobian(code, state), later)]
         )
