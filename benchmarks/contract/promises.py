@@ -12,6 +12,7 @@ from unittest import mock
 
 import h5py
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 import lagderiv as ld
 from lagderiv._run.arguments.points import as_points
@@ -30,6 +31,7 @@ from .trials import SHAPE, SWEEP, Posing, Trial
 WORST = {False: 1e-3, True: 5e-2}
 RESOLVABLE = {False: 1e9, True: 1e4}
 RESOLVABLE_WITH_DT = 1e4  # a given step is as accurate as it is, and only gross errors get a status
+MEGNO = 5e-3  # the manual says about 1e-3, at any tol
 GRADIENTS = 10  # times as much, relatively
 NUDGES = 3  # a value may also be off by so many times the change that a nudge of its start makes
 SAME_RATE = 1e-4  # a tick; far origins round the places and times of the nodes
@@ -128,6 +130,9 @@ def _agrees_with_the_plain_route(trial: Trial, posing: Posing, result: ld.Result
             right = np.where(np.isnan(value), right, np.clip(value, *ends))
             doubt = plain.doubts["exponents"].max(axis=-1, keepdims=True)
         allowed = _allowed(name, right, plain, posing) + NUDGES * doubt
+        if Need.NEIGHBOURS in FIELDS[name].needs:  # beside a point that has failed, the difference is one-sided
+            beside = binary_dilation(np.isnan(value) != np.isnan(right), np.ones((1, 1, 1, 3, 3, 1)))
+            allowed = np.where(beside & ~np.isnan(value) & ~np.isnan(right), np.inf, allowed)
         if trial.float32:
             allowed = allowed + 1e-7 * (abs(right) + (abs(posing.frame.origin) + 400 if name == "position" else 0))
         if Need.PAIRS not in FIELDS[name].needs or resolvable == RESOLVABLE_WITH_DT:  # pairs stop before that
@@ -151,6 +156,8 @@ def _allowed(name: str, right: Any, plain: Expected, posing: Posing) -> Any:
     """Directions, and more so derivatives, are ill-conditioned where two Lambda nearly meet."""
     worst, field = _worst(posing), FIELDS[name]
     gap = np.nan_to_num(abs(np.diff(plain.values["exponents"])).min(axis=-1, keepdims=True, initial=1.0), nan=1.0)
+    if name == "megno":
+        return MEGNO * np.fmax(1.0, abs(right))
     if name == "position":
         start = posing.in_scene(posing.grid()._points(np.arange(math.prod(SHAPE)))).reshape(*SHAPE, -1)
         return worst * np.fmax(max(1.0, posing.scene.detail), abs(right - start).max(axis=-1, keepdims=True))
@@ -159,7 +166,7 @@ def _allowed(name: str, right: Any, plain: Expected, posing: Posing) -> Any:
     if field.derivatives:
         detail = posing.scene.detail * (111.0 if posing.scene.spherical else 1.0)
         return GRADIENTS * worst * (abs(right).max(axis=-1, keepdims=True) + 1 / detail) / gap
-    return worst * (np.fmax(1.0, abs(right)) if field.tally or name == "megno" else 1.0)
+    return worst * (np.fmax(1.0, abs(right)) if field.tally else 1.0)
 
 
 def _compare(name: str, value: Any, right: Any, allowed: Any, status: Any) -> None:

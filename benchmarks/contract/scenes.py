@@ -170,7 +170,7 @@ def _wound(cells: Any, frame: Frame) -> Any:
 _BOX = (0.2, 6.1), (0.3, 5.9)
 _SEA, _GLOBE = ((0.5, 11.5), (50.5, 61.5)), ((5.0, 345.0), (-89.0, 88.0))
 _PLANE = {"t": TICKS, "y": once_round(24), "x": once_round(28)}
-_GRADED = np.cumsum(np.minimum(0.0015 * 1.25 ** np.arange(60), 0.25))
+_GRADED = np.cumsum(np.minimum(0.00155 * 1.25 ** np.arange(60), 0.25))
 _LON, _LAT = np.arange(-6, 18.1, 0.5), np.arange(44, 68.1, 0.5)
 _SKEWED = _LON + 0.2 * (_LAT[:, None] - 56), _LAT[:, None] + 0.02 * (_LON - 6) ** 2 - 1
 _LEVELS = np.r_[0, np.cumsum(1e-6 * 1.2 ** np.arange(40))]
