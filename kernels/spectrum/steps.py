@@ -7,7 +7,7 @@ from ..addresses import start_of
 from ..lanes.bounds import nudged
 from ..rules.lengths import squared_position_unit, tempered
 from ..stepping.calling import call
-from .vectors import add, assign, clear, dot, loop, plain
+from .vectors import add, assign, combine, dot, loop, plain
 
 
 @plain
@@ -34,19 +34,21 @@ def trajectory(leg: Any, scheme: Any, work: Any, origin: Any, clock: float, h: f
     """Leaves the new position in the first row of `finals`. Returns its squared error; NaN if it is not finite."""
     trial, stages = work.trial[: len(work.x)], len(scheme.c)
     for stage in range(stages):
-        assign(trial, 1.0, work.x)
-        for j in range(stage):
+        if stage:
+            combine(trial, work.x, leg.direction * h * scheme.a[stage, 0], work.stages[0])
+        else:
+            assign(trial, 1.0, work.x)
+        for j in range(1, stage):
             if scheme.a[stage, j]:
                 add(trial, leg.direction * h * scheme.a[stage, j], work.stages[j])
         evaluate(leg, work, stage, clock + scheme.c[stage] * h)
     for row in range(len(scheme.finals)):
-        clear(work.finals[row])
-        for j in range(stages):
+        assign(work.finals[row], leg.direction * h * scheme.finals[row, 0], work.stages[0])
+        for j in range(1, stages):
             if scheme.finals[row, j]:
                 add(work.finals[row], leg.direction * h * scheme.finals[row, j], work.stages[j])
     add(work.finals[0], 1.0, work.x)
-    assign(trial, 1.0, work.finals[0])
-    add(trial, -1.0, origin)
+    combine(trial, work.finals[0], -1.0, origin)
     size = squared_position_unit(dot(trial, trial), dot(work.finals[0], work.finals[0]), leg.log_tolerance)
     error = _estimate(dot(work.finals[1], work.finals[1]), dot(work.finals[-1], work.finals[-1]), len(work.finals))
     return error / size if size < math.inf else math.nan

@@ -32,6 +32,13 @@ def add(target: Any, factor: float, source: Any) -> None:
 
 
 @loop
+def combine(target: Any, base: Any, factor: float, source: Any) -> None:
+    never_inline()
+    for i in range(len(target)):
+        target[i] = base[i] + factor * source[i]
+
+
+@loop
 def assign(target: Any, factor: float, source: Any) -> None:
     never_inline()
     for i in range(len(target)):
