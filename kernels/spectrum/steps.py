@@ -85,9 +85,17 @@ def tangents(leg: Any, work: Any, now: int, h: float) -> tuple[float, float]:
 
 @loop
 def _column_squares(squares: Any, rows: Any) -> None:
-    for lane in range(0, len(squares), 2):
-        even = odd = 0.0
+    """Four lanes at a time while there are so many, since each sum waits for its last term."""
+    fours = len(squares) // 4 * 4
+    for lane in range(0, fours, 4):
+        a = b = c = d = 0.0
         for i in range(len(rows)):
-            even += rows[i, lane] * rows[i, lane]
-            odd += rows[i, lane + 1] * rows[i, lane + 1]
-        squares[lane], squares[lane + 1] = even, odd
+            a += rows[i, lane] * rows[i, lane]
+            b += rows[i, lane + 1] * rows[i, lane + 1]
+            c += rows[i, lane + 2] * rows[i, lane + 2]
+            d += rows[i, lane + 3] * rows[i, lane + 3]
+        squares[lane], squares[lane + 1], squares[lane + 2], squares[lane + 3] = a, b, c, d
+    for lane in range(fours, len(squares)):
+        squares[lane] = 0.0
+        for i in range(len(rows)):
+            squares[lane] += rows[i, lane] * rows[i, lane]
