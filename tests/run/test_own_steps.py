@@ -218,3 +218,11 @@ def test_a_position_is_checked_where_the_method_has_lost_the_exponent():
     lost = ld.compute(pendulum, start, method="direct", scheme="dop853", **settings)
     assert lost.status == ld.Status.ROUND_OFF
     assert_allclose(lost.position, ld.compute(pendulum, start, tol=1e-12, **settings).position, atol=0.05)
+
+
+@pytest.mark.parametrize("unit", [1.0, 1e4])
+def test_a_path_that_bends_is_as_doubtful_in_any_units(unit):
+    pendulum = ld.Flow.from_expressions({"x": "y", "y": "L*(0.3*cos(t) - sin(x/L))"}, params={"L": unit})
+    found = ld.compute(pendulum, [-2 * unit, -1.6 * unit], t0=32, duration=96, fields="ftle", method="qr")
+    exact = scipy_ftle(lambda t, z: [z[1], 0.3 * np.cos(t) - np.sin(z[0])], [-2, -1.6], 96, t0=32)
+    assert 96 * found.ftle == pytest.approx(96 * exact, abs=1e-3)

@@ -8,6 +8,7 @@ from ..block import Control
 from .step import Step
 
 FINEST_DETAIL = 0.02  # in units of the position; on a finer scale the control of M keeps its errors smaller too
+COARSEST_DETAIL = 3.0  # on a coarser one, as in metres, the position's error grows with the scale
 
 
 def after(step: Step, c: Control, accepted: Number, crossed: Number) -> Control:
@@ -27,7 +28,7 @@ def after(step: Step, c: Control, accepted: Number, crossed: Number) -> Control:
 
 def bending_of(gradient_change: Number, move: Number) -> Number:
     """How much an error of one unit in the position changes a step's stretching."""
-    return minimum(gradient_change, 1.0) / maximum(move, FINEST_DETAIL)
+    return minimum(gradient_change, 1.0) / minimum(maximum(move, FINEST_DETAIL), COARSEST_DETAIL)
 
 
 def onset(step: Step, c: Control) -> Number:
