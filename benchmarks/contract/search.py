@@ -23,7 +23,7 @@ from .cures import UNDONE
 from .promises import BrokenPromise, is_served, keep
 from .trials import Trial, random_trial
 
-TRIALS = 2500
+TRIALS = 2600
 REFUSALS_KEPT = 0.25  # of the trials that are refused, which would otherwise be half of all
 HANG_SECONDS = 240  # for one trial, with its compiling
 # Freed memory is overwritten, and a large block is given back at once, so that reading either shows.
