@@ -235,3 +235,12 @@ def test_an_svd_that_fails_does_not_pass_for_a_threshold_that_is_never_reached()
     """Lambda_1 rises to 1.6, falls back to meet the other, and then passes 3."""
     found = ld.compute(flow(x="(1 - t)*x", y="(t - 1)*y"), [1, 1], 4, fields="fsle", fsle_ratio=3, method="svd")
     assert found.status == Status.SVD_SINGULAR and np.isnan(found.fsle)
+
+
+@pytest.mark.parametrize("excess", [0.002, 0.02])
+def test_a_stretching_that_passes_the_ratio_only_for_a_moment_is_seen(excess):
+    """log Lambda_1 is a sin(w t) at first, for many w."""
+    a, rates = np.log(3) + excess, np.linspace(1, 2, 20)
+    breathing = ld.Flow.from_expressions({"x": "a*w*cos(w*t)*x"}, params={"a": a, "w": 1})
+    found = ld.compute(breathing, [1.0], 30, fields="fsle", fsle_ratio=3, sweep={"w": rates})
+    assert_allclose(found.fsle, np.log(3) * rates / np.arcsin(np.log(3) / a), rtol=1e-3)

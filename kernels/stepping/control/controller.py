@@ -129,6 +129,8 @@ class Controller:
 
     def _decide(self, step: Step) -> events.Decision:
         verdict = step_size.by_error(step) if self.options.own_steps else step_size.given(step)
+        if self.options.own_steps and "fsle" in self.options.tallies:
+            verdict = events.wary_of_the_ratio(step, verdict)
         event = events.first_event(step) if self.stepper.has_events else 0.0
         if self.has_blind_spots:
             hidden = (step.load(self.rows.hidden) > 0) & equal(event, 0)

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...formulas.matrices import Array, all_of, any_of, array, identity, largest, smallest, zeros
 from ...lanes.calculus import evaluate
+from ...lanes.functions import log
 from ...lanes.graph import Number, Value
-from ...lanes.primitives import equal, is_finite, maximum, minimum, negate, where
+from ...lanes.primitives import equal, is_finite, maximum, minimum, negate, sqrt, where
 from ...rules import crossings
 from ..block import KINK, POSITION, STOPPED
 from ..tallies import true_stretch_squared
@@ -21,6 +22,9 @@ from .step import Step
 from .step_size import Verdict
 
 FAILURE_PRECISION = 1 / 8  # of a step: how closely a failure is approached before it is believed
+
+SHALLOWEST_PEAK = 3e-4  # of log Lambda_1 over the FSLE's ratio: one that is lower may be missed
+MOST_BULGE = 1.0  # a larger bound comes from badly scaled coordinates, and would only stall the steps
 
 
 class Decision(NamedTuple):
@@ -59,11 +63,29 @@ def reaches_ratio(step: Step) -> Number:
     """Whether Lambda_1 has just reached the ratio that the field fsle waits for."""
     if "fsle" not in step.options.tallies:
         return False
+    is_waiting = equal(step.load(step.rows.tallies["fsle"]), 0)
+    return is_waiting & (_stretch_squared(step) >= step.terms.ratio * step.terms.ratio)
+
+
+def wary_of_the_ratio(step: Step, verdict: Verdict) -> Verdict:
+    """Near that ratio an own step is kept so short that Lambda_1 cannot pass it and fall back within the step."""
+    gap = log(step.terms.ratio) - 0.5 * log(_stretch_squared(step))
+    turn = step.h * largest(abs(entry) for entry in step.gradient(0).flat)
+    last = len(step.stepper.tableau.b) - 1
+    bulge = minimum((2 * turn * turn + step.gradient_change(last)) * (1 / 8), MOST_BULGE)  # of log Lambda_1
+    share = sqrt(maximum(gap, SHALLOWEST_PEAK) / bulge)
+    is_near = equal(step.load(step.rows.tallies["fsle"]), 0) & (gap > 0) & (gap < MOST_BULGE) & (bulge > 0)
+    return verdict._replace(
+        good=verdict.good & negate(is_near & (share < 1)),
+        proposal=where(is_near, minimum(verdict.proposal, 0.8 * share * step.h), verdict.proposal),
+    )
+
+
+def _stretch_squared(step: Step) -> Number:
     dynamics, rows = step.stepper.dynamics, step.rows
     origin = step.code.read(step.block + rows.origin, step.n)
     M = step.method.jacobian(step.code, step.block + rows.state)
-    squared = true_stretch_squared(dynamics, M, origin, step.end, step.constants[: dynamics.constants])
-    return equal(step.load(rows.tallies["fsle"]), 0) & (squared >= step.terms.ratio * step.terms.ratio)
+    return true_stretch_squared(dynamics, M, origin, step.end, step.constants[: dynamics.constants])
 
 
 def close_in(step: Step, event: Number, place: Number, blur: Number, verdict: Verdict) -> Decision:
