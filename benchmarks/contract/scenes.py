@@ -230,7 +230,7 @@ KINDS = {
         "spinning globe": _globe(partial(on_the_sphere, over_the_poles, np.arange(0, 360.0, 4),
                                          np.arange(-90, 91.0, 3)), _GLOBE, rigid=True),
         "large globe": _globe(partial(on_the_sphere, partial(over_the_poles, jets=4), np.arange(0, 360, 0.625),
-                                      np.arange(-90, 90.1, 0.75)), _GLOBE),
+                                      np.arange(-90, 90.1, 0.75)), ((5.0, 150.0), (20.0, 89.0))),  # read in part
     },
     "meshes": {
         "bay": _data(bay, _BOX),
