@@ -17,7 +17,7 @@ FEWEST_STEPS = 16  # of its own that a point takes, so as not to leap over a fea
 SHORTEST = 2.0**-49  # of the clock, which then has three bits of the step
 POSITION_UNIT = 0.1  # the position's error counts relative to this
 SMALL_SHARE = 0.01  # or, in far smaller units, to this share of the position itself
-SMALLEST_UNIT = 1e-12  # for a point at rest at the origin
+SMALLEST_ERROR = 1e-17  # that is asked of a step; less may be the rounding of terms of order 1 that cancel
 POSITION_DIGITS = 1e-3  # and to this share of its distance from where it began
 POSITION_NOISE = 100 * 2.0**-52  # of the position: an estimate below it is rounding
 
@@ -59,10 +59,13 @@ def clock_after(clock: Number, h: Number, end: Number) -> Number:
 
 @portable
 def squared_position_unit(squared_away: Number, squared_position: Number, log_tolerance: Number) -> Number:
-    noise = minimum(POSITION_NOISE * rough_exp2(-log_tolerance), POSITION_DIGITS)
+    per_tolerance = rough_exp2(-log_tolerance)
+    noise, least = minimum(POSITION_NOISE * per_tolerance, POSITION_DIGITS), SMALLEST_ERROR * per_tolerance
     size = squared_position + squared_away
     share = maximum(size * POSITION_UNIT**-2, SMALL_SHARE**2)  # which passes smoothly from the one to the other
-    unit = minimum(POSITION_UNIT**2, share * size + SMALLEST_UNIT**2)
+    # A start at the origin itself is no sign of small units.
+    share = where(abs(squared_position - squared_away) > 0, share, maximum(share, 1.0))
+    unit = minimum(POSITION_UNIT**2, share * size + least * least)
     return unit + POSITION_DIGITS**2 * squared_away + noise * noise * squared_position
 
 
