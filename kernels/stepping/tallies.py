@@ -69,17 +69,32 @@ def mean_magnitude(tableau: Tableau, stages: Array) -> Number:
 
     The scheme's own weights would be spoilt by a kink, so they serve only to correct the mean of an interpolant.
     """
+    every_node = np.array(tableau.nodes(len(tableau.b)))
     chosen = list(tableau.spread)
-    nodes = np.array(tableau.nodes(len(tableau.b)))[list(tableau.spread)]
+    nodes = every_node[chosen]
     places = ((np.arange(PANELS)[:, None] + (1 + leggauss(2)[0]) / 2) / PANELS).ravel()
     basis = [Polynomial.fromroots(np.delete(nodes, k)) for k in range(len(nodes))]
-    weights = np.array([p(places) / p(node) for p, node in zip(basis, nodes)]).T.round(13)
+    basis = [p / p(node) for p, node in zip(basis, nodes)]
+    weights = np.array([p(places) for p in basis]).T.round(13)
     sampled = weights.astype(object) @ stages[chosen]
     mean = weights.mean(axis=0).astype(object) @ stages[chosen]
+    if stages.shape[1] == 1 and tableau.order == 8:
+        # Steps are then so long that the interpolant's next term shows at a kink. The first moment gives its size.
+        s, next_term = Polynomial([-0.5, 1.0]), Polynomial.fromroots(nodes)
+        of_basis, of_next = np.array([_mean(s * p) for p in basis]), _mean(s * next_term)
+        moment = array(np.array(tableau.b) * s(every_node)) @ stages[: len(tableau.b)]
+        size = (moment - of_basis.astype(object) @ stages[chosen]) * (1 / of_next)
+        sampled = sampled + next_term(places).astype(object)[:, None] * size
+        mean = mean + float(next_term(places).mean()) * size
     correction = _magnitude(array(tableau.b) @ stages[: len(tableau.b)]) - _magnitude(mean)
     if stages.shape[1] == 1:
         return _mean_absolute(sampled[:, 0]) + correction
     return sum(map(_magnitude, sampled)) * (1 / len(places)) + correction
+
+
+def _mean(p: Polynomial) -> float:
+    """From 0 to 1."""
+    return float(p.integ()(1.0))
 
 
 def _mean_absolute(values: Array) -> Number:

@@ -36,6 +36,12 @@ def test_arc_length_through_turning_points():
     assert ld.compute(flow(x="cos(t)"), [0], 10 * np.pi, fields="arc_length").arc_length == pytest.approx(20, rel=1e-4)
 
 
+@pytest.mark.parametrize("turns", [12, 14, 20])
+def test_wherever_those_fall_in_the_steps(turns):
+    swing = ld.compute(flow(x="cos(t)"), [0], turns * np.pi, fields="arc_length")
+    assert swing.arc_length == pytest.approx(2 * turns, rel=1e-5)
+
+
 @pytest.mark.parametrize("root", [0.03, 0.3, 0.5, 0.71])
 def test_the_mean_magnitude_of_a_line_is_exact_wherever_it_passes_zero(root):
     line = np.array(VERNER8.nodes(len(VERNER8.b)))[:, None] - root
