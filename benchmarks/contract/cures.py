@@ -29,6 +29,5 @@ UNDONE: dict[str, Callable[[], Any]] = {
     "flat cells in singles": _setting("_interpolation.grid.splines.FLATTEST_IN_SINGLES", math.inf),
     "composed on a stretched grid": _setting("_run.arguments.features.NEARLY_EVEN", math.inf),
     "pairs unchecked": _setting("_run.routes.lanes.PairRoute.check", lambda *_: None),
-    "no epoch": _setting("_run.integration.batches.FAR", math.inf),
     "stops on one lap": _setting("_systems.stopping._circles", lambda model: ()),
 }
